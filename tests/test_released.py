@@ -1,0 +1,67 @@
+"""Everything that commit 05de4a6 computed and offered still stands."""
+
+import json
+
+import numpy as np
+import pytest
+import released
+from conftest import ROOT
+
+from sarahlab.cli import main
+
+RECORD = json.loads((ROOT / "tests/fixtures/released-05de4a6.json").read_text())
+
+
+@pytest.mark.parametrize("problem", released.PROBLEMS)
+def test_iterates_and_counts(problem):
+    now = released.results(problem)
+    for case, (*counts, w) in RECORD[f"results on {problem}"].items():
+        assert now[case][:-1] == counts, case
+        np.testing.assert_allclose(now[case][-1], w, rtol=0, atol=1e-10 * max(1, np.abs(w).max()), err_msg=case)
+
+
+def test_names_and_parameters():
+    now = released.library()
+    for name, parameters in RECORD["library"].items():
+        assert name in now
+        if parameters is not None:
+            old_names = {parameter[0] for parameter in parameters}
+            assert [parameter for parameter in now[name] if parameter[0] in old_names] == parameters, name
+            positional = [parameter for parameter in parameters if parameter[1] == "POSITIONAL_OR_KEYWORD"]
+            assert now[name][: len(positional)] == positional, name
+            assert all(default is not None for key, _, default in now[name] if key not in old_names), name
+
+
+def test_config_keys_and_their_defaults():
+    now = released.config_keys()
+    assert {key: now.get(key, "gone") for key in RECORD["config"]} == RECORD["config"]
+
+
+@pytest.mark.parametrize("command", released.COMMANDS)
+def test_flags(command, capsys):
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert set(RECORD["flags"][command]) <= set(released.flags(capsys.readouterr().out))
+
+
+def number_or_text(text):
+    try:
+        return pytest.approx(float(text), rel=1e-9, abs=1e-14)
+    except ValueError:
+        return text
+
+
+def test_tracked_names_and_values(lab):
+    released.write_jobs(lab.folder)
+    lab.run("experiment=jobs")
+    now, then = released.tracked(lab.uri), dict(RECORD["tracked"])
+    assert set(then.pop("columns of runs")) <= set(now["columns of runs"])
+    assert then.pop("columns of curves") == now["columns of curves"]
+    for job, run in then.items():
+        assert now[job]["name"] == run["name"]
+        assert set(run["tags"]) <= set(now[job]["tags"])
+        assert set(run["artifacts"]) <= set(now[job]["artifacts"])
+        for kind in ("params", "metrics"):
+            for name, value in run[kind].items():
+                expected, found = number_or_text(value), now[job][kind][name]
+                assert (found if isinstance(expected, str) else float(found)) == expected, (job, name)
