@@ -4,15 +4,15 @@ import sys
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from sarahlab.process import use_one_thread
+from sarahlab.core.process import use_one_thread
 
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
     from benchmarks import accuracy, pipeline, reading, solvers
     from benchmarks.common import Row
-    from sarahlab.errors import SarahLabError, suggest
-    from sarahlab.files import make_dir, outputs_dir
+    from sarahlab.core.errors import SarahLabError, suggest
+    from sarahlab.core.files import make_dir, outputs_dir
 
     out = make_dir(outputs_dir() / "bench")
     parts: dict[str, Callable[[], Iterator[Row]]] = {

@@ -15,7 +15,7 @@ from benchmarks.peers import Solver, peers_for
 from sarahlab import LogisticProblem, solve
 from sarahlab.analysis.output import panels
 from sarahlab.analysis.style import PALETTE
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 
 GAP = 1e-10
 SETTING: dict[str, Any] = {"algo": "sarahplus", "sampling": "importance", "eta": "1/L"}

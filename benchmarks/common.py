@@ -13,10 +13,10 @@ import yaml
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
+from sarahlab.core.files import config_dir
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
-from sarahlab.files import config_dir
 
 DATASETS = ("covtype", "ijcnn1", "w8a", "news20")
 

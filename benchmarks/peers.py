@@ -9,7 +9,7 @@ from cyanure.estimators import Classifier
 from sklearn.linear_model import LogisticRegression
 
 from benchmarks.common import Task
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 
 Solver = Callable[[Task, int], Vector]
 MAX_CHOLESKY_FEATURES = 5000  # above this its dense Hessian takes gigabytes

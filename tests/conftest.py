@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from sarahlab.process import collect_garbage_rarely, use_one_thread
+from sarahlab.core.process import collect_garbage_rarely, use_one_thread
 
 ROOT = Path(__file__).parents[1]
 DATA_DIR = os.environ.get("SARAH_DATA_DIR") and Path(os.environ["SARAH_DATA_DIR"]).absolute()

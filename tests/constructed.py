@@ -2,7 +2,7 @@
 
 import itertools
 
-from sarahlab.files import digest
+from sarahlab.core.files import digest
 from sarahlab.tracking.record import Record
 from sarahlab.tracking.store import open_store
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sarahlab import LeastSquaresProblem, LogisticProblem, SigmoidProblem
-from sarahlab.problems.rows import ClusteredRows
+from sarahlab.compiled.rows import ClusteredRows
 
 PROBLEMS = {"logistic": LogisticProblem, "least_squares": LeastSquaresProblem, "sigmoid": SigmoidProblem}
 FAMILY = ["sarah", "sarahplus", "sarahpp", "adaptive", "sarah_original"]

@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sarahlab import LeastSquaresProblem, LogisticProblem, Problem, SarahLabError, algorithm, solve
-from sarahlab.expressions import evaluate
+from sarahlab.core.expressions import evaluate
 
 X, Y = make_data(n=100)
 PROBLEM = LogisticProblem(sp.csr_array(X), Y)

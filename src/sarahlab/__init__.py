@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sarahlab.errors import SarahLabError
+    from sarahlab.core.errors import SarahLabError
     from sarahlab.problems.base import Problem
     from sarahlab.problems.chain import ChainProblem
     from sarahlab.problems.least_squares import LeastSquaresProblem
@@ -53,7 +53,7 @@ _HOMES = {
     "Problem": "problems.base",
     "QuadraticProblem": "problems.quadratic",
     "Result": "solvers.result",
-    "SarahLabError": "errors",
+    "SarahLabError": "core.errors",
     "SigmoidProblem": "problems.sigmoid",
     "Status": "solvers.result",
     "algorithm": "solvers.algorithm",

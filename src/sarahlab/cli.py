@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sarahlab import __version__
-from sarahlab.errors import SarahLabError
-from sarahlab.process import collect_garbage_rarely, use_one_thread
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.process import collect_garbage_rarely, use_one_thread
 
 COMMANDS = {  # name: module, help
     "run": ("sarahlab.pipeline.app", "run one job, or a sweep with -m"),

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 import yaml
 
-from sarahlab.commands import command
-from sarahlab.files import config_dir
+from sarahlab.core.files import config_dir
+from sarahlab.tracking.invocation import command
 from sarahlab.tracking.query import RunSource
 
 NAMED = ("paper", "table1", "table1-rates")  # with theory-*, the experiments that have analyses of their own

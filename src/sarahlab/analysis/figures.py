@@ -9,7 +9,7 @@ from sarahlab.analysis.experiments import missing_notes, own_experiments
 from sarahlab.analysis.output import Section
 from sarahlab.analysis.paper import draw_paper
 from sarahlab.analysis.selection import draw_selection
-from sarahlab.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError
 from sarahlab.tracking.query import RunSource
 
 

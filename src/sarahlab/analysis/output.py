@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from sarahlab.analysis.style import RC
-from sarahlab.files import digest, make_dir
+from sarahlab.core.files import digest, make_dir
 
 _LATEX = {
     **{character: rf"\{character}" for character in "&%$#_{}"},

@@ -11,7 +11,7 @@ from sarahlab import __version__
 from sarahlab.analysis.experiments import missing_notes
 from sarahlab.analysis.figures import all_sections
 from sarahlab.analysis.theory.command import check_theory
-from sarahlab.files import make_dir
+from sarahlab.core.files import make_dir
 from sarahlab.tracking.location import sqlite_path, without_password
 from sarahlab.tracking.query import RunSource
 

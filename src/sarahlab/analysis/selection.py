@@ -8,7 +8,7 @@ from sarahlab.analysis.convergence import draw_curves
 from sarahlab.analysis.curves import Curve, build_curves
 from sarahlab.analysis.labels import problem_names, setting
 from sarahlab.analysis.output import Section, file_name
-from sarahlab.errors import SarahLabError, suggest
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.tracking.query import RunSource, newest, poolable, select
 
 MAX_PANELS, MAX_CURVES = 12, 40

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, stats
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 
 MEAN_RISK = 0.01
 EXPONENT_RISK = 0.05

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.data.columns import choose_columns
 from sarahlab.data.options import DataOptions
 from sarahlab.data.raw import MAX_FILE_BYTES, Labels, RawData, RowGatherer, quoted
-from sarahlab.errors import SarahLabError, first_line
 
 CSR_PARTS = ("data", "indices", "indptr")
 

@@ -10,7 +10,7 @@ import numpy as np
 from filelock import FileLock
 from numpy.typing import NDArray
 
-from sarahlab.files import atomic_write, cache_dir, digest, file_sha256, make_dir
+from sarahlab.core.files import atomic_write, cache_dir, digest, file_sha256, make_dir
 
 FORMAT_VERSION = 1
 

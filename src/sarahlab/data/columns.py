@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.options import DataOptions
-from sarahlab.errors import SarahLabError
 
 LABEL_NAMES = ("label", "labels", "target", "class", "outcome", "y")
 ROW_NUMBER_NAMES = ("", "unnamed: 0")  # what R and pandas call the row index

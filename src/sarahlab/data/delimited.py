@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.columns import Columns, choose_columns
 from sarahlab.data.numbers import is_number, read_number, why_not_a_number
 from sarahlab.data.options import DECIMALS, SEPARATORS, DataOptions
 from sarahlab.data.raw import MISSING, MISSING_LABELS, Labels, RawData, RowGatherer, bad_line, quoted
 from sarahlab.data.text import read_chunks
-from sarahlab.errors import SarahLabError
 
 SAMPLE_ROWS = 200
 BLOCK_CELLS = 200_000

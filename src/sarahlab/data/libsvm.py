@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sp
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.libsvm_kernel import INDEX_TOO_LARGE, NOT_A_PAIR, Output, scan
 from sarahlab.data.numbers import read_number, why_not_a_number
 from sarahlab.data.options import DECIMALS, DataOptions
 from sarahlab.data.raw import MAX_FEATURES, MISSING_LABELS, Labels, RawData, RowGatherer, bad_line, quoted
 from sarahlab.data.text import read_chunks
-from sarahlab.errors import SarahLabError
 
 _TOKEN = re.compile(rb"[^\x00-\x20#]*")
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sarahlab.compiled.jit import inline, kernel
 from sarahlab.data.raw import MAX_FEATURES
-from sarahlab.jit import inline, kernel
 
 Array = NDArray[Any]
 FINE, NOT_A_PAIR, INDEX_TOO_LARGE = range(3)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.files import source_digest
 from sarahlab.data.cache import Entry, cached, content_hash
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset, prepare
 from sarahlab.data.presets import PRESETS, Preset, download_path, locate
 from sarahlab.data.raw import MAX_FILE_BYTES, RawData
 from sarahlab.data.read import read_file
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.files import source_digest
 
 _CSR_PARTS = ("data", "indices", "indptr")
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.quantities import SIZE, Quantity, read_seed
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.quantities import SIZE, Quantity, read_seed
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}  # in the order tried
 DECIMALS = {"point": ".", "comma": ","}

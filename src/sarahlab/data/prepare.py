@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from sarahlab.arrays import Indices, Vector
+from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.numbers import read_number
 from sarahlab.data.options import DataOptions
 from sarahlab.data.raw import Labels, RawData, quoted
-from sarahlab.errors import SarahLabError
 
 BADLY_SCALED = 1000  # the ratio between features' magnitudes, whose square enters the condition number
 

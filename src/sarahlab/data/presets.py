@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from sarahlab.errors import SarahLabError
-from sarahlab.files import cache_dir, make_dir
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import cache_dir, make_dir
 
 OFFICIAL_URL = "https://www.csie.ntu.edu.tw/~cjlin/libsvmtools/datasets"
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from sarahlab.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError
 
 MAX_FILE_BYTES = 64 * 2**30
 MAX_LINE_BYTES = 256 * 2**20

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.binary import read_npz, read_parquet
 from sarahlab.data.delimited import read_delimited
 from sarahlab.data.libsvm import read_libsvm
 from sarahlab.data.options import DataOptions
 from sarahlab.data.raw import RawData, bad_line
 from sarahlab.data.text import read_chunks
-from sarahlab.errors import SarahLabError
 
 _READERS = {"libsvm": read_libsvm, "csv": read_delimited, "npz": read_npz, "parquet": read_parquet}
 _LIBSVM_ROW = re.compile(rb"^[ \t]*[^\s#]+[ \t]+(qid:\S+[ \t]+)?\d+[ \t]*:", re.MULTILINE)

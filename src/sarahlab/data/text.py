@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.data.raw import MAX_FILE_BYTES, MAX_LINE_BYTES, bad_line
-from sarahlab.errors import SarahLabError
 
 CHUNK = 2**20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

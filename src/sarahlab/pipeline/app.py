@@ -15,10 +15,10 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.files import config_dir, make_dir, outputs_dir
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.files import config_dir, make_dir, outputs_dir
+from sarahlab.core.process import collect_garbage_rarely
 from sarahlab.pipeline.composer import plain
-from sarahlab.process import collect_garbage_rarely
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tqdm import tqdm
 
-from sarahlab.errors import SarahLabError, first_line
+from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job
 from sarahlab.pipeline.instance import build_instance
 from sarahlab.pipeline.job import Job

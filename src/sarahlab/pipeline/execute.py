@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from sarahlab.errors import SarahLabError, first_line
-from sarahlab.files import PACKAGE, digest, make_dir, outputs_dir
+from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.files import PACKAGE, digest, make_dir, outputs_dir
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.spec import Spec

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import digest, source_digest
 from sarahlab.data.cache import Entry, cached
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset
-from sarahlab.errors import SarahLabError
-from sarahlab.files import digest, source_digest
 from sarahlab.pipeline.plugins import code_digest, load_target
 from sarahlab.pipeline.spec import Spec
 from sarahlab.problems.base import Optimum, Problem

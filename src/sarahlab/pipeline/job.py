@@ -8,9 +8,9 @@ from importlib.metadata import version
 from typing import Any, Self
 
 import sarahlab
+from sarahlab.core.expressions import names_in
+from sarahlab.core.files import digest, source_digest
 from sarahlab.data.options import DataOptions
-from sarahlab.expressions import names_in
-from sarahlab.files import digest, source_digest
 from sarahlab.pipeline.instance import Instance, build_instance, rounded
 from sarahlab.pipeline.plugins import code_digest
 from sarahlab.pipeline.spec import Spec
@@ -144,7 +144,7 @@ class Job:
 
 def solver_version() -> str:
     """Changes with any edit to the code that computes a run."""
-    return source_digest("problems", "solvers", "simd.py", "pipeline/measure.py")
+    return source_digest("problems", "solvers", "compiled", "pipeline/measure.py")
 
 
 @cache

@@ -10,7 +10,7 @@ import numpy as np
 import yaml
 from tqdm import tqdm
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 from sarahlab.pipeline.job import Job
 from sarahlab.problems.quadratic import QuadraticProblem
 from sarahlab.problems.supervised import SupervisedProblem

@@ -11,8 +11,8 @@ from typing import Any
 
 from hydra.utils import get_object
 
-from sarahlab.errors import SarahLabError, first_line
-from sarahlab.files import digest, file_sha256
+from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.files import digest, file_sha256
 
 
 @cache

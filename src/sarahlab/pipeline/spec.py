@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import names_in
+from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.data.options import DataOptions
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.expressions import names_in
 from sarahlab.pipeline.plugins import load_target
-from sarahlab.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find

@@ -14,7 +14,7 @@ from hydra.core.utils import JobStatus
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig
 
-from sarahlab.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError
 from sarahlab.pipeline.composer import Composer
 from sarahlab.pipeline.spec import Spec
 

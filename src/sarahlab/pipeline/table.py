@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from sarahlab.commands import command
 from sarahlab.pipeline.execute import Outcome
+from sarahlab.tracking.invocation import command
 from sarahlab.tracking.location import is_server, without_password
 
 MAX_ROWS = 40

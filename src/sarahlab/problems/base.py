@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from sarahlab.arrays import EMPTY, Indices, Vector, frozen
-from sarahlab.errors import SarahLabError
-from sarahlab.jit import compile_methods, interpreted, kernel
+from sarahlab.compiled.jit import compile_methods, interpreted, kernel
+from sarahlab.core.arrays import EMPTY, Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
 
 Returned = TypeVar("Returned")
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from sarahlab.arrays import Vector
-from sarahlab.errors import SarahLabError
+from sarahlab.compiled.simd import exp
+from sarahlab.core.arrays import Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import POSITIVE, size_up_to
 from sarahlab.problems.base import CompiledProblem
-from sarahlab.quantities import POSITIVE, size_up_to
-from sarahlab.simd import exp
 
 CHAIN_SMOOTHNESS = 152.0
 MAX_VARIABLES = 10**8

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 from sarahlab.problems.newton import ConvexLinearProblem
 
 

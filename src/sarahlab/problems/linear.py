@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from sarahlab.arrays import EMPTY, Indices, Vector, frozen
-from sarahlab.jit import compile_methods, kernel
+from sarahlab.compiled.jit import compile_methods, kernel
+from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
+from sarahlab.core.arrays import EMPTY, Indices, Vector, frozen
+from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.problems.base import add_batch_gradient
-from sarahlab.problems.rows import Matrix, Rows, add_row, dot
 from sarahlab.problems.supervised import SupervisedProblem
-from sarahlab.quantities import NON_NEGATIVE
 
 BLOCK = 128  # rows of a full gradient that stay in the L1 cache between its two sweeps
 

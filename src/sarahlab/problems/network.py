@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Vector
-from sarahlab.errors import SarahLabError
+from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
+from sarahlab.compiled.simd import exp
+from sarahlab.core.arrays import Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.problems.logistic import LogisticLoss
-from sarahlab.problems.rows import Matrix, Rows, add_row, dot
 from sarahlab.problems.supervised import SupervisedProblem
-from sarahlab.quantities import NON_NEGATIVE, read_seed, size_up_to
-from sarahlab.simd import exp
 
 MAX_WEIGHTS = 10**8
 

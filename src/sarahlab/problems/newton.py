@@ -11,7 +11,7 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 from sarahlab.problems.base import Optimum
 from sarahlab.problems.linear import LinearProblem
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Vector
+from sarahlab.compiled.rows import Matrix
+from sarahlab.core.arrays import Vector
+from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.problems.linear import LinearModel
 from sarahlab.problems.logistic import LogisticProblem
-from sarahlab.problems.rows import Matrix
 from sarahlab.problems.supervised import SupervisedProblem
-from sarahlab.quantities import NON_NEGATIVE
 
 
 class PenalisedModel(NamedTuple):

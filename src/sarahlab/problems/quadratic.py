@@ -6,10 +6,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Vector, frozen
-from sarahlab.errors import SarahLabError
+from sarahlab.core.arrays import Vector, frozen
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import FRACTION, size_up_to
 from sarahlab.problems.base import CompiledProblem, Optimum
-from sarahlab.quantities import FRACTION, size_up_to
 
 COMPONENTS = size_up_to(10**8)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from sarahlab.arrays import Vector
+from sarahlab.compiled.simd import exp
+from sarahlab.core.arrays import Vector
 from sarahlab.problems.linear import LinearProblem
-from sarahlab.simd import exp
 
 
 class SigmoidLoss(NamedTuple):

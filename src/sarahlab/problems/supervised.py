@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Vector, frozen
-from sarahlab.errors import SarahLabError
+from sarahlab.compiled.rows import Matrix, as_matrix, as_rows, squared_norms
+from sarahlab.core.arrays import Vector, frozen
+from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.base import CompiledProblem
-from sarahlab.problems.rows import Matrix, as_matrix, as_rows, squared_norms
 
 
 class SupervisedProblem(CompiledProblem):

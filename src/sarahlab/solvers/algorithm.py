@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from sarahlab.quantities import Quantity
+from sarahlab.core.quantities import Quantity
 from sarahlab.solvers.sampling import SCHEMES
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector
+from sarahlab.core.arrays import Indices, Vector
 
 
 class Audit:

@@ -7,9 +7,9 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector, frozen
-from sarahlab.errors import SarahLabError
-from sarahlab.jit import clock
+from sarahlab.compiled.jit import clock
+from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.audit import Audit
 from sarahlab.solvers.monitor import Monitor, Point

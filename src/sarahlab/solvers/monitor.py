@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 from sarahlab.problems.base import Problem
 
 EVEN_PASSES = 128  # by default one checkpoint a pass up to here, then 64 for each doubling

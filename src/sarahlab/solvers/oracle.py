@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Indices, Vector, frozen
-from sarahlab.errors import SarahLabError
+from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
 from sarahlab.solvers.meter import Meter
 from sarahlab.solvers.sampling import Stream
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sarahlab.arrays import Vector
+from sarahlab.core.arrays import Vector
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.audit import Audit
 from sarahlab.solvers.monitor import Monitor

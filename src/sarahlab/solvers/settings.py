@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.expressions import names_in
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import names_in
+from sarahlab.core.quantities import COUNT, FRACTION, NON_NEGATIVE, POSITIVE, REAL, SIZE, Quantity
 from sarahlab.problems.base import Problem
-from sarahlab.quantities import COUNT, FRACTION, NON_NEGATIVE, POSITIVE, REAL, SIZE, Quantity
 from sarahlab.solvers.algorithm import Algorithm, Formula
 from sarahlab.solvers.sampling import SCHEMES
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Indices
-from sarahlab.errors import SarahLabError
+from sarahlab.core.arrays import Indices
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
 from sarahlab.problems.base import Problem
-from sarahlab.quantities import NON_NEGATIVE, POSITIVE, read_seed
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find
 from sarahlab.solvers.audit import Audit

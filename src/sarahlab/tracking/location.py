@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from sarahlab.files import outputs_dir
+from sarahlab.core.files import outputs_dir
 
 SQLITE = "sqlite:///"
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from sarahlab.errors import SarahLabError
-from sarahlab.files import atomic_write, outputs_dir
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import atomic_write, outputs_dir
 from sarahlab.tracking.record import FORMAT_VERSION, IDENTITY, Record
 from sarahlab.tracking.store import Store, StoreError
 

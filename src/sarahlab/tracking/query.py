@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from mlflow.entities import Run
 
-from sarahlab.errors import SarahLabError, suggest
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.record import CONFIGURATION, FORMAT, FORMAT_VERSION, IDENTITY, PROBLEM, STATUS
 from sarahlab.tracking.store import Store, open_store

@@ -12,7 +12,7 @@ from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 
-from sarahlab.errors import SarahLabError, first_line
+from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.tracking import sqlite
 from sarahlab.tracking.location import is_server, sqlite_path, without_password
 from sarahlab.tracking.record import IDENTITY, STATUS, Record

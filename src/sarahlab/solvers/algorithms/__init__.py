@@ -1,6 +1,6 @@
 """The built-in algorithms, by name."""
 
-from sarahlab.errors import SarahLabError, suggest
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import classic, sarah, snapshot, spider
 

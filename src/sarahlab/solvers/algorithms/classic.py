@@ -1,6 +1,6 @@
 """Gradient descent, SGD, SAG and SAGA. For the last three an outer loop is one pass."""
 
-from sarahlab.quantities import NON_NEGATIVE
+from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.solvers.algorithm import define
 from sarahlab.solvers.estimators.corrected import CorrectedEstimator
 from sarahlab.solvers.estimators.corrected_kernels import NOTHING, SAG_TABLE, SAGA_TABLE

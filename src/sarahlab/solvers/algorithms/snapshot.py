@@ -2,8 +2,8 @@
 
 import math
 
-from sarahlab.arrays import Vector
-from sarahlab.quantities import SIZE, size_up_to
+from sarahlab.core.arrays import Vector
+from sarahlab.core.quantities import SIZE, size_up_to
 from sarahlab.solvers.algorithm import define
 from sarahlab.solvers.estimators.corrected import CorrectedEstimator
 from sarahlab.solvers.estimators.corrected_kernels import SNAPSHOT

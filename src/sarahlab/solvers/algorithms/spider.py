@@ -2,7 +2,7 @@
 
 import math
 
-from sarahlab.quantities import FRACTION, POSITIVE
+from sarahlab.core.quantities import FRACTION, POSITIVE
 from sarahlab.solvers.algorithm import define
 from sarahlab.solvers.estimators.recursive import RecursiveEstimator
 from sarahlab.solvers.estimators.recursive_kernels import Rule

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector
-from sarahlab.errors import SarahLabError
+from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.solvers.estimators import corrected_kernels as kernels
 from sarahlab.solvers.estimators.corrected_kernels import AGE, ALPHA, BETA, SAGA_TABLE, SNAPSHOT, Method

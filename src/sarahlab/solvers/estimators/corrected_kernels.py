@@ -11,14 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector
-from sarahlab.jit import inline, kernel
+from sarahlab.compiled.jit import inline, kernel
+from sarahlab.compiled.rows import dot
+from sarahlab.compiled.simd import pair, unpack
+from sarahlab.compiled.vectors import add_scaled, assign, norm_sq
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.problems.base import Model
 from sarahlab.problems.linear import LinearModel
-from sarahlab.problems.rows import dot
-from sarahlab.simd import pair, unpack
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
-from sarahlab.solvers.estimators.vectors import add_scaled, assign, norm_sq
 from sarahlab.solvers.meter import BLEW_UP, RAN_OUT
 
 NOTHING, SNAPSHOT, SAGA_TABLE, SAG_TABLE = range(4)

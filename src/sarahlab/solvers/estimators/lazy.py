@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector
-from sarahlab.jit import inline
+from sarahlab.compiled.jit import inline
+from sarahlab.compiled.rows import RUN, Rows
+from sarahlab.compiled.simd import Lanes, add_halves, each_twice, load, pair, prefetch, store, successor, twice_over
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.problems.linear import LinearModel
-from sarahlab.problems.rows import RUN, Rows
-from sarahlab.simd import Lanes, add_halves, each_twice, load, pair, prefetch, store, successor, twice_over
 
 # Dividing by a scale outside these limits, or letting a sum run longer, would cost digits.
 MIN_SCALE, MAX_SCALE = 2.0**-8, 2.0**8

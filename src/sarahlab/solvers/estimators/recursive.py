@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sarahlab.arrays import Indices, Vector
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.solvers.estimators import recursive_kernels as kernels
 from sarahlab.solvers.estimators.recursive_kernels import ALPHA, BETA, LAST_ETA, PEAK, U_SQ, V_SQ, Rule

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable
 from functools import lru_cache
 
-from sarahlab.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError
 
 MAX_LENGTH = 200
 

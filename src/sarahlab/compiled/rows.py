@@ -6,10 +6,10 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike
 
-from sarahlab.arrays import Indices, Vector, frozen
-from sarahlab.errors import SarahLabError
-from sarahlab.jit import compile_methods, inline, kernel
-from sarahlab.simd import add_halves, load, pair, prefetch, store, successor, twice_over, unpack
+from sarahlab.compiled.jit import compile_methods, inline, kernel
+from sarahlab.compiled.simd import add_halves, load, pair, prefetch, store, successor, twice_over, unpack
+from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
 
 Matrix = Any  # a two-dimensional ndarray or a SciPy CSR array
 MAX_INDEX = 2**31 - 1

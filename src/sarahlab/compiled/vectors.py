@@ -5,8 +5,8 @@ from typing import Any
 
 from numba.extending import overload
 
-from sarahlab.arrays import Vector
-from sarahlab.jit import SUM_OPTIONS
+from sarahlab.compiled.jit import SUM_OPTIONS
+from sarahlab.core.arrays import Vector
 
 
 def norm_sq(x: Vector) -> float:

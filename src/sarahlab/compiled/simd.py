@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, overload, register_model
 
-from sarahlab.jit import INLINE_OPTIONS, inline
+from sarahlab.compiled.jit import INLINE_OPTIONS, inline
 
 Lanes = Any  # float64 values side by side. Arithmetic acts on each, and a plain number fills all.
 

@@ -13,9 +13,9 @@ from typing import IO
 
 import platformdirs
 
-from sarahlab.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 
 
 def config_dir() -> Path:

@@ -11,7 +11,7 @@ from numba.core import event, types
 from numba.core.caching import FunctionCache
 from numba.extending import overload_method, register_jitable
 
-from sarahlab.files import cache_dir, source_digest
+from sarahlab.core.files import cache_dir, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,7 +26,7 @@ class _KernelCache(FunctionCache):  # type: ignore[misc]
     """numba's cache, in a folder named after all the source that a kernel can call."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        folder = cache_dir() / "kernels" / source_digest("jit.py", "simd.py", "data", "problems", "solvers")
+        folder = cache_dir() / "kernels" / source_digest("compiled", "data", "problems", "solvers")
         configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             super().__init__(function)

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sarahlab.errors import SarahLabError, suggest
-from sarahlab.expressions import Lookup, evaluate
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import Lookup, evaluate
 
 MAX_COUNT = 10**15  # floats hold every integer up to here
 
