@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.common import DATASETS, Row, Task, medians, task, timed
 from benchmarks.peers import Solver, peers_for
 from sarahlab import LogisticProblem, solve
-from sarahlab.analysis.output import panels
+from sarahlab.analysis.canvas import panels
 from sarahlab.analysis.style import PALETTE
 from sarahlab.core.arrays import Vector
 

@@ -85,8 +85,8 @@ def _step_timer(problem: LogisticProblem, count: int = 0) -> Callable[[], float]
         m = count or problem.n
         step = {"eta": "0.001/L"} if count else {}  # so that a loop of many passes does not converge
         result = solve(problem, m=m, outer_loops=1, checkpoint_every=1 if not count else "never", **step)  # type: ignore[arg-type]
-        seconds = result._monitor.points
-        return 1e9 * (seconds[-1].seconds - (0.0 if count else seconds[1].seconds)) / m
+        seconds = result.trace["seconds"]
+        return 1e9 * (seconds.iloc[-1] - (0.0 if count else seconds.iloc[1])) / m
 
     timer()
     return timer

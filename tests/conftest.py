@@ -1,5 +1,6 @@
 import multiprocessing
 import os
+import re
 import runpy
 import shutil
 import signal
@@ -45,7 +46,9 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    items.sort(key=lambda item: item.path.stem not in ("test_sweeps", "test_pipeline"))  # the slowest start first
+    items.sort(
+        key=lambda item: item.path.stem not in ("test_sweeps", "test_experiments", "test_pipeline")
+    )  # the slowest start first
 
 
 def real_file(name):
@@ -70,7 +73,7 @@ def wait_until(condition, seconds=90):
 
 # Most commands start from a process that has already spent the seconds that importing MLflow and numba takes.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["sarahlab.pipeline.batch", "sarahlab.analysis.report", "pytest", "hypothesis"])
+_FORKS.set_forkserver_preload(["sarahlab.pipeline.batch", "sarahlab.commands.report", "pytest", "hypothesis"])
 
 
 def _main(folder, env, log, script, arguments):
@@ -107,7 +110,9 @@ class Lab:
         )
 
     def run(self, *arguments, status=0, script="run.py"):
-        if any("launcher" in argument for argument in arguments):  # its workers need a parent that began afresh
+        if any(
+            re.search("launcher=(?!basic)", argument) for argument in arguments
+        ):  # its workers need a parent that began afresh
             process = self.start(*arguments, script=script)
             output, found = process.communicate(timeout=280)[0], process.returncode
         else:

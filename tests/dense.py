@@ -99,6 +99,8 @@ class Dense:
             w = w - eta / (1 + decay * self.count / self.n) * self.batch(self.draw(b), w)
         return w
 
+    sgd_decay = sgd
+
     def sag(self, w, eta, b):
         for _ in range(self.n // b):
             for i in self.draw(b):
@@ -130,8 +132,8 @@ class Dense:
     def snvrg(self, w, eta, batch, levels, ratio, schedule):
         K, deeper = levels, range(2, levels + 1)
         if schedule == "theory":
-            T = [None, 2, *(2 ** (2 ** (k - 2)) for k in deeper)]
-            B = [None, 6**K * batch, *(math.ceil(6 ** (K - k + 1) * batch / 2 ** (2 ** (k - 1))) for k in deeper)]
+            T = [None, math.floor(batch ** (2.0**-K)), *(math.floor(batch ** (2.0 ** (k - K - 2))) for k in deeper)]
+            B = [None, *(6 ** (K - k + 1) * math.prod(T[k:]) ** 2 for k in range(1, K + 1))]
         else:
             T, B = [None, *[ratio] * K], [max(batch // ratio**k, 1) for k in range(K + 1)]
         points, terms = [w] * (K + 1), [None] * (K + 1)

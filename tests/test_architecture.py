@@ -1,35 +1,113 @@
-"""Imports run one way, and every config composes."""
+"""Imports run one way, the paper stays in its study, and every config composes."""
 
 import ast
+import re
+import subprocess
+import sys
 
 import pytest
 from conftest import ROOT
 from hydra import compose, initialize_config_dir
 
 import sarahlab
+from sarahlab.core.schema import Metric, Tag
 from sarahlab.pipeline.composer import plain
 from sarahlab.pipeline.spec import Spec
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.studies.sarah.claims import CLAIMS
 
+PACKAGE = ROOT / "src/sarahlab"
 MAY_IMPORT = {
-    "data": set(),
-    "problems": set(),
-    "solvers": {"problems"},
-    "tracking": {"mlflow"},
-    "pipeline": {"data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
-    "analysis": {"tracking"},
+    "core": set(),
+    "compiled": {"core", "numba"},
+    "data": {"core", "compiled"},
+    "problems": {"core", "compiled"},
+    "solvers": {"core", "compiled", "problems"},
+    "tracking": {"core", "mlflow"},
+    "pipeline": {"core", "data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
+    "analysis": {"core", "tracking"},
+    "studies": {"core", "problems", "tracking", "analysis"},
+    "commands": {"core", "tracking", "pipeline", "analysis", "studies", "omegaconf"},
 }
+WATCHED = {*MAY_IMPORT, "mlflow", "hydra", "omegaconf", "numba"}
+
+
+def trees(folder):
+    return [(file, ast.parse(file.read_bytes())) for file in sorted(folder.rglob("*.py"))]
+
+
+def imports(tree):
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_run_one_way(layer):
-    imported = set()
-    for file in (ROOT / "src/sarahlab" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
-                imported |= {name.removeprefix("sarahlab.").partition(".")[0] for name in names}
-    assert imported & {*MAY_IMPORT, "mlflow", "hydra", "omegaconf"} - {layer} == MAY_IMPORT[layer]
+    names = {
+        name.removeprefix("sarahlab.").partition(".")[0] for _, tree in trees(PACKAGE / layer) for name in imports(tree)
+    }
+    assert names & WATCHED - {layer} == MAY_IMPORT[layer]
+
+
+def test_only_the_entry_points_import_a_study_and_no_helper_lies_loose():
+    importers = {
+        file.relative_to(ROOT / "src").parts[1]
+        for file, tree in trees(ROOT / "src")
+        if any(name.startswith("sarahlab.studies") for name in imports(tree))
+    }
+    assert importers == {"commands", "studies"}
+    assert {file.name for file in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "cli.py"}
+
+
+def names_of_the_paper(text):
+    """In code, comments and docstrings alike. The product's own name does not count."""
+    labels = [algorithm.look.label for algorithm in ALGORITHMS.values()]
+    names = "|".join(map(re.escape, [*ALGORITHMS, *labels, *(claim.name for claim in CLAIMS)]))
+    numbered = r"(?:theorem|lemma|corollar(?:y|ie)|remark|algorithm|table)s?[ _]?\d"
+    return re.findall(
+        rf"(?<![a-z])(?:{names}|{numbered})(?![a-z])",
+        re.sub(r"sarah[-_]?(lab|(?=[A-Z]+_[A-Z]))", "", text, flags=re.I),
+        re.I,
+    )
+
+
+@pytest.mark.parametrize("layer", ["core", "pipeline", "analysis"])
+def test_the_engine_names_no_algorithm_and_no_theorem(layer):
+    assert names_of_the_paper("if run.algo_builtin == 'sarahpp':  # Lemma 1, in sarah-lab") == ["sarahpp", "Lemma 1"]
+    for file in (*(PACKAGE / layer).rglob("*.py"), *(PACKAGE / layer).rglob("*.html")):
+        found = names_of_the_paper(file.read_text(encoding="utf-8"))
+        assert [name for name in found if name != "page"] == [], file  # a page of HTML is not PAGE
+        assert not re.search("""['"]page['"]""", file.read_text(encoding="utf-8")), file
+
+
+def test_no_module_reaches_into_anothers_private_members():
+    foreign = {"_replace", "_cache", "_apply_overrides_to_config"}  # of named tuples, of numba and of Hydra
+    for file, tree in trees(ROOT / "src") + trees(ROOT / "benchmarks"):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr) and node.attr not in foreign:
+                assert ast.unparse(node.value) in ("self", "cls"), f"{file}, line {node.lineno}"
+        assert not [name for name in imports(tree) if re.match(r"sarahlab.*\._[^_]", name)], file
+
+
+def test_only_the_schema_spells_a_metric_or_a_tag():
+    ambiguous = {"passes", "iterations", "outer_loops", "grad_evals", "status", "error"}  # budgets and headings too
+    names = {*Metric, *Tag, "configuration_id", "problem_id", "solver_version"} - ambiguous
+    for layer in ("pipeline", "analysis", "studies", "commands"):
+        for file, tree in trees(PACKAGE / layer):
+            texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            assert not texts & names, file
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [("sarahlab.commands.report", "numba"), ("sarahlab.studies.sarah.claims", "matplotlib")],
+)
+def test_drawing_loads_no_compiler_and_judging_no_plotting(module, unwanted):
+    script = f"import sys, {module}; sys.exit('{unwanted}' in sys.modules)"
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 def test_every_option_of_every_group_is_a_valid_job():
@@ -38,7 +116,12 @@ def test_every_option_of_every_group_is_a_valid_job():
     ]
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         specs = [Spec.read(plain(compose("config", [option, "dataset.path=x"]))) for option in options]
-    assert {spec.algo_name for spec in specs} == {*ALGORITHMS, "sgd_decay"}
+    assert {spec.algo_name for spec in specs} == set(ALGORITHMS)
+
+
+def test_every_algorithm_has_a_look_of_its_own():
+    for part in zip(*(algorithm.look[:2] for algorithm in ALGORITHMS.values()), strict=True):
+        assert len(set(part)) == len(ALGORITHMS)
 
 
 def test_every_public_name_exists():

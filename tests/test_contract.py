@@ -14,7 +14,8 @@ from sarahlab.solvers.algorithms import ALGORITHMS
 
 X, Y = make_data(n=36)
 LINEAR = LogisticProblem(sp.csr_array(X), Y, l2=0.05)
-pytestmark = pytest.mark.parametrize("algo", ALGORITHMS)
+every_algorithm = pytest.mark.parametrize("algo", ALGORITHMS)
+CONVERGENT = [algo for algo in ALGORITHMS if not algo.startswith("sgd")]  # SGD's noise does not vanish at the optimum
 
 
 class Instrumented(Problem):
@@ -50,6 +51,7 @@ def variants(algo):
     }.get(algo, [])
 
 
+@every_algorithm
 def test_both_paths_equal_the_dense_reference_and_count_what_they_use(algo):
     for settings in variants(algo):
         assert_matches(LINEAR, algo, X, Y, "logistic", outer_loops=3, **settings)
@@ -58,6 +60,7 @@ def test_both_paths_equal_the_dense_reference_and_count_what_they_use(algo):
         assert result.grad_evals == problem.seen > 0
 
 
+@every_algorithm
 def test_the_seed_alone_decides_the_result(algo):
     for sampling in ALGORITHMS[algo].sampling or [None]:
         first, again, other = (solve(LINEAR, algo, passes=12, seed=seed, sampling=sampling) for seed in (1, 1, 2))
@@ -65,6 +68,7 @@ def test_the_seed_alone_decides_the_result(algo):
         assert np.array_equal(first.w, other.w) == (algo == "gd")
 
 
+@every_algorithm
 def test_measuring_changes_nothing(algo):
     for budget in ({"passes": 20}, {"tol": 1e-3, "passes": 60}):
         plain = solve(LINEAR, algo, checkpoint_every="never", **budget)
@@ -74,6 +78,7 @@ def test_measuring_changes_nothing(algo):
             assert np.array_equal(result.w, plain.w)
 
 
+@every_algorithm
 def test_budgets_are_kept(algo):
     result = solve(LINEAR, algo, passes=7.5)
     assert 6.5 * LINEAR.n <= result.grad_evals <= 7.5 * LINEAR.n
@@ -90,6 +95,7 @@ def test_budgets_are_kept(algo):
 
 
 @pytest.mark.parametrize("name", ["sigmoid", "penalised", "network", "quadratic", "chain"])
+@every_algorithm
 def test_it_makes_progress_on_every_problem(algo, name):
     problem = {
         "sigmoid": lambda: sarahlab.SigmoidProblem(LINEAR.X, Y),
@@ -102,13 +108,35 @@ def test_it_makes_progress_on_every_problem(algo, name):
     assert objective.iloc[-1] < objective.iloc[0]
 
 
+AT_THE_FLOOR = {
+    "sparse logistic": lambda: LINEAR,
+    "large targets": lambda: sarahlab.LeastSquaresProblem(LINEAR.X, 1e6 * Y, l2=0.5),
+    "exact fit": lambda: sarahlab.LeastSquaresProblem(LINEAR.X, X @ np.arange(6), l2=0),
+    "nonconvex": lambda: sarahlab.PenalisedLogisticProblem(LINEAR.X, Y),
+}
+
+
+@pytest.mark.parametrize("name", AT_THE_FLOOR)
+@pytest.mark.parametrize("algo", CONVERGENT)
+def test_rounding_never_drives_it_from_the_optimum(algo, name):
+    problem = AT_THE_FLOOR[name]()
+    start_sq = np.sum(problem.gradient(problem.initial_point()) ** 2)
+    options = {"epsilon": start_sq} if algo == "spider" else {}  # or its moves are too short for the large targets
+    trace = solve(problem, algo, passes=2000, **options).trace
+    is_at_the_floor = trace["grad_norm_sq"] < 1e-26 * start_sq
+    assert trace["passes"][is_at_the_floor].min() < 1000
+    assert trace["passes"].iloc[-1] > 1998
+    assert trace["grad_norm_sq"][is_at_the_floor.cummax()].max() < 1e-23 * start_sq
+
+
+@every_algorithm
 def test_theory_is_within_its_own_conditions_or_refused(algo):
     if algo == "adaptive":
         with pytest.warns(UserWarning, match="does not use eta"):
             solve(LINEAR, algo, eta="theory", passes=2)
-    elif algo == "sgd":
+    elif algo in ("sgd", "sgd_decay"):
         with pytest.raises(SarahLabError, match="no theoretical step"):
             solve(LINEAR, algo, eta="theory")
     else:
-        assert bool(solve(LINEAR, algo, eta="theory", passes=2).outside_theory) == (algo == "sarahplus")
+        assert bool(solve(LINEAR, algo, eta="theory", passes=2).outside_theory) == (algo in ("sarahplus", "saga"))
         assert solve(LINEAR, algo, eta="1.01*theory", passes=2).outside_theory

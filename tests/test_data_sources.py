@@ -89,7 +89,7 @@ def test_the_cache_goes_by_content_and_is_memory_mapped(cache, tmp_path):
         (tmp_path / name).write_bytes(TINY)
         data = load_dataset(DataOptions(path=str(tmp_path / name)))
     assert len(list(cache.glob("datasets/*/index.json"))) == 1
-    owner = LogisticProblem(data.X, data.y)._rows.values
+    owner = LogisticProblem(data.X, data.y).compiled_components.model.rows.values
     while isinstance(owner, np.ndarray):
         owner = owner.base
     assert isinstance(owner, mmap.mmap)

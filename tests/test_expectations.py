@@ -7,7 +7,7 @@ import pytest
 from conftest import make_data
 
 from sarahlab import LogisticProblem, QuadraticProblem, solve
-from sarahlab.solvers.moments import descent_boundary, expectation
+from sarahlab.studies.sarah.moments import descent_boundary, expectation
 
 
 @pytest.mark.parametrize(("b", "m", "loops"), [(1, 4, 1), (1, 2, 2), (2, 3, 1)])

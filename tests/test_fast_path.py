@@ -44,7 +44,7 @@ def test_lazy_equals_dense(algo, form, seed, density, l2, eta, m, b):
 def test_rows_with_runs_of_adjacent_columns(algo, b):
     X, y = make_data(n=40, d=23, density=0.85)
     problem = LogisticProblem(sp.csr_array(X), y)
-    assert isinstance(problem._rows, ClusteredRows)
+    assert isinstance(problem.compiled_components.model.rows, ClusteredRows)
     assert_matches(problem, algo, X, y, "logistic", b=b, outer_loops=3)
 
 

@@ -10,17 +10,22 @@ from constructed import decay, track
 from matplotlib.figure import Figure
 
 from sarahlab import SarahLabError, load_runs
-from sarahlab.analysis import figures, report
-from sarahlab.analysis.claims import beats
 from sarahlab.analysis.curves import Passes
 from sarahlab.analysis.output import write_table
-from sarahlab.analysis.selection import draw_selection
+from sarahlab.analysis.overview import Layout, draw_overview
+from sarahlab.analysis.selection import select
+from sarahlab.commands import figures, report
+from sarahlab.studies.sarah.races import beats
 
 
 @pytest.fixture
 def lab(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
     return lab
+
+
+def draw(lab, experiments=None, **layout):
+    return draw_overview(select(lab.source(), experiments), "", lab.folder, Layout(**layout))
 
 
 def table(lab, name):
@@ -31,9 +36,10 @@ def test_a_plotted_point_is_the_tracked_value(lab, monkeypatch):
     saved = []
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: saved.append(figure))
     ids = [
-        track(lab, "e", decay(rate), seed=seed, eta=0.5, eta_expr="0.5/L") for seed, rate in enumerate([0.3, 0.1, 0.7])
+        track(lab, "e", decay(rate), seed=seed, eta=0.5, typed={"eta": "0.5/L"})
+        for seed, rate in enumerate([0.3, 0.1, 0.7])
     ]
-    draw_selection(lab.source(), lab.folder, ["e"])
+    draw(lab, ["e"])
     history = lab.client().get_metric_history(ids[0], "suboptimality")  # the median seed
     expected = sorted((point.step / 100, point.value) for point in history)
     (ax,) = saved[0].axes
@@ -50,8 +56,8 @@ def test_curves_never_mix_problems_count_a_seed_twice_or_use_a_partial_run(lab):
     newest = track(lab, "other", decay(0.2))
     track(lab, "e", decay(0.3), state="RUNNING", seed=1)
     track(lab, "e", decay(0.3), state="FAILED", seed=2)
-    elsewhere = track(lab, "e", decay(0.4), seed=3, **{"problem.l2": 0.1})
-    draw_selection(lab.source(), lab.folder, None, facet_by="dataset")
+    elsewhere = track(lab, "e", decay(0.4), seed=3, problem_options={"l2": 0.1})
+    draw(lab, facet_by="dataset")
     assert set(table(lab, "convergence")["run_ids"]) == {newest, elsewhere}
 
 
@@ -59,30 +65,39 @@ def test_neither_an_old_solver_nor_a_coarse_rerun_nor_an_early_finisher_spoils_a
     track(lab, "e", decay(0.1), seed=9, solver="0")
     ids = [track(lab, "e", decay(0.5, 2 * seed), "converged", seed=seed) for seed in (1, 2, 3)]
     track(lab, "e", {"suboptimality": {0: 1, 6: 1e-3}}, "converged", seed=3, checkpoint_every="never")
-    assert "1 seed(s) were run only with an older solver" in draw_selection(lab.source(), lab.folder, None).notes[0]
+    assert "1 run(s) with another version of the solvers are left out" in draw(lab).notes[0]
     points = table(lab, "convergence")
     assert (list(points["median"]), points["run_ids"][0].split()) == ([1, 0.1, 0.01, 0.01], ids)
 
 
 def test_divergence_is_shown_and_curves_stop_at_the_resolution(lab):
-    track(lab, "e", decay(1), eta=0.1, eta_expr="0.1")
+    track(lab, "e", decay(1), eta=0.1, typed={"eta": "0.1"})
     for seed in range(3):
-        track(lab, "e", {"suboptimality": {0: 1, 2: 50, 2.5 + seed: 1e20}}, "diverged", seed=seed, eta=9, eta_expr="9")
-    draw_selection(lab.source(), lab.folder, None)
+        track(
+            lab,
+            "e",
+            {"suboptimality": {0: 1, 2: 50, 2.5 + seed: 1e20}},
+            "diverged",
+            seed=seed,
+            eta=9,
+            typed={"eta": "9"},
+        )
+    draw(lab)
     points = table(lab, "convergence").groupby("curve")["median"]
     assert points.last().to_dict() == {"SARAH, η = 0.1": 1e-14, "SARAH, η = 9 (3/3 diverged)": 50}
 
 
 def test_tuning_compares_at_equal_passes_and_missing_runs_are_named(lab, capsys):
     for seed in range(3):
-        common = {"seed": seed, "eta": 0.5, "eta_expr": "0.5/L"}
+        step, capped = {"seed": seed, "eta": 0.5, "max_passes": 60}, {"m": 400, "b": 1}
         # 4n ends lowest only because it runs longest, and 0.5n has one lucky seed.
         for m, rate, passes in [(0.5, 0.7 if seed == 0 else 0.2, 20), (2, 0.5, 60), (4, 0.3, 90)]:
-            track(lab, "paper", decay(rate, passes), m=100 * m, m_expr=f"{m}n", b=1, **common)
-        track(lab, "paper", decay(0.7, 90), algo="sarahpp", gamma=0.5, **common)
+            track(lab, "paper", decay(rate, passes), m=100 * m, b=1, typed={"eta": "0.5/L", "m": f"{m}n"}, **step)
+        track(lab, "paper", decay(0.7, 90), algo="sarahpp", gamma=0.5, typed={"eta": "0.5/L"}, **step, **capped)
         for gamma, rate in [(8, 0.25), (2, 0.05)]:
-            track(lab, "paper", decay(rate, 90), algo="adaptive", gamma=1 / gamma, gamma_expr=f"1/{gamma}", seed=seed)
-    track(lab, "paper", decay(0.01, 4), algo="sarahpp", gamma=0.5, eta=0.5, max_passes=4)  # a later trial
+            own = {"gamma": 1 / gamma, "typed": {"gamma": f"1/{gamma}"}, "seed": seed, "max_passes": 60}
+            track(lab, "paper", decay(rate, 90), algo="adaptive", **own, **capped)
+    track(lab, "paper", decay(0.01, 4), algo="sarahpp", gamma=0.5, eta=0.5, max_passes=4, **capped)  # a later trial
     figures.main(["--out", "."])
     assert "run experiment=paper\n" in capsys.readouterr().out
     assert all((lab.folder / f"figure{k}.{kind}").exists() for k in range(1, 8) for kind in ("pdf", "png", "csv"))
@@ -95,6 +110,12 @@ def test_tuning_compares_at_equal_passes_and_missing_runs_are_named(lab, capsys)
         "no",
     )
     assert list(table(lab, "gamma_sensitivity")["worst / best"]) == ["5.0", "5.0", ">2.8"]
+
+
+def test_a_repeated_condition_takes_both_values_and_any_spelling(lab):
+    ids = [track(lab, "e", decay(eta), eta=eta, L=2) for eta in (0.1, 0.25, 0.5)]
+    figures.main(["--out", ".", "--where", "eta=0.1", "--where", "eta=1/(2*L)"])
+    assert set(table(lab, "convergence")["run_ids"]) == set(ids[:2])
 
 
 def test_a_censored_rival_is_beaten_only_within_the_passes_that_it_had():
@@ -138,6 +159,7 @@ def test_users_text_stays_text(lab):
         (["--where", "algo"], "KEY=VALUE"),
         (["--where", "alg=sarah"], "did you mean algo"),
         (["--where", "algo=gd"], "no finished run matches"),
+        (["--code-version", "xyz"], "no run has the code version xyz"),
         (["--metric", "suboptimal"], "did you mean suboptimality"),
     ],
 )

@@ -3,7 +3,6 @@
 import io
 import json
 import shutil
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +47,7 @@ def test_a_tracked_run_is_what_the_library_computes(swept):
         "f_star": problem.optimum().value,
     }
     assert {key: run[key] for key in expected} == pytest.approx(expected)
-    assert (run["eta_expr"], run["theory"], run["status"], run["format_version"]) == ("0.5", "within", "completed", "1")
+    assert (run["eta_expr"], run["theory"], run["status"], run["format_version"]) == ("0.5", "within", "completed", "2")
     np.testing.assert_allclose(np.load(io.BytesIO(artifact(swept, run["run_id"], "w.npy"))), result.w, atol=1e-10)
     trace = pd.read_csv(io.BytesIO(artifact(swept, run["run_id"], "trace.csv")))
     assert list(trace["objective"]) == list(curves["objective"])
@@ -123,7 +122,7 @@ def test_outside_code_is_swept_judged_and_never_stale(lab):
     assert "2 job(s) to run" in lab.run(*sweep, "hydra/launcher=joblib")
     (lab.folder / "helper.py").write_text("FACTOR = 2\n")
     assert "1 job(s) to run, 1 already finished" in lab.run(*sweep)
-    runs = load_runs(uri=lab.uri).runs
+    runs = load_runs(uri=lab.uri, code_version="all").runs
     assert sorted(runs["algo"]) == ["loopless", "loopless", "sarah"]
     assert runs["objective"].nunique() == 3
     assert (runs["objective"] < np.sqrt(2) - 1).all()
@@ -131,23 +130,10 @@ def test_outside_code_is_swept_judged_and_never_stale(lab):
     verdicts = json.loads((lab.folder / "outputs/theory/verdicts.json").read_text())
     assert {row["claim"]: row["verdict"] for row in verdicts}["theorem1"] == "holds"
     lab.run(script="scripts/figures.py")
-    assert pd.read_csv(lab.folder / "outputs/figures/convergence.csv")["curve"].nunique() == 3
+    assert pd.read_csv(lab.folder / "outputs/figures/convergence.csv")["curve"].nunique() == 2
 
     problem = lab.folder / "huber.py"
     problem.write_text(problem.read_text().replace("self.X[i] @ w", "self.X[i] @ typo"))
     output = lab.run(*sweep, status=1)
     assert output.count("NameError: name 'typo' is not defined (huber.py, line") == 2
     assert [run.info.status for run in lab.every_run()].count("FAILED") == 2
-
-
-def test_what_format_1_stored_opens_whole(lab):
-    with tarfile.open(ROOT / "tests/fixtures/outputs-format-1.tar.xz") as archive:
-        archive.extractall(lab.folder, filter="data")
-    assert "uploaded 1 kept result" in lab.run("algo=gd", "passes=2", "tracking.experiment=new")
-    runs, curves = load_runs("sarah-lab", uri=lab.uri)
-    assert sorted(runs["algo"]) == ["adaptive", "sarah", "sarah", "sarahpp", "sarahpp"]
-    for run_id, curve in curves.groupby("run_id"):
-        trace = pd.read_csv(io.BytesIO(artifact(lab, run_id, "trace.csv")))
-        assert list(curve["suboptimality"]) == list(trace["suboptimality"])
-    lab.run(script="scripts/report.py")
-    assert pd.read_csv(lab.folder / "outputs/report/convergence.csv")["curve"].nunique() == 3

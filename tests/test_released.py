@@ -10,12 +10,15 @@ from conftest import ROOT
 from sarahlab.cli import main
 
 RECORD = json.loads((ROOT / "tests/fixtures/released-05de4a6.json").read_text())
+CORRECTED = {"snvrg theory"}  # its loops and batches were not those of its theorem
 
 
 @pytest.mark.parametrize("problem", released.PROBLEMS)
 def test_iterates_and_counts(problem):
     now = released.results(problem)
     for case, (*counts, w) in RECORD[f"results on {problem}"].items():
+        if case in CORRECTED:
+            continue
         assert now[case][:-1] == counts, case
         np.testing.assert_allclose(now[case][-1], w, rtol=0, atol=1e-10 * max(1, np.abs(w).max()), err_msg=case)
 

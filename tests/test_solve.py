@@ -15,8 +15,9 @@ from dense import Dense
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from sklearn.datasets import load_digits
 
-from sarahlab import LeastSquaresProblem, LogisticProblem, Problem, SarahLabError, algorithm, solve
+from sarahlab import LeastSquaresProblem, LogisticProblem, Problem, QuadraticProblem, SarahLabError, algorithm, solve
 from sarahlab.core.expressions import evaluate
 
 X, Y = make_data(n=100)
@@ -49,6 +50,42 @@ def test_theoretical_steps_use_the_constant_that_their_theorem_assumes():
 def test_an_understated_L_puts_sarahpp_outside_its_theorem():
     assert solve(PROBLEM, "sarahpp", L="L/4", eta="0.1/L", passes=1).outside_theory
     assert not solve(PROBLEM, "sarahpp", eta="0.1/L", passes=1).outside_theory
+
+
+@pytest.mark.parametrize(
+    ("algo", "n", "settings", "reason"),
+    [
+        ("svrg", 1000, {"b": 1000}, "b < n**(2/3)"),
+        ("svrg", 1000, {"b": 100}, "b < n**(2/3)"),
+        ("svrg", 1000, {"b": 99}, None),
+        ("scsg", 8, {}, "batch >= 9"),
+        ("scsg", 10, {}, None),
+        ("spider", 100, {"b": 11}, "b <= sqrt(n)"),
+        ("spider", 100, {"b": 10}, None),
+        ("saga", 100, {}, "fills the table"),
+    ],
+)
+def test_the_baselines_conditions(algo, n, settings, reason):
+    result = solve(QuadraticProblem.balanced(n, mu=1.0), algo, eta="theory", passes=300, **settings)
+    assert [reason in found for found in result.outside_theory] == ([True] if reason else [])
+
+
+def test_snvrg_takes_the_loops_of_its_theorem():
+    problem = QuadraticProblem.balanced(32_562)  # about as large as a9a, where they are 3, 3 and 13
+    assert solve(problem, "snvrg", eta="theory", outer_loops=1).iterations == 3 * 3 * 13
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_adaptive_stays_at_the_optimum_of_the_default_data(seed):
+    pixels, digit = load_digits(return_X_y=True)
+    problem = LogisticProblem(sp.csr_array(pixels / np.linalg.norm(pixels, axis=1, keepdims=True)), digit > 4)
+    assert abs(solve(problem, "adaptive", passes=300, seed=seed).trace["suboptimality"].iloc[-1]) < 1e-15
+
+
+def test_above_the_rounding_floor_adaptive_may_still_lengthen_its_step():
+    problem = QuadraticProblem([-1.0, 2.0])  # drawing the concave component makes v half as long again
+    result = solve(problem, "adaptive", m=1, outer_loops=1, indices=[0])
+    assert result.w[0] == 1 - 0.5 * 0.5 - (0.5 * 1.5**2) * 0.75
 
 
 def test_defaults_and_rounding():

@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 from constructed import track
 
+from sarahlab.analysis.claims.judging import judge_claims
 from sarahlab.analysis.statistics import fit_exponents, pooled_mean, sample_mean
-from sarahlab.analysis.theory import convex, scaling
-from sarahlab.analysis.theory.boundary import check_boundary
-from sarahlab.analysis.theory.command import check_theory
-from sarahlab.analysis.theory.inequalities import check_inequalities
-from sarahlab.analysis.theory.samples import samples
+from sarahlab.studies.sarah.claims import CLAIMS
 
 EXPERIMENT = """# @package _global_
 audit: all
@@ -27,7 +24,9 @@ hydra:
       - {tracking.experiment: understated, algo: "sarah,sarahpp", eta: theory, b: "1,4", L: 0.2, outer_loops: 6}
       - {tracking.experiment: shuffled, eta: theory, sampling: shuffle}
       - {tracking.experiment: theory-boundary, eta: "theory,64*theory", outer_loops: 1}
-      - {tracking.experiment: wrong_boundary, eta: theory, L: 0.01, outer_loops: 1}
+      - {tracking.experiment: theory-boundary, eta: theory, L: 0.01, outer_loops: 1}
+      - {tracking.experiment: theory-boundary, eta: theory, m: 11, outer_loops: 1, repeats: 1}
+      - {tracking.experiment: unaudited, algo: "sarah,sarahpp", eta: theory, b: "1,4", audit: 0}
 """
 INEQUALITIES = ["lemma1", "theorem1", "theorem2", "theorem3", "theorem4", "lemma2"]
 
@@ -41,17 +40,9 @@ def solved(shared_lab):
     return shared_lab
 
 
-@pytest.fixture(autouse=True)
-def without_rendering(monkeypatch):
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
-
-
-def verdicts(claims):
-    return {claim.name: claim.verdict for claim in claims}
-
-
-def judged(lab, experiment):
-    return verdicts(check_theory(lab.source(), lab.folder / experiment, [experiment])[1])
+def judged(lab, experiment, source=None):
+    findings, _ = judge_claims(CLAIMS, source or lab.source(), [experiment])
+    return {finding.claim.name: finding.verdict for finding in findings}
 
 
 @pytest.mark.parametrize(
@@ -82,28 +73,30 @@ def test_the_spike_violates_theorem_4_within_its_conditions(solved):
     )
     assert row["verdict"] == "violated"
     assert row["uncertainty"][0] > row["bound"] == pytest.approx(0.95**100 / 40)
-    assert row["run_ids"] == list(solved.source().runs("sarah-lab")["run_id"])
+    assert row["run_ids"] == [run.run_id for run in solved.source().runs("sarah-lab")]
     assert (solved.folder / "out" / row["plot"]).exists()
 
 
-def test_identical_samples_of_a_random_method_prove_nothing(solved, tmp_path):
-    runs = solved.source().runs("within")
-    runs[[column for column in runs if column.startswith("theory.sd.")]] = 0.0
-    assert verdicts(check_inequalities(samples(runs), tmp_path))["theorem1"] == "inconclusive"
+def test_identical_samples_of_a_random_method_prove_nothing(solved):
+    source = solved.source()
+    for run in source.runs("within"):
+        run.final.update({metric: 0.0 for metric in run.final if metric.startswith("theory.sd.")})
+    assert judged(solved, "within", source)["theorem1"] == "inconclusive"
 
 
-def test_without_an_audit_only_theorem_4_is_judged(solved, tmp_path):
-    runs = solved.source().runs("within").drop(columns="theory.mean.descent_excess")
-    found = verdicts(check_inequalities(samples(runs), tmp_path))
-    assert (found.pop("theorem4"), set(found.values())) == ("holds", {"inconclusive"})
+def test_without_an_audit_only_theorem_4_is_judged(solved):
+    found = judged(solved, "unaudited")
+    assert [found[name] for name in INEQUALITIES[:-1]] == [*["inconclusive"] * 4, "holds"]
 
 
-@pytest.mark.parametrize(
-    ("experiment", "verdict"),
-    [("theory-boundary", "holds"), ("wrong_boundary", "violated"), ("one_seed", "inconclusive")],
-)
-def test_the_boundary(solved, tmp_path, experiment, verdict):
-    assert check_boundary(solved.source().runs(experiment), tmp_path).verdict == verdict
+def test_the_boundary(solved):
+    findings, _ = judge_claims(CLAIMS, solved.source(), ["theory-boundary"])
+    (cases,) = (finding.cases for finding in findings if finding.claim.name == "step_size_bound")
+    by_repeats_and_L = {("L = 0.01" in case.name, "m = 11" in case.name): case.verdict for case in cases}
+    assert by_repeats_and_L == {(False, False): "holds", (True, False): "violated", (False, True): "inconclusive"}
+
+
+SIGMOID = {"dataset": "ijcnn1", "problem": "sigmoid", "problem_options": {"l2": 1e-4}}
 
 
 def law(n, constant, power=1.0):
@@ -119,53 +112,49 @@ def law(n, constant, power=1.0):
     [((64, 256, 1024), 0, "holds"), ((64, 256, 1024), 0.75, "violated"), ((64,), 0, "inconclusive")],
 )
 def test_scaling_laws(lab, sizes, error, verdict):
-    common = {"theory.initial_objective": 1, "eta": 1, "repeats": 1}
     for n in sizes:
-        for m, b, rate in [("n", "1", 0.5), ("n**0.5", "n**0.5", 0.5), ("0", "1", 1)]:
-            track(lab, "laws", law(n, n ** (rate + error)), n=n, m=n * rate, b=2 * n, m_expr=m, b_expr=b, **common)
-        track(
-            lab,
-            "over m",
-            law(9, ((9 + 2 * n) / (n / 99 + 1)) ** (1 + error)),
-            n=9,
-            m=n,
-            b=1,
-            **common | {"eta": (n / 99 + 1) / (n + 1)},
-        )
-        track(lab, "over b", law(9, (9 + 2 * n) ** (1 + error)), n=9, m=1, b=n, **common)
+        for m, b, rate in [(n, 1, 0.5), (int(n**0.5), int(n**0.5), 0.5), (0, 1, 1)]:
+            track(lab, "theory-scaling", law(n, n ** (rate + error)), n=n, m=m, b=b, eta=1, **SIGMOID)
         for epsilon in (1e-3, 1e-4):
-            chain = {"problem": "chain", "problem.epsilon": epsilon, "problem.gap": 1, "tol": epsilon, "m": n, "b": 1}
-            cost, least = n ** (0.5 + error) / epsilon, (1e9 if error else 10)
+            chain = {"dataset": "none", "problem": "chain", "problem_options": {"n": n, "epsilon": epsilon, "gap": 1}}
+            cost, d = n ** (0.5 + error) / epsilon, (1e9 if error or len(sizes) == 1 else 10)
             for seed in range(min(len(sizes), 2)):
                 status = "converged" if len(sizes) > 1 else "completed"
-                d = least if len(sizes) > 1 else 1e9
-                track(lab, "chain", {"objective": {cost / n: 0}}, status, seed=seed, n=n, d=d, eta=n**-0.5, **chain)
-    source = lab.source()
-    found = verdicts(scaling.check_scaling(source, source.runs("laws"), lab.folder))
-    for name, experiment in [("corollary1", "over m"), ("corollary3", "over b")]:
-        found[name] = verdicts(scaling.check_scaling(source, source.runs(experiment), lab.folder))[name]
-    found |= verdicts(scaling.check_chain(source.runs("chain"), source.runs("chain"), lab.folder))
-    assert found == dict.fromkeys(found, verdict)
-    assert len(found) == 9
+                settings = {"seed": seed, "n": n, "d": d, "eta": n**-0.5, "tol": epsilon, "m": n, "b": 1}
+                track(lab, "theory-chain", {"objective": {cost / n: 0}}, status, **settings, **chain)
+    found = judged(lab, "theory-scaling") | {k: v for k, v in judged(lab, "theory-chain").items() if "chain" in k}
+    names = ["corollary2", "corollary4", "remark1", "first_hit_on_data", "first_hit_on_chain"]
+    assert {found[name] for name in (*names, "chain_lower_bound", "chain_upper_bound")} == {verdict}
+
+
+@pytest.mark.parametrize(("error", "verdict"), [(0, "holds"), (0.75, "violated")])
+def test_the_shape_of_the_cost_over_m_and_b(lab, error, verdict):
+    for size in (64, 256, 1024):
+        eta = (size / 99 + 1) / (size + 1)
+        over_m = law(9, ((9 + 2 * size) / (size / 99 + 1)) ** (1 + error))
+        track(lab, "theory-scaling", over_m, n=9, m=size, b=1, eta=eta, **SIGMOID)
+        track(lab, "theory-scaling", law(9, (9 + 2 * size) ** (1 + error)), n=9, m=1, b=size, eta=1, **SIGMOID)
+    found = judged(lab, "theory-scaling")
+    assert (found["corollary1"], found["corollary3"]) == (verdict, verdict)
 
 
 @pytest.mark.parametrize(
     ("seeds", "wrong", "verdict"), [(5, False, "holds"), (5, True, "violated"), (1, False, "inconclusive")]
 )
 def test_the_costs_of_sarahpp(lab, seeds, wrong, verdict):
-    common = {"algo": "sarahpp", "repeats": 1, "eta": 1, "mu": 1e-3 if wrong else 1e-9}
+    common = {"algo": "sarahpp", "problem_options": {"l2": 1e-3}, "eta": 1, "mu": 1e-3 if wrong else 1e-9}
     for seed in range(seeds):
         curves = law(100, 1, 1.5 if wrong else 1)
         curves["suboptimality"] = dict(zip(curves["iterations"], [1, 1e-4, 1e-7, 1e-10], strict=True))
         if seeds == 1:  # stopped before it reaches any ε
             curves = {name: dict(list(points.items())[:1]) for name, points in curves.items()}
-        track(lab, "long", curves, seed=seed, gamma=0.5, **common)
+        track(lab, "theory-convex", curves, seed=seed, gamma=0.5, **common)
         for n in (10, 100, 1000)[: 1 if seeds == 1 else 3]:
             for gamma in (0.5, 0.1):
                 passes = (n if wrong else 10 / gamma) * (1 + seed / 100)
                 track(
                     lab,
-                    "cost",
+                    "theory-cost",
                     {"objective": {passes: 0}},
                     "converged",
                     seed=seed,
@@ -174,10 +163,9 @@ def test_the_costs_of_sarahpp(lab, seeds, wrong, verdict):
                     tol=1e-9,
                     **common,
                 )
-    source = lab.source()
-    found = verdicts(convex.check_corollaries(source, source.runs("long"), lab.folder))
-    found |= verdicts(convex.check_total_cost(source.runs("cost"), lab.folder))
-    assert found == dict.fromkeys(["corollary5", "corollary6", "total_cost_in_gamma", "total_cost_in_n"], verdict)
+    long_runs, costs = judged(lab, "theory-convex"), judged(lab, "theory-cost")
+    assert {long_runs["corollary5"], long_runs["corollary6"]} == {verdict}
+    assert {costs["total_cost_in_gamma"], costs["total_cost_in_n"]} == {verdict}
 
 
 def test_an_empty_store_proves_nothing(lab):

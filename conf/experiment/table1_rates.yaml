@@ -1,6 +1,7 @@
 # @package _global_
 # The methods of the paper's Table 1, and PAGE, at their theorems' settings on the lower-bound chain.
 defaults:
+  - override /problem: chain
   - override /hydra/launcher: joblib
 
 tracking:

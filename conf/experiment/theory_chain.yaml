@@ -1,6 +1,7 @@
 # @package _global_
 # The cost until an iterate first reaches epsilon, on the lower-bound chain (17 to 1,096 links).
 defaults:
+  - override /problem: chain
   - override /hydra/launcher: joblib
 
 tracking:

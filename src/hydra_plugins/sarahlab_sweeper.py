@@ -18,6 +18,7 @@ class SarahLabSweeper(Sweeper):
         self._context, self._task, self._config = hydra_context, task_function, config
 
     def sweep(self, arguments: list[str]) -> None:
+        from sarahlab.commands.run import probes
         from sarahlab.pipeline.sweep import sweep
 
-        sweep(self._context, self._task, self._config, self._grids, arguments)
+        sweep(self._context, self._task, self._config, self._grids, arguments, probes)

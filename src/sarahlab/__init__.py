@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sarahlab.analysis.frames import load_runs
     from sarahlab.core.errors import SarahLabError
+    from sarahlab.core.schema import Status
     from sarahlab.problems.base import Problem
     from sarahlab.problems.chain import ChainProblem
     from sarahlab.problems.least_squares import LeastSquaresProblem
@@ -18,11 +20,10 @@ if TYPE_CHECKING:
     from sarahlab.problems.sigmoid import SigmoidProblem
     from sarahlab.solvers.algorithm import algorithm
     from sarahlab.solvers.oracle import Oracle
-    from sarahlab.solvers.result import Result, Status
+    from sarahlab.solvers.result import Result
     from sarahlab.solvers.solve import solve
-    from sarahlab.tracking.query import load_runs
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ChainProblem",
@@ -55,9 +56,9 @@ _HOMES = {
     "Result": "solvers.result",
     "SarahLabError": "core.errors",
     "SigmoidProblem": "problems.sigmoid",
-    "Status": "solvers.result",
+    "Status": "core.schema",
     "algorithm": "solvers.algorithm",
-    "load_runs": "tracking.query",
+    "load_runs": "analysis.frames",
     "solve": "solvers.solve",
 }
 

@@ -10,11 +10,11 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.process import collect_garbage_rarely, use_one_thread
 
 COMMANDS = {  # name: module, help
-    "run": ("sarahlab.pipeline.app", "run one job, or a sweep with -m"),
-    "figures": ("sarahlab.analysis.figures", "draw the paper's figures, or any tracked runs"),
-    "theory": ("sarahlab.analysis.theory.command", "test the paper's theory on tracked runs"),
-    "report": ("sarahlab.analysis.report", "write one HTML page with the figures, claims and verdicts"),
-    "ui": ("sarahlab.tracking.ui", "open MLflow's UI on the store"),
+    "run": ("sarahlab.commands.run", "run one job, or a sweep with -m"),
+    "figures": ("sarahlab.commands.figures", "draw the paper's figures, or any tracked runs"),
+    "theory": ("sarahlab.commands.theory", "test the paper's theory on tracked runs"),
+    "report": ("sarahlab.commands.report", "write one HTML page with the figures, claims and verdicts"),
+    "ui": ("sarahlab.commands.ui", "open MLflow's UI on the store"),
 }
 
 

@@ -1,7 +1,7 @@
 """Convergence curves in panels, with a CSV of every point drawn."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,50 +9,68 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sarahlab.analysis.curves import Curve
-from sarahlab.analysis.labels import curve_names, setting
-from sarahlab.analysis.output import Drawn, panels, write_csv
-from sarahlab.analysis.style import AXIS_LABELS, DASHES, MARKERS, PALETTE, literal, look, shade
+from sarahlab.analysis.canvas import panels, shade
+from sarahlab.analysis.curves import Curve, run_ids_of
+from sarahlab.analysis.labels import configuration_names, setting
+from sarahlab.analysis.output import Drawn, write_csv
+from sarahlab.analysis.style import AXIS_LABELS, DASHES, MARKERS, PALETTE, literal, look
+from sarahlab.core.schema import Metric, Run
 
 HEADROOM = 100  # a diverging curve is followed this far above the start
+CHARACTERS_PER_INCH, HANDLE_CHARACTERS = 19, 7  # in a legend
+_LEGEND_BELOW: dict[str, Any] = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.45, -0.2),
+    "columnspacing": 1,
+    "handlelength": 3.2,
+    "handletextpad": 0.5,
+}
 
 
 def draw_curves(
-    path: Path, caption: str, facets: Mapping[str, Sequence[Curve]], x: str = "passes", color_by: str = "algo"
+    path: Path,
+    caption: str,
+    facets: Mapping[str, Sequence[Curve]],
+    x: str = Metric.PASSES,
+    color_by: str = "algo",
+    hidden: Callable[[Run], Sequence[str]] = lambda run: (),
 ) -> Drawn:
-    names = {title: curve_names(pd.DataFrame([c.run for c in curves])) for title, curves in facets.items() if curves}
-    longest = max(
-        len(name) + 15 * bool(c.diverged)
-        for t in names
-        for c in facets[t]
-        for name in [names[t][c.run["configuration_id"]]]
-    )
-    width = 3.6 if len(facets) > 1 and max(map(len, facets.values())) <= 10 else 5.2
-    columns = max(int(width * 19 / (longest + 7)), 1)
-    legend_rows = math.ceil(max(map(len, facets.values())) / columns)
-    hues = list(dict.fromkeys(setting(curve.run, color_by) for curves in facets.values() for curve in curves))
+    """``hidden`` names the settings that a run's legend entry leaves out."""
+    labels = {title: _labels(curves, hidden) for title, curves in facets.items()}
+    width, height, legend_columns = _panel_size(list(labels.values()))
+    every_curve = [curve for curves in facets.values() for curve in curves]
+    hues = list(dict.fromkeys(setting(curve.run, color_by) for curve in every_curve))
     tables = []
-    with panels(path, len(facets), max(width, longest / 17), 0.72 * width + 0.13 * legend_rows) as axes:
+    with panels(path, len(facets), width, height) as axes:
         for ax, (title, curves) in zip(axes, facets.items(), strict=True):
             ax.set_title(literal(title))
             if not curves:
                 ax.set_axis_off()
                 ax.text(0.5, 0.5, "no runs yet", ha="center", transform=ax.transAxes)
                 continue
-            labels = [names[title][curve.run["configuration_id"]] + _divergence(curve) for curve in curves]
             points = [curve.points(x) for curve in curves]
             lines = _draw_panel(ax, curves, points, _styles(curves, color_by, hues), x)
-            ax.legend(
-                lines, map(literal, labels), loc="upper center", bbox_to_anchor=(0.45, -0.2),
-                ncols=columns, columnspacing=1, handlelength=3.2, handletextpad=0.5,
-            )  # fmt: skip
-            for curve, label, table in zip(curves, labels, points, strict=True):
+            ax.legend(lines, map(literal, labels[title]), ncols=legend_columns, **_LEGEND_BELOW)
+            for curve, label, table in zip(curves, labels[title], points, strict=True):
                 about = {"panel": title, "curve": label, "metric": curve.metric}
                 tables.append(pd.DataFrame({**about, **table, "run_ids": " ".join(curve.run_ids)}))
     write_csv(pd.concat(tables), path.with_suffix(".csv"))
-    return Drawn(
-        path.with_suffix(".png"), caption, [i for curves in facets.values() for c in curves for i in c.run_ids]
-    )
+    return Drawn(path.with_suffix(".png"), caption, run_ids_of(every_curve))
+
+
+def _labels(curves: Sequence[Curve], hidden: Callable[[Run], Sequence[str]]) -> list[str]:
+    names = configuration_names([curve.configuration for curve in curves], hidden)
+    return [name + _divergence(curve) for name, curve in zip(names, curves, strict=True)]
+
+
+def _panel_size(legends: Sequence[Sequence[str]]) -> tuple[float, float, int]:
+    """Inches wide and high, with room for the longest legend, and that legend's columns."""
+    longest = max(len(label) for legend in legends for label in legend)
+    most_entries = max(map(len, legends))
+    width = 3.6 if len(legends) > 1 and most_entries <= 10 else 5.2
+    columns = max(int(width * CHARACTERS_PER_INCH / (longest + HANDLE_CHARACTERS)), 1)
+    rows = math.ceil(most_entries / columns)
+    return max(width, (longest + HANDLE_CHARACTERS) / CHARACTERS_PER_INCH), 0.72 * width + 0.13 * rows, columns
 
 
 def _divergence(curve: Curve) -> str:
@@ -63,7 +81,7 @@ def _styles(curves: Sequence[Curve], color_by: str, hues: list[str]) -> list[dic
     keys = [setting(curve.run, color_by) for curve in curves]
     styles = []
     for k, (curve, key) in enumerate(zip(curves, keys, strict=True)):
-        _, colour, marker = look(curve.run["algo"])
+        _, colour, marker = look(curve.run)
         if color_by != "algo":
             colour = PALETTE[hues.index(key) % len(PALETTE)]
         variant, variants = keys[:k].count(key), keys.count(key)

@@ -1,45 +1,74 @@
-"""Costs to reach a tolerance, a row per setting, and their log-log plots."""
+"""What it costs to reach ε, and how that grows with the size of the problem."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
-from matplotlib.axes import Axes
+import numpy as np
 
+from sarahlab.analysis.selection import Configuration, Selection
 from sarahlab.analysis.statistics import Estimate, fit_exponents
-from sarahlab.tracking.query import poolable
+from sarahlab.core.schema import Metric, Run, Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def costs_to_tolerance(runs: pd.DataFrame) -> pd.DataFrame:
-    """The mean over seeds. If a seed never reached ``tol``, the cost is only a lower limit: censored."""
-    rows = [
-        seeds.iloc[0].to_dict()
-        | {
-            "cost": seeds["grad_evals"].mean(),
-            "costs": seeds["grad_evals"].tolist(),
-            "censored": bool((seeds["status"] != "converged").any()),
-            "run_ids": seeds["run_id"].tolist(),
-        }
-        for _, seeds in poolable(runs[runs["tol"] > 0]).groupby("configuration_id")
-    ]
-    return pd.DataFrame(rows, columns=[*runs.columns, "cost", "costs", "censored", "run_ids"])
+@dataclass(frozen=True)
+class Cost:
+    configuration: Configuration
+    epsilon: float
+    value: float
+    censored: bool  # ε was not reached, so the value is only a lower limit
+
+    @property
+    def run(self) -> Run:
+        return self.configuration.run
 
 
-def exponents(costs: pd.DataFrame, sizes: Sequence[str]) -> list[Estimate]:
-    return fit_exponents(costs[list(sizes)], costs["cost"], costs["censored"])
+class Size(NamedTuple):
+    """Something that a cost can be a power of."""
+
+    name: str
+    of: Callable[[Cost], float]
 
 
-def run_ids(costs: pd.DataFrame) -> list[str]:
-    return list(dict.fromkeys(run_id for ids in costs["run_ids"] for run_id in ids))
+COMPONENTS = Size("n", lambda cost: cost.run.n)
+INVERSE_EPSILON = Size("1/ε", lambda cost: 1 / cost.epsilon)
 
 
-def plot_costs(ax: Axes, costs: pd.DataFrame, x: str, **style: Any) -> None:
-    """A censored cost is a hollow triangle that points up."""
-    costs = costs.sort_values(x)
-    (line,) = ax.plot(costs[x], costs["cost"], **style)
-    censored = costs[costs["censored"].astype(bool)]
-    ax.plot(censored[x], censored["cost"], "^", color=line.get_color(), markerfacecolor="white", markersize=7)
+def spent(configuration: Configuration) -> list[float]:
+    """The gradient evaluations of each seed."""
+    return [run.final[Metric.GRAD_EVALS] for run in configuration.runs]
+
+
+def costs_to_tolerance(selection: Selection) -> list[Cost]:
+    """For each configuration that has a ``tol``, the mean over its seeds."""
+    costs = []
+    for configuration in selection.only(lambda run: run.tol > 0).configurations():
+        censored = any(run.status != Status.CONVERGED for run in configuration.runs)
+        costs.append(Cost(configuration, configuration.run.tol, float(np.mean(spent(configuration))), censored))
+    return costs
+
+
+def exponents(costs: Sequence[Cost], sizes: Sequence[Size]) -> list[Estimate]:
+    table = [[size.of(cost) for size in sizes] for cost in costs]
+    return fit_exponents(table, [cost.value for cost in costs], [cost.censored for cost in costs])
+
+
+def run_ids(costs: Iterable[Cost]) -> list[str]:
+    return list(dict.fromkeys(run_id for cost in costs for run_id in cost.configuration.run_ids))
+
+
+def plot_costs(ax: "Axes", costs: Sequence[Cost], size: Size, **style: Any) -> None:
+    """On log axes. A censored cost is a hollow triangle that points up."""
+    costs = sorted(costs, key=size.of)
+    xs, ys = np.array([size.of(cost) for cost in costs]), np.array([cost.value for cost in costs])
+    censored = np.array([cost.censored for cost in costs])
+    (line,) = ax.plot(xs, ys, **style)
+    ax.plot(xs[censored], ys[censored], "^", color=line.get_color(), markerfacecolor="white", markersize=7)
     ax.set(xscale="log", yscale="log")
-    if costs[x].max() < 100 * costs[x].min():  # too narrow for powers of ten, whose minor labels would collide
-        ax.set_xticks(ticks := costs[x].unique(), [f"{tick:.5g}" for tick in ticks])
+    if xs.max() < 100 * xs.min():  # too narrow for powers of ten, whose minor labels would collide
+        ticks = np.unique(xs)
+        ax.set_xticks(ticks, [f"{tick:.5g}" for tick in ticks])
         ax.set_xticks([], minor=True)

@@ -1,49 +1,55 @@
 """From the runs of one configuration to one curve: the median over seeds, and their range."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sarahlab.analysis.labels import Run, has
-from sarahlab.analysis.style import rank
-from sarahlab.tracking.query import RunSource, poolable
+from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
+from sarahlab.analysis.style import look
+from sarahlab.core.arrays import Vector
+from sarahlab.core.schema import Metric, Run, Status, is_known
+from sarahlab.tracking.query import RunSource
 
 
 def resolution(run: Run) -> float:
     """The smallest F(w) − F* that means anything: the error of F*, or the rounding of F."""
-    if not has(run, "f_star"):
+    if not is_known(run.f_star):
         return 0.0
-    return float(
-        max(run["f_star_error"] if has(run, "f_star_error") else 0.0, 8 * np.finfo(float).eps * abs(run["f_star"]))
-    )
+    error = run.f_star_error if is_known(run.f_star_error) else 0.0
+    return float(max(error, 8 * np.finfo(float).eps * abs(run.f_star)))
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The seeds of one configuration. ``values`` has a row per checkpoint and a column per run."""
+    """The seeds of one configuration. ``values`` has a row per checkpoint and a column per run id."""
 
-    runs: list[dict[str, Any]]
+    configuration: Configuration
     metric: str
     values: pd.DataFrame
     seconds: pd.DataFrame | None
 
     @property
+    def runs(self) -> list[Run]:
+        return self.configuration.runs
+
+    @property
     def run(self) -> Run:
-        return self.runs[0]
+        return self.configuration.run
 
     @property
     def run_ids(self) -> list[str]:
-        return [run["run_id"] for run in self.runs]
+        return self.configuration.run_ids
 
     @property
-    def diverged(self) -> list[str]:
-        return [run["run_id"] for run in self.runs if run["status"] == "diverged"]
+    def diverged(self) -> list[Run]:
+        return [run for run in self.runs if run.status == Status.DIVERGED]
 
     @property
     def floor(self) -> float:
-        return resolution(self.run) if self.metric == "suboptimality" else -np.inf
+        return resolution(self.run) if self.metric == Metric.SUBOPTIMALITY else -np.inf
 
     def shared(self) -> pd.DataFrame:
         """The checkpoints that every seed has; nothing is interpolated.
@@ -52,10 +58,10 @@ class Curve:
         """
         values = self.values.copy()
         for run in self.runs:
-            seed = values[run["run_id"]].dropna()
-            if run["status"] != "completed" and len(seed):
-                after = np.inf if run["status"] == "diverged" else seed.iloc[-1]
-                values.loc[values.index > seed.index[-1], run["run_id"]] = after
+            seed = values[run.run_id].dropna()
+            if run.status != Status.COMPLETED and len(seed):
+                after = np.inf if run.status == Status.DIVERGED else seed.iloc[-1]
+                values.loc[values.index > seed.index[-1], run.run_id] = after
         return values.dropna()
 
     def points(self, x: str) -> pd.DataFrame:
@@ -64,24 +70,24 @@ class Curve:
         median = values.median(axis=1)
         values = values[(np.isfinite(median) & (median > self.floor)).cummin()]
         steps = values.index.to_series()
-        along = {"grad_evals": steps, "passes": steps / self.run["n"]}
+        along = {Metric.GRAD_EVALS.value: steps, Metric.PASSES.value: steps / self.run.n}
         if self.seconds is not None:
-            along["seconds"] = self.seconds.reindex(values.index).median(axis=1)
+            along[Metric.SECONDS.value] = self.seconds.reindex(values.index).median(axis=1)
         spread = {"median": values.median(axis=1), "min": values.min(axis=1), "max": values.max(axis=1)}
-        return pd.DataFrame({x: along[x], **spread}).reset_index(drop=True)
+        return pd.DataFrame({str(x): along[x], **spread}).reset_index(drop=True)
 
     def median_at(self, passes: float) -> float:
         """At the last shared checkpoint within so many passes, and no lower than the resolution."""
         values = self.shared()
-        within = values[values.index <= passes * self.run["n"] * (1 + 1e-12)]
+        within = values[values.index <= passes * self.run.n * (1 + 1e-12)]
         if within.empty or 2 * len(self.diverged) > len(self.runs):
             return np.inf
         return max(float(within.iloc[-1].median()), self.floor)
 
     def passes_to(self, target: float) -> "Passes":
         first = [self.values.index[self.values[run_id] <= target].min() for run_id in self.run_ids]
-        reached = np.nan_to_num(np.array(first, dtype=float) / self.run["n"], nan=np.inf)
-        spent = [np.inf if run["status"] == "diverged" else run["passes"] for run in self.runs]
+        reached = np.nan_to_num(np.array(first, dtype=float) / self.run.n, nan=np.inf)
+        spent = [np.inf if run.status == Status.DIVERGED else run.final[Metric.PASSES] for run in self.runs]
         return Passes(reached, np.where(np.isfinite(reached), reached, spent))
 
 
@@ -89,8 +95,8 @@ class Curve:
 class Passes:
     """Passes to a target, by seed. A seed that never reached it is censored, not dropped."""
 
-    reached: Any  # infinite if censored
-    at_least: Any  # the passes that it was given, if censored
+    reached: Vector  # infinite if censored
+    at_least: Vector  # the passes that it was given, if censored
 
     @property
     def median(self) -> float:
@@ -110,21 +116,31 @@ class Passes:
         return middle if np.isinf(self.reached).all() else f"{middle} ({show(order[0])} to {show(order[-1])})"
 
 
-def build_curves(source: RunSource, runs: pd.DataFrame, metric: str, timed: bool = False) -> list[Curve]:
-    """One curve per configuration, which fixes the problem too, in the order of algorithms and settings."""
-    runs = poolable(runs)
-    runs = runs[runs[metric].notna()] if metric in runs else runs[:0]
+def build_curves(selection: Selection, metric: str) -> list[Curve]:
+    """One for each configuration that has the metric, in the order of algorithms and settings."""
+    configurations = selection.only(lambda run: metric in run.final).configurations(closest_checkpoints)
+    return curves_of(selection.source, configurations, metric)
+
+
+def curves_of(
+    source: RunSource, configurations: Iterable[Configuration], metric: str, timed: bool = False
+) -> list[Curve]:
     curves = []
-    for _, seeds in runs.sort_values("seed").groupby("configuration_id"):
-        records = seeds.to_dict("records")
-
-        def table(name: str, records: list[dict[str, Any]] = records) -> pd.DataFrame:
-            return pd.DataFrame({run["run_id"]: source.history(run["run_id"], name) for run in records}).sort_index()
-
-        curves.append(Curve(records, metric, table(metric), table("seconds") if timed else None))
-    return sorted(curves, key=_order)
+    for configuration in sorted(configurations, key=_order):
+        seconds = _by_seed(source, configuration, Metric.SECONDS) if timed else None
+        curves.append(Curve(configuration, str(metric), _by_seed(source, configuration, metric), seconds))
+    return curves
 
 
-def _order(curve: Curve) -> tuple[Any, ...]:
-    numbers = [curve.run[key] if has(curve.run, key) else 0 for key in ("eta", "gamma", "m", "b", "L")]
-    return (*rank(curve.run["algo"]), *numbers)
+def run_ids_of(curves: Iterable[Curve]) -> list[str]:
+    return [run_id for curve in curves for run_id in curve.run_ids]
+
+
+def _by_seed(source: RunSource, configuration: Configuration, metric: str) -> pd.DataFrame:
+    return pd.DataFrame({run.run_id: source.history(run, metric) for run in configuration.runs}).sort_index()
+
+
+def _order(configuration: Configuration) -> tuple[Any, ...]:
+    run = configuration.run
+    numbers = [number if is_known(number) else 0 for number in (run.eta, run.gamma, run.m, run.b, run.L)]
+    return look(run).label, *numbers, run.configuration_id, run.seed

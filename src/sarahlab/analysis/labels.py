@@ -1,69 +1,85 @@
 """Names for curves and panels, from the settings as they were typed."""
 
-from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
-import pandas as pd
-
+from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import look
-from sarahlab.tracking.query import BUDGET_COLUMNS
+from sarahlab.analysis.versions import SHOWN_DIGITS, held_out_share
+from sarahlab.core.schema import BUDGET_PARAMS, NO_DATASET, SHARED_SETTINGS, Run
 
-Run = Mapping[str, Any]
-_SYMBOLS = {"eta": "η", "gamma": "γ", "max_passes": "passes", "max_outer_loops": "S", "max_iterations": "T"}
-
-
-def has(run: Run, key: str) -> bool:
-    return key in run and bool(pd.notna(run[key]))
-
-
-def text(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+_SYMBOLS = {
+    "eta": "η",
+    "gamma": "γ",
+    BUDGET_PARAMS["passes"]: "passes",
+    BUDGET_PARAMS["outer_loops"]: "S",
+    BUDGET_PARAMS["iterations"]: "T",
+}
 
 
-def setting(run: Run, key: str) -> str:
+def setting(run: Run, column: str) -> str:
     """Such as ``η = 0.5/L``."""
-    value = run[f"{key}_expr"] if has(run, f"{key}_expr") else run[key]
-    return f"{_SYMBOLS.get(key, key.rpartition('.')[2])} = {text(value) if pd.notna(value) else 'unset'}"
+    value = run.typed.get(column, run.columns.get(column, "unset"))
+    text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return f"{_SYMBOLS.get(column, column.rpartition('.')[2])} = {text}"
 
 
-def settings(run: Run) -> list[str]:
+def chosen_settings(run: Run, hidden: Sequence[str] = ()) -> list[str]:
     """What the user chose for the algorithm."""
-    keys = ["eta", "m", "b", "gamma", "L", *(k for k in run if k.startswith("algo.") and not k.endswith("_expr"))]
-    scheme = [run["sampling"]] if has(run, "sampling") and run["sampling"] != "uniform" else []
-    seed = [setting(run, "seed")] if has(run, "split_by_seed") else []
-    return [*(setting(run, key) for key in keys if has(run, f"{key}_expr")), *scheme, *seed]
+    columns = [*SHARED_SETTINGS, *run.option_columns("algo")]
+    chosen = [setting(run, column) for column in columns if column in run.typed and column not in hidden]
+    return chosen if run.sampling in (None, "uniform") else [*chosen, str(run.sampling)]
 
 
-def problem_names(runs: pd.DataFrame) -> dict[str, str]:
-    """A distinct name for each problem, with the options that tell it from its namesakes."""
-    names = {}
-    for (dataset, problem), alike in runs.drop_duplicates("problem_id").groupby(["dataset", "problem"], sort=False):
-        options = [key for key in alike if key.startswith(("problem.", "dataset.")) and not key.endswith("_expr")]
-        for run in alike.to_dict("records"):
-            details = [setting(run, key) for key in _varying(alike, options) if has(run, key)]
-            names[run["problem_id"]] = ", ".join([*([] if dataset == "none" else [dataset]), problem, *details])
-    return _distinct(names)
+def problem_key(run: Run) -> Hashable:
+    """Equal for runs that may share a panel."""
+    return run.problem_id, held_out_share(run)
 
 
-def curve_names(runs: pd.DataFrame) -> dict[str, str]:
-    """A distinct name for each configuration among runs that share a panel."""
-    configurations, problems, names = runs.drop_duplicates("configuration_id"), problem_names(runs), {}
-    for algo, alike in configurations.groupby("algo"):
-        for run in alike.to_dict("records"):
-            budgets = [setting(run, key) for key in _varying(alike, list(BUDGET_COLUMNS)) if has(run, key)]
-            where = [problems[run["problem_id"]]] if len(problems) > 1 else []
-            names[run["configuration_id"]] = ", ".join([look(algo).name, *settings(run), *budgets, *where])
-    return _distinct(names)
+def problem_names(runs: Iterable[Run]) -> dict[Hashable, str]:
+    """By ``problem_key``, a distinct name with the options that tell the problem from its namesakes."""
+    namesakes: dict[tuple[str, str], dict[Hashable, Run]] = defaultdict(dict)
+    for run in runs:
+        namesakes[run.dataset, run.problem].setdefault(problem_key(run), run)
+    named: dict[Hashable, tuple[str, str]] = {}
+    for (dataset, problem), alike in namesakes.items():
+        options = [
+            name for run in alike.values() for group in ("problem", "dataset") for name in run.option_columns(group)
+        ]
+        for key, run in alike.items():
+            details = _telling_apart(run, list(alike.values()), options)
+            words = [problem, *details] if dataset == NO_DATASET else [dataset, problem, *details]
+            named.setdefault(key, (", ".join(words), run.problem_id))
+    return dict(zip(named, _distinct(list(named.values())), strict=True))
 
 
-def _varying(runs: pd.DataFrame, keys: list[str]) -> list[str]:
-    def typed(key: str) -> pd.Series:
-        return runs[f"{key}_expr"].astype(object).fillna(runs[key]) if f"{key}_expr" in runs else runs[key]
+def configuration_names(
+    configurations: Sequence[Configuration], hidden: Callable[[Run], Sequence[str]] = lambda run: ()
+) -> list[str]:
+    """A distinct name for each of the configurations that share a panel."""
+    runs = [configuration.run for configuration in configurations]
+    problems, named = problem_names(runs), []
+    for configuration, run in zip(configurations, runs, strict=True):
+        namesakes = [other for other in runs if other.algo == run.algo]
+        words = [
+            look(run).label,
+            *chosen_settings(run, hidden(run)),
+            *_telling_apart(run, namesakes, BUDGET_PARAMS.values()),
+        ]
+        if run.algo_target and any(other.algo_target != run.algo_target for other in namesakes):
+            words.append(run.algo_target)
+        if len(problems) > 1:
+            words.append(problems[problem_key(run)])
+        named.append((", ".join(filter(None, [*words, configuration.mark])), run.identity))
+    return _distinct(named)
 
-    return [key for key in keys if typed(key).nunique(dropna=False) > 1]
+
+def _telling_apart(run: Run, namesakes: Sequence[Run], columns: Iterable[str]) -> list[str]:
+    varying = [column for column in dict.fromkeys(columns) if len({setting(other, column) for other in namesakes}) > 1]
+    return [setting(run, column) for column in varying if column in run.columns]
 
 
-def _distinct(names: dict[str, str]) -> dict[str, str]:
-    counts = Counter(names.values())
-    return {key: name if counts[name] == 1 else f"{name} [{key[:6]}]" for key, name in names.items()}
+def _distinct(named: Sequence[tuple[str, str]]) -> list[str]:
+    """Given names with their ids, add the id where a name is not unique."""
+    counts = Counter(name for name, _ in named)
+    return [name if counts[name] == 1 else f"{name} [{key[:SHOWN_DIGITS]}]" for name, key in named]

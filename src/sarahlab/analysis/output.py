@@ -1,21 +1,14 @@
-"""Writing figures and tables. A user's text stays text in each format."""
+"""Sections of output, and writing their tables. A user's text stays text in each format."""
 
-import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import pandas as pd
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from sarahlab.analysis.style import RC
-from sarahlab.core.files import digest, make_dir
+from sarahlab.core.digests import digest
+from sarahlab.core.files import make_dir
 
 _LATEX = {
     **{character: rf"\{character}" for character in "&%$#_{}"},
@@ -54,21 +47,6 @@ class Table:
     name: str
     caption: str
     rows: pd.DataFrame
-
-
-@contextmanager
-def panels(path: Path, count: int = 1, width: float = 3.6, height: float = 2.9) -> Iterator[list[Axes]]:
-    """Axes to draw on, which are then saved as PDF and PNG."""
-    columns = min(count, 2 if count <= 4 else 3)
-    rows = math.ceil(count / columns)
-    with mpl.rc_context(RC):
-        figure = Figure(figsize=(width * columns, height * rows), dpi=200, layout="constrained")
-        yield [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-        ConstrainedLayoutEngine().execute(figure)
-        figure.set_layout_engine(None)  # or each format would be laid out again, which takes longer than drawing
-        make_dir(path.parent)
-        figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
-        figure.savefig(path.with_suffix(".png"))
 
 
 def file_name(text: str) -> str:

@@ -1,57 +1,152 @@
-"""Figures of any selection of tracked runs."""
+"""The one selector of runs, behind every figure, table and verdict, and ``load_runs``."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
-from sarahlab.analysis.convergence import draw_curves
-from sarahlab.analysis.curves import Curve, build_curves
-from sarahlab.analysis.labels import problem_names, setting
-from sarahlab.analysis.output import Section, file_name
+import sarahlab
+from sarahlab.analysis.matching import Conditions, satisfies
+from sarahlab.analysis.versions import OtherVersion, Versions, held_out_share
+from sarahlab.core.digests import solver_version
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.tracking.query import RunSource, newest, poolable, select
+from sarahlab.core.schema import STANDING_COLUMNS, VERSION_COLUMNS, Run, read_value
+from sarahlab.tracking.query import RunSource
 
-MAX_PANELS, MAX_CURVES = 12, 40
+ALL_VERSIONS = "all"
+
+Preference = Callable[[Run], Any]  # of several runs with one seed, the greatest is taken
 
 
-def draw_selection(
+def most_recent(run: Run) -> int:
+    return run.started
+
+
+def closest_checkpoints(run: Run) -> tuple[float, int]:
+    spacing = read_value(str(run.checkpoint_every or 1))
+    if isinstance(spacing, str):  # an expression, which is a fraction of a pass, or `never`
+        spacing = math.inf if spacing == "never" else 0.0
+    return -spacing, run.started
+
+
+@dataclass(frozen=True)
+class Configuration:
+    """Runs that may be pooled: one for each seed, and alike in all else but how they were measured."""
+
+    runs: list[Run]
+    mark: str = ""  # what tells it from another with the same settings
+
+    @property
+    def run(self) -> Run:
+        """Any one of them, for the settings that they share."""
+        return self.runs[0]
+
+    @property
+    def run_ids(self) -> list[str]:
+        return [run.run_id for run in self.runs]
+
+
+@dataclass(frozen=True)
+class Selection:
+    source: RunSource
+    candidates: list[Run]  # of every version
+    superseded: Mapping[str, OtherVersion]  # by run id
+    versions: Versions
+    keeps_superseded: bool
+
+    @classmethod
+    def among(
+        cls, source: RunSource, runs: Sequence[Run], where: Conditions | None = None, code_version: str | None = None
+    ) -> Self:
+        """Versions are settled before ``where`` applies, or a setting that was not rerun would pass for current."""
+        where, versions = where or {}, Versions(runs)
+        _check_columns(runs, where)
+        naming_versions = {column: wanted for column, wanted in where.items() if column in VERSION_COLUMNS}
+        keeps_superseded = code_version == ALL_VERSIONS or bool(naming_versions)
+
+        def is_chosen(run: Run) -> bool:
+            if code_version not in (None, ALL_VERSIONS):
+                return versions.has_version(run, str(code_version))
+            return bool(naming_versions) and satisfies(run, naming_versions)
+
+        superseded = versions.superseded(runs, is_chosen)
+        return cls(source, [run for run in runs if satisfies(run, where)], superseded, versions, keeps_superseded)
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for run in self.candidates if self.keeps_superseded or run.run_id not in self.superseded]
+
+    def only(self, wanted: Callable[[Run], bool]) -> Self:
+        return replace(self, candidates=[run for run in self.candidates if wanted(run)])
+
+    def configurations(self, prefer: Preference = most_recent) -> list[Configuration]:
+        """No seed counts twice, whether it was forced, measured differently or run in two experiments."""
+        seeds: dict[Hashable, dict[int, Run]] = defaultdict(dict)
+        for run in sorted(self.runs, key=prefer):
+            key = (run.configuration_id, run.solver_version, held_out_share(run), run.held_out_sha256, self.mark(run))
+            seeds[key][run.seed] = run
+        groups = ([by_seed[seed] for seed in sorted(by_seed)] for by_seed in seeds.values())
+        return [Configuration(runs, self.mark(runs[0])) for runs in groups]
+
+    def mark(self, run: Run) -> str:
+        return f"version {self.superseded[run.run_id].version}" if run.run_id in self.superseded else ""
+
+    def is_current(self, run: Run) -> bool:
+        """Whether the same command would find it finished, as far as the code on disk shows."""
+        is_outdated = self.versions.edited_since(run) or run.solver_version != solver_version()
+        return run.run_id not in self.superseded and not is_outdated
+
+    def left_out_notes(self, option: str = "--code-version {}") -> list[str]:
+        left_out = [] if self.keeps_superseded else [self.superseded.get(run.run_id) for run in self.candidates]
+        return [
+            f"{count} run(s) with another version of {other.title} are left out; "
+            f"{option.format(other.version)} takes them."
+            for other, count in Counter(filter(None, left_out)).items()
+        ]
+
+    def edit_notes(self) -> list[str]:
+        """About runs that are taken for want of newer ones."""
+        edits = [self.versions.edited_since(run) or _edited_solvers(run) for run in self._best_there_is]
+        return [
+            f"{count} run(s) were made before the last change to {what}; run them again."
+            for what, count in Counter(filter(None, edits)).items()
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        releases = Counter(run.release for run in self._best_there_is if run.release != sarahlab.__version__)
+        others = [f"{count} run(s) were made by sarah-lab {release}." for release, count in releases.items() if release]
+        return [*self.left_out_notes(), *self.edit_notes(), *others]
+
+    @property
+    def _best_there_is(self) -> list[Run]:
+        return [run for run in self.candidates if run.run_id not in self.superseded]
+
+
+def select(
     source: RunSource,
-    out: Path,
-    experiments: Sequence[str] | None,
-    where: Mapping[str, Any] | None = None,
-    metric: str | None = None,
-    x: str = "passes",
-    color_by: str = "algo",
-    facet_by: str | None = None,
-    name: str = "convergence",
-) -> Section:
-    runs = select(source.runs(experiments), where or {})
-    if runs.empty:
-        raise SarahLabError("no finished run matches the selection")
-    metric = metric or ("suboptimality" if runs["f_star"].notna().all() else "grad_norm_sq")
-    for option, column in (("--metric", metric), ("--color-by", color_by), ("--facet-by", facet_by)):
-        if column is not None and (column not in runs or runs[column].isna().all()):
-            raise SarahLabError(
-                f"{option}: no selected run has {column}; {suggest(column, runs.dropna(axis=1, how='all'))}"
-            )
-    if "seed" in (color_by, facet_by):  # then each seed is a curve of its own
-        runs = runs.assign(configuration_id=runs["seed"].astype(str) + runs["configuration_id"], split_by_seed=True)
-    problems, facets = problem_names(runs), dict[str, list[Curve]]()
-    for curve in build_curves(source, runs, metric, timed=x == "seconds"):
-        title = problems[curve.run["problem_id"]] if facet_by is None else setting(curve.run, facet_by)
-        facets.setdefault(title, []).append(curve)
-    if not any(curve.values.size for curves in facets.values() for curve in curves):
-        raise SarahLabError(f"--metric: {metric} is a setting, not a tracked metric")
-    title = ", ".join(experiments or ["all experiments"])
-    section = Section(f"Runs of {title}", "Lines are medians over seeds, and bands span all seeds.")
-    if len(facets) > MAX_PANELS or max(map(len, facets.values())) > MAX_CURVES:
-        section.notes.append(
-            f"Only {MAX_PANELS} panels of {MAX_CURVES} curves are drawn; narrow the selection with --where."
-        )
-    shown = {title: facets[title][:MAX_CURVES] for title in (list(facets) if facet_by else sorted(facets))[:MAX_PANELS]}
-    section.figures.append(draw_curves(out / file_name(name), f"{metric} over {x}", shown, x, color_by))
-    if stale := len(newest(runs)) - len(poolable(runs)):
-        section.notes.append(f"{stale} seed(s) were run only with an older solver and are left out; run them again.")
-    if left_out := int(runs[metric].isna().sum()):
-        section.notes.append(f"{left_out} run(s) have no {metric} and are left out.")
-    return section
+    experiments: str | Sequence[str] | None = None,
+    where: Conditions | None = None,
+    code_version: str | None = None,
+) -> Selection:
+    check_code_version(source, code_version)
+    return Selection.among(source, source.runs(experiments), where, code_version)
+
+
+def check_code_version(source: RunSource, code_version: str | None) -> None:
+    if code_version not in (None, ALL_VERSIONS):
+        versions = Versions(runs := source.runs())
+        if not code_version or not any(versions.has_version(run, str(code_version)) for run in runs):
+            raise SarahLabError(f"no run has the code version {code_version}; give one that a note names, or all")
+
+
+def _edited_solvers(run: Run) -> str | None:
+    return "the solvers" if run.release == sarahlab.__version__ and run.solver_version != solver_version() else None
+
+
+def _check_columns(runs: Sequence[Run], where: Conditions) -> None:
+    for column in where:
+        if runs and column not in STANDING_COLUMNS and not any(column in run.columns for run in runs):
+            known = {name for run in runs for name in run.columns}
+            raise SarahLabError(f"no run has a column {column}; {suggest(column, known)}")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, stats
+from scipy import optimize, special
 
 from sarahlab.core.arrays import Vector
 
@@ -32,6 +32,11 @@ class Estimate(NamedTuple):
         return f"{self.value:.3g}{interval}"
 
 
+def student_quantile(risk: float, freedom: float) -> float:
+    """Of a two-sided interval. Importing scipy.stats for it would hold up every worker."""
+    return float(-special.stdtrit(freedom, risk / 2))
+
+
 def pooled_mean(
     means: ArrayLike, deviations: ArrayLike, counts: ArrayLike, floor: float = -math.inf, risk: float = MEAN_RISK
 ) -> Estimate:
@@ -46,7 +51,7 @@ def pooled_mean(
     if count >= MIN_SAMPLES:
         with np.errstate(over="ignore"):
             variance = np.average(np.square(deviations) + (means - mean) ** 2, weights=counts)
-        margin = float(stats.t.isf(risk / 2, count - 1) * np.sqrt(variance / (count - 1)))
+        margin = float(student_quantile(risk, count - 1) * np.sqrt(variance / (count - 1)))
     markov = floor + risk / 2 * (mean - floor) if math.isfinite(floor) else -math.inf
     return Estimate(mean, max(mean - margin, markov), mean + margin)
 
@@ -73,7 +78,7 @@ def fit_exponents(sizes: ArrayLike, costs: ArrayLike, censored: ArrayLike) -> li
         slopes, scatter = _tobit(design, y, open_ended, slopes, max(scatter, 1e-3))
     # Censored points move the estimate, but are not trusted to narrow its interval.
     errors = scatter * np.sqrt(len(seen) / freedom * np.diag(np.linalg.inv(seen.T @ seen)))
-    margins = stats.t.isf(EXPONENT_RISK / 2, freedom) * errors
+    margins = student_quantile(EXPONENT_RISK, freedom) * errors
     return [Estimate(float(p), float(p - e), float(p + e)) for p, e in zip(slopes[1:], margins[1:], strict=True)]
 
 
@@ -82,7 +87,7 @@ def _tobit(design: Vector, y: Vector, censored: ArrayLike, slopes: Vector, scatt
 
     def loss(point: Vector) -> float:
         z = point[-1] * y - design @ point[:-1]
-        return float(-np.where(censored, stats.norm.logsf(z), stats.norm.logpdf(z) + np.log(point[-1])).sum())
+        return float(-np.where(censored, special.log_ndtr(-z), -(z**2) / 2 + np.log(point[-1])).sum())
 
     bounds = [(None, None)] * len(slopes) + [(1e-6, 1e3)]
     options = {"ftol": 1e-14, "gtol": 1e-9}

@@ -1,4 +1,4 @@
-"""Compiling with numba: a disk cache that cannot go stale, and methods on named tuples."""
+"""Compiling with numba: kernels, their inlined helpers, and methods on named tuples."""
 
 import inspect
 import time
@@ -6,12 +6,10 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core import event, types
-from numba.core.caching import FunctionCache
 from numba.extending import overload_method, register_jitable
 
-from sarahlab.core.files import cache_dir, source_digest
+from sarahlab.compiled.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,35 +20,10 @@ INLINE_OPTIONS = _OPTIONS | {"forceinline": True}
 SUM_OPTIONS = INLINE_OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
 
-class _KernelCache(FunctionCache):  # type: ignore[misc]
-    """numba's cache, in a folder named after all the source that a kernel can call."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        folder = cache_dir() / "kernels" / source_digest("compiled", "data", "problems", "solvers")
-        configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            super().__init__(function)
-        finally:
-            numba.config.CACHE_DIR = configured
-        self._lock_path = folder / "lock"
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # a damaged entry can fail to unpickle in any way
-            self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        # Unlocked, two processes can give one file name to two signatures.
-        with FileLock(self._lock_path):
-            super().save_overload(sig, data)
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
-    compiled._cache = _KernelCache(function)
+    compiled._cache = KernelCache(function)  # numba has no public way to set it
     return cast(Function, compiled)
 
 

@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from sarahlab.core.errors import SarahLabError
+
 Vector = NDArray[np.float64]
 Indices = NDArray[Any]
 
@@ -14,6 +16,13 @@ def frozen(array: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
     view = np.ascontiguousarray(array, dtype=dtype).view()
     view.flags.writeable = False
     return view
+
+
+def as_point(w: ArrayLike, d: int) -> Vector:
+    """Kernels check no bounds, so every w is checked on its way in."""
+    if np.shape(w) != (d,):
+        raise SarahLabError(f"w must have shape ({d},), not {np.shape(w)}")
+    return frozen(w)
 
 
 EMPTY = frozen([])

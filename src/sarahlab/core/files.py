@@ -1,8 +1,8 @@
-"""Where things are kept on disk, how they are named, and how they are written safely."""
+"""Where things are kept on disk, and how they are written safely."""
 
-import hashlib
-import json
 import os
+import site
+import sysconfig
 import tempfile
 import uuid
 from collections.abc import Iterator
@@ -44,6 +44,17 @@ def _usable_cache(preferred: str) -> Path:
     return folder
 
 
+def is_library(file: str | Path) -> bool:
+    """Whether a file belongs to Python or to an installed package."""
+    return any(Path(file).is_relative_to(folder) for folder in _library_dirs())
+
+
+@cache
+def _library_dirs() -> list[str]:
+    paths = sysconfig.get_paths()
+    return [paths["stdlib"], paths["purelib"], paths["platlib"], *site.getsitepackages(), site.getusersitepackages()]
+
+
 def make_dir(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -65,21 +76,3 @@ def atomic_write(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-def digest(value: object) -> str:
-    """A short, stable name for JSON-like content."""
-    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-@cache
-def source_digest(*parts: str) -> str:
-    """A digest of the named modules and subpackages of sarahlab."""
-    paths = [PACKAGE / part for part in parts]
-    sources = [source for path in paths for source in (path.rglob("*.py") if path.is_dir() else [path])]
-    return digest([file_sha256(source) for source in sorted(sources)])

@@ -50,6 +50,13 @@ def size_up_to(limit: int) -> Quantity:
     return Quantity(f"from 1 to {limit:,}", lambda x: 1 <= x <= limit, whole=True)
 
 
+def same_value(first: object, second: object) -> bool:
+    """Numbers may differ by the rounding of two ways to write them."""
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=1e-12)
+    return first == second
+
+
 def read_seed(key: str, value: object) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < 0:
         raise SarahLabError(f"{key}={value}: {key} must be a whole number, zero or positive")

@@ -10,7 +10,8 @@ import numpy as np
 from filelock import FileLock
 from numpy.typing import NDArray
 
-from sarahlab.core.files import atomic_write, cache_dir, digest, file_sha256, make_dir
+from sarahlab.core.digests import digest, file_sha256
+from sarahlab.core.files import atomic_write, cache_dir, make_dir
 
 FORMAT_VERSION = 1
 

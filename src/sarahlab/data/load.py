@@ -7,8 +7,8 @@ from pathlib import Path
 
 import scipy.sparse as sp
 
+from sarahlab.core.digests import package_digest
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.files import source_digest
 from sarahlab.data.cache import Entry, cached, content_hash
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset, prepare
@@ -23,7 +23,7 @@ def load_dataset(options: DataOptions, classes: bool = True) -> Dataset:
     """The matrices are read-only maps of the cache, shared by all processes."""
     try:
         content, read = _source(options)
-        key = [content, asdict(options) | {"path": None}, classes, source_digest("data")]
+        key = [content, asdict(options) | {"path": None}, classes, package_digest("data")]
         arrays, facts = cached("datasets", key, lambda: _pack(prepare(read(), options, classes)))
     except OSError as error:
         raise SarahLabError(f"cannot use {error.filename or options.name}: {error.strerror or error}") from None
@@ -33,15 +33,16 @@ def load_dataset(options: DataOptions, classes: bool = True) -> Dataset:
         matrix.data, matrix.indices, matrix.indptr = (arrays[f"{name}_{part}"] for part in _CSR_PARTS)
         matrices += [matrix, arrays[f"{name}_y"]]
     X, y, X_test, y_test = matrices
-    return Dataset(X, y, X_test, y_test, facts["sha256"], facts["label_mapping"], tuple(facts["notices"]))
+    digests = facts["sha256"], facts["held_out_sha256"]
+    return Dataset(X, y, X_test, y_test, *digests, facts["label_mapping"], tuple(facts["notices"]))
 
 
 def _pack(data: Dataset) -> Entry:
     arrays = {"train_y": data.y, "test_y": data.y_test}
     for name, matrix in (("train", data.X), ("test", data.X_test)):
         arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _CSR_PARTS}
-    facts = {"sha256": data.sha256, "label_mapping": data.label_mapping, "notices": list(data.notices)}
-    return arrays, facts | {"d": int(data.X.shape[1])}
+    facts = {"sha256": data.sha256, "held_out_sha256": data.held_out_sha256, "label_mapping": data.label_mapping}
+    return arrays, facts | {"notices": list(data.notices), "d": int(data.X.shape[1])}
 
 
 def _source(options: DataOptions) -> tuple[str, Callable[[], RawData]]:

@@ -58,14 +58,13 @@ class DataOptions:
         given["split_seed"] = read_seed("dataset.split_seed", given.get("split_seed", 0))
         if "rows" in given:
             given["rows"] = SIZE.of("dataset.rows", given["rows"])
-        options = cls(**given)
-        options._check()
-        return options
+        return cls(**given).checked()
 
-    def _check(self) -> None:
+    def checked(self) -> Self:
         if self.name == "file" and not self.path:
             raise SarahLabError("dataset=file needs dataset.path=FILE")
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise SarahLabError(f"dataset.encoding={self.encoding} is unknown; try utf-8 or cp1252") from None
+        return self

@@ -25,6 +25,7 @@ class Dataset:
     X_test: sp.csr_array
     y_test: Vector
     sha256: str  # of the training rows and labels, so the same for every spelling of one file
+    held_out_sha256: str | None
     label_mapping: str
     notices: tuple[str, ...]
 
@@ -43,10 +44,15 @@ def prepare(raw: RawData, options: DataOptions, classes: bool) -> Dataset:
         X, X_test = (sp.hstack([part, sp.csr_array(np.ones((part.shape[0], 1)))], "csr") for part in (X, X_test))
     for part in (X, X_test):
         part.indices, part.indptr = part.indices.astype(np.int32, copy=False), part.indptr.astype(np.int32, copy=False)
+    held_out = _sha256(X_test, y_test) if y_test.size else None
+    return Dataset(X, y, X_test, y_test, _sha256(X, y), held_out, mapping, notices)
+
+
+def _sha256(X: sp.csr_array, y: Vector) -> str:
     content = hashlib.sha256(str(tuple(map(int, X.shape))).encode())
     for array in (X.indptr, X.indices, X.data, y):
         content.update(array.data)
-    return Dataset(X, y, X_test, y_test, content.hexdigest(), mapping, notices)
+    return content.hexdigest()
 
 
 def _meaning(label: Any) -> float | str:

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import hydra
@@ -17,11 +17,14 @@ from yaml import YAMLError
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir, make_dir, outputs_dir
+from sarahlab.core.probe import Probe
 from sarahlab.core.process import collect_garbage_rarely
 from sarahlab.pipeline.composer import plain
 
+Probes = Callable[[], Sequence[Probe]]  # called late, since the claims that hold them take seconds to import
 
-def main(arguments: Sequence[str]) -> None:
+
+def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) -> None:
     own = Path("conf")
     add_own = own.is_dir() and own.resolve() != config_dir().resolve() and not {"--config-dir", "-cd"} & {*arguments}
     sys.argv = [sys.argv[0], *(["--config-dir", str(own)] if add_own else []), *map(_quoted, arguments)]
@@ -33,8 +36,8 @@ def main(arguments: Sequence[str]) -> None:
         raise SarahLabError(_one_line(error)) from None
 
 
-def task(config: DictConfig) -> object:
-    """What Hydra calls for each job, in whichever process the launcher picks."""
+def run_task(config: DictConfig, probes: Probes) -> object:
+    """One job, in whichever process the launcher picks."""
     collect_garbage_rarely()
     # Imported late, so that --help does not wait for numba, nor a mistake for MLflow.
     from sarahlab.pipeline.spec import Spec
@@ -42,14 +45,14 @@ def task(config: DictConfig) -> object:
     if HydraConfig.get().mode == RunMode.MULTIRUN:
         from sarahlab.pipeline.execute import run_job
 
-        outcome = run_job(Spec.read(plain(config)))
+        outcome = run_job(Spec.read(plain(config)), probes())
         print(f"[{HydraConfig.get().job.name}] {outcome.name}: {outcome.status}", file=sys.stderr, flush=True)
         return outcome
     try:
         spec = Spec.read(plain(config))
         from sarahlab.pipeline.batch import run_single
 
-        run_single(spec)
+        run_single(spec, probes())
     except (SarahLabError, OmegaConfBaseException, OSError) as error:
         sys.exit(f"error: {_one_line(error)}")  # raising would add Hydra's own line
     return None

@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 from tqdm import tqdm
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.probe import Probe
 from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job
 from sarahlab.pipeline.instance import build_instance
 from sarahlab.pipeline.job import Job
@@ -15,7 +15,7 @@ from sarahlab.pipeline.spec import Spec
 from sarahlab.pipeline.table import summary
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.pending import is_pending, pending_dir, upload_pending
-from sarahlab.tracking.store import Store, StoreError, open_store
+from sarahlab.tracking.store import Store, StoreError, TrackedJob, open_store
 
 FAILED, NOT_UPLOADED = 1, 75  # exit statuses; 75 is the conventional "try again later"
 
@@ -23,22 +23,24 @@ FAILED, NOT_UPLOADED = 1, 75  # exit statuses; 75 is the conventional "try again
 Launch = Callable[[list[int]], Sequence[Outcome | BaseException]]
 
 
-def run_single(spec: Spec) -> None:
+def run_single(spec: Spec, probes: Sequence[Probe]) -> None:
     def launch(_: list[int]) -> list[Outcome | BaseException]:
         try:
-            return [run_job(spec)]
+            return [run_job(spec, probes)]
         except SarahLabError as error:
             return [error]
 
-    run_batch([""], [spec], launch)
+    run_batch([""], [spec], probes, launch)
 
 
-def run_batch(labels: Sequence[str], specs: Sequence[Spec], launch: Launch) -> None:
+def run_batch(labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], launch: Launch) -> None:
     store = open_store(tracking_uri())
     _note(upload_pending(store))
     outcomes: dict[int, Outcome] = {}
-    jobs = _resolve(labels, specs, outcomes)
-    outcomes |= _finished(store, {k: job for k, job in jobs.items() if not job.spec.config["force"]})
+    jobs = _resolve(labels, specs, probes, outcomes)
+    finished = _finished(store, jobs)
+    _mark_asked_for(store, jobs, finished)
+    outcomes |= {k: Outcome.skipped(jobs[k], run) for k, run in finished.items()}
     todo = {k: job for k, job in jobs.items() if k not in outcomes}
     if len(specs) > 1:
         print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
@@ -62,7 +64,9 @@ def run_batch(labels: Sequence[str], specs: Sequence[Spec], launch: Launch) -> N
         raise SystemExit(FAILED if failures else NOT_UPLOADED)
 
 
-def _resolve(labels: Sequence[str], specs: Sequence[Spec], failures: dict[int, Outcome]) -> dict[int, Job]:
+def _resolve(
+    labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], failures: dict[int, Outcome]
+) -> dict[int, Job]:
     """The distinct jobs, by position. This fills the caches once, before any worker starts."""
     jobs: dict[tuple[str, str], tuple[int, Job]] = {}
     notices: list[str] = []
@@ -77,7 +81,7 @@ def _resolve(labels: Sequence[str], specs: Sequence[Spec], failures: dict[int, O
             except SarahLabError as error:
                 unbuildable[problem] = str(error)
                 raise
-            job = Job.resolve(spec)
+            job = Job.resolve(spec, probes)
         except Exception as error:
             failures[k] = Outcome(labels[k], "failed", {}, explain(error))
         else:
@@ -87,14 +91,32 @@ def _resolve(labels: Sequence[str], specs: Sequence[Spec], failures: dict[int, O
     return dict(jobs.values())
 
 
-def _finished(store: Store, jobs: Mapping[int, Job]) -> dict[int, Outcome]:
-    outcomes = {}
+def _finished(store: Store, jobs: Mapping[int, Job]) -> dict[int, TrackedJob]:
+    """The newest finished run of each job that is not forced."""
+    jobs = {k: job for k, job in jobs.items() if not job.spec.config["force"]}
+    finished = {}
     for experiment in {job.spec.experiment for job in jobs.values()}:
-        ours = {job.identity: k for k, job in jobs.items() if job.spec.experiment == experiment}
-        for run in reversed(store.jobs(experiment, next(iter(ours)) if len(ours) == 1 else None, "FINISHED")):
-            if run.identity in ours:
-                outcomes[ours[run.identity]] = Outcome.skipped(jobs[ours[run.identity]], run)
-    return outcomes
+        positions = {job.identity: k for k, job in jobs.items() if job.spec.experiment == experiment}
+        only_one = next(iter(positions)) if len(positions) == 1 else None
+        for run in reversed(store.jobs(experiment, only_one, "FINISHED")):
+            if run.identity in positions:
+                finished[positions[run.identity]] = run
+    return finished
+
+
+def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int, TrackedJob]) -> None:
+    """Tell analysis that these runs' versions are the ones in use, though others may have been run since.
+
+    One run can speak for all that share its experiment, algorithm, problem and data.
+    """
+    speakers = {}
+    for k, run in finished.items():
+        spec, fingerprint = jobs[k].spec, jobs[k].fingerprint
+        algorithm = (spec.algo_name, spec.algo_target, fingerprint.probe_version)
+        speakers[spec.experiment, algorithm, fingerprint.problem_id, spec.data] = run
+    with suppress(StoreError):  # a store that cannot be written to still has the results
+        for run in speakers.values():
+            store.mark_asked_for(run.run_id)
 
 
 def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, Outcome]:
@@ -107,8 +129,8 @@ def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, 
         if not isinstance(error, Exception):
             raise
         cause = SarahLabError(f"not finished when the launcher stopped: {first_line(error)}")
-        done = _finished(store, {k: job for k, job in jobs.items() if not job.spec.config["force"]})
-        results = {k: replace(done[k], note="") if k in done else cause for k in jobs}
+        done = _finished(store, jobs)
+        results = {k: Outcome(jobs[k].name, done[k].status, done[k].metrics) if k in done else cause for k in jobs}
     return {
         k: result if isinstance(result, Outcome) else Outcome(jobs[k].name, "failed", {}, first_line(result))
         for k, result in results.items()

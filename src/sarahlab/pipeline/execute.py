@@ -1,21 +1,25 @@
 """Run one job into the store, so that no result is lost and none is computed twice."""
 
 import traceback
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError, first_line
-from sarahlab.core.files import PACKAGE, digest, make_dir, outputs_dir
+from sarahlab.core.files import PACKAGE, make_dir, outputs_dir
+from sarahlab.core.probe import Probe
+from sarahlab.core.schema import Tag
+from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.spec import Spec
 from sarahlab.tracking import pending
 from sarahlab.tracking.location import tracking_uri
-from sarahlab.tracking.record import STATUS, Record, now
+from sarahlab.tracking.record import Record, now
 from sarahlab.tracking.store import StoreError, TrackedJob, open_store
 
 
@@ -33,9 +37,9 @@ class Outcome:
         return cls(job.name, run.status, run.metrics, "skipped")
 
 
-def run_job(spec: Spec) -> Outcome:
+def run_job(spec: Spec, probes: Sequence[Probe]) -> Outcome:
     try:
-        return _execute(Job.resolve(spec))
+        return _execute(Job.resolve(spec, probes))
     except Exception as error:
         raise SarahLabError(explain(error)) from None  # one line, and it can be pickled
 
@@ -43,7 +47,7 @@ def run_job(spec: Spec) -> Outcome:
 def _execute(job: Job) -> Outcome:
     # Another command may be running the same job. Wait for it, and then find its run.
     with _lock(job.spec.experiment, job.identity):
-        record = job.record()
+        record = Record.of(job.spec.experiment, job.name, describe(job))
         with suppress(StoreError):  # the result will be kept on disk
             store = open_store(tracking_uri())
             for run in store.jobs(job.spec.experiment, job.identity):
@@ -59,7 +63,7 @@ def _execute(job: Job) -> Outcome:
             raise
         record.ended = now()
         note = "" if _deliver(record) else "kept"
-    return Outcome(job.name, record.tags[STATUS], {name: value for name, value, _ in record.metrics}, note)
+    return Outcome(job.name, record.tags[Tag.STATUS], {name: value for name, value, _ in record.metrics}, note)
 
 
 def mark_abandoned(experiment: str, identities: Iterable[str]) -> None:
@@ -104,7 +108,7 @@ def _deliver(record: Record) -> bool:
 
 def _abandon(record: Record, error: BaseException) -> None:
     failed = isinstance(error, Exception)
-    record.tags |= {STATUS: "failed", "error": first_line(error)} if failed else {STATUS: "interrupted"}
+    record.tags |= {Tag.STATUS: "failed", Tag.ERROR: first_line(error)} if failed else {Tag.STATUS: "interrupted"}
     record.metrics, record.artifacts, record.ended = [], {}, now()
     if record.run_id is not None:
         with suppress(StoreError):

@@ -1,54 +1,56 @@
 """Solve a job, as often as it asks, and turn the results into metrics and artifacts."""
 
 import io
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import yaml
 from tqdm import tqdm
 
+from sarahlab.core import schema
 from sarahlab.core.arrays import Vector
+from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
+from sarahlab.core.schema import Artifact, Metric, Statistic, Status, Tag
 from sarahlab.pipeline.job import Job
-from sarahlab.problems.quadratic import QuadraticProblem
 from sarahlab.problems.supervised import SupervisedProblem
-from sarahlab.solvers import moments
-from sarahlab.solvers.result import Result, Status
-from sarahlab.solvers.solve import run
-from sarahlab.tracking.record import STATUS, Record
-
-MAX_STEPWISE = 1000  # iterates for which Lemma 2 is tracked one by one
+from sarahlab.solvers.solve import Solved, run
+from sarahlab.tracking.record import Record
 
 
 def measure(job: Job, record: Record) -> None:
-    """The curves are the first repetition's. All repetitions enter the ``theory.`` metrics."""
-    results = _repetitions(job)
-    first = next(results)
-    record.tags[STATUS] = first.status.value
-    for name, column in first.trace.items():
-        _add(record, name, column.to_numpy(), first.trace["grad_evals"].to_numpy())
-    for name, value in {"outer_loops": first.outer_loops, **_accuracy(job, first.w), **_exact(job)}.items():
-        _add(record, name, [value], [first.grad_evals])
-    if job.audit or job.spec.repeats > 1 or (job.spec.algorithm.held_to and not job.settings.outside_theory):
-        _summarise(job, record, first, results)
-    weights = io.BytesIO()
-    np.save(weights, first.w)
+    """The curves are the first repetition's. All repetitions enter the statistics."""
+    repetitions = _solve_repeatedly(job)
+    first = next(repetitions)
+    result, trace = first.result, first.result.trace
+    record.tags[Tag.STATUS] = result.status.value
+    for name, column in trace.items():
+        record.add_metric(name, column, trace[Metric.GRAD_EVALS])
+
+    final = {Metric.OUTER_LOOPS: result.outer_loops, **_test_scores(job, result.w), **_exact_values(job)}
+    is_judged = job.setup.held_to is not None and job.setup.within_theory
+    if is_judged or job.setup.audit or job.spec.repeats > 1:
+        samples = _gather(job, itertools.chain([first], repetitions))
+        final[Metric.INITIAL_OBJECTIVE] = first.checkpoints[0].objective
+        final[Metric.FEWEST_ITERATIONS] = float(np.array(samples[schema.ITERATION_COUNT]).min())
+        for statistic, values in samples.items():
+            if len(values) == job.spec.repeats:
+                _add_moments(record, statistic, values, result.grad_evals)
+    for name, value in final.items():
+        record.add_metric(name, [value], [result.grad_evals])
+
+    iterate = io.BytesIO()
+    np.save(iterate, result.w)
     record.artifacts = {
-        "trace.csv": first.trace.to_csv(index=False).encode(),
-        "w.npy": weights.getvalue(),
-        "config.yaml": yaml.safe_dump(job.spec.config, sort_keys=False, allow_unicode=True).encode(),
+        Artifact.TRACE: trace.to_csv(index=False).encode(),
+        Artifact.ITERATE: iterate.getvalue(),
+        Artifact.CONFIG: yaml.safe_dump(job.spec.config, sort_keys=False, allow_unicode=True).encode(),
     }
 
 
-def _add(record: Record, name: str, values: Any, steps: Any) -> None:
-    # Plain floats and ints: MLflow stores a NumPy integer as bytes, and infinity as 1.8e308.
-    points = zip(map(float, values), map(int, steps), strict=True)
-    record.metrics += [(name, value, step) for value, step in points if math.isfinite(value)]
-
-
-def _repetitions(job: Job) -> Iterator[Result]:
+def _solve_repeatedly(job: Job) -> Iterator[Solved]:
     problem, spec = job.instance.problem, job.spec
     passes = job.settings.budgets.get("passes") if len(job.settings.budgets) == 1 else None
     total = passes and round(passes * spec.repeats)
@@ -59,83 +61,85 @@ def _repetitions(job: Job) -> Iterator[Result]:
             bar.update((done + grad_evals) // problem.n - bar.n)
 
         for repetition in range(spec.repeats):
-            measuring = (math.inf if repetition else job.spacing, job.audit)
-            progress = None if bar.disable else show
-            result = run(
-                problem, spec.algorithm, job.settings, spec.seed, *measuring, repetition=repetition, progress=progress
+            solved = run(
+                problem,
+                spec.algorithm,
+                job.settings,
+                spec.seed,
+                spacing=job.spacing if repetition == 0 else math.inf,
+                density=job.setup.audit,
+                repetition=repetition,
+                progress=None if bar.disable else show,
             )
-            done += result.grad_evals
-            yield result
+            done += solved.result.grad_evals
+            yield solved
 
 
-def _summarise(job: Job, record: Record, first: Result, others: Iterator[Result]) -> None:
-    samples: dict[str, list[Any]] = defaultdict(list)
-    for source in ([first], others):
-        for result in source:
-            for name, value in _statistics(job, result).items():
-                samples[name].append(value)
-    last = [first.grad_evals]
-    _add(record, "theory.initial_objective", [first.trace["objective"].iloc[0]], last)
-    _add(record, "theory.fewest_iterations", [min(samples["iterations"])], last)
-    stepwise = samples.pop("step_excess", [])
-    with np.errstate(over="ignore", invalid="ignore"):
-        for name, values in samples.items():
-            _add(record, f"theory.mean.{name}", [np.mean(values)], last)
-            _add(record, f"theory.sd.{name}", [np.std(values)], last)
-        if len(stepwise) == job.spec.repeats and len({len(excess) for excess in stepwise}) == 1:
-            t, (m, b) = np.arange(len(stepwise[0])), (job.settings.values[key] for key in "mb")
-            costs = (t // (m + 1) + 1) * job.instance.problem.n + 2 * b * (t - t // (m + 1))  # once v_t is paid for
-            _add(record, "theory.mean.step_excess", np.mean(stepwise, axis=0), costs)
-            _add(record, "theory.sd.step_excess", np.std(stepwise, axis=0), costs)
+def _gather(job: Job, repetitions: Iterable[Solved]) -> dict[Statistic, list[float | Series]]:
+    samples: dict[Statistic, list[float | Series]] = defaultdict(list)
+    for solved in repetitions:
+        for statistic, value in _samples(job, _as_numbers(job, solved)).items():
+            samples[statistic].append(value)
+    return samples
 
 
-def _statistics(job: Job, result: Result) -> dict[str, Any]:
-    """One repetition's sample of each quantity whose expectation the paper bounds."""
-    points, audit = result._monitor.points, result._audit
-    sample: dict[str, Any] = {
-        "objective": points[-1].objective,
-        "iterations": result.iterations,
-        "grad_evals": result.grad_evals,
-        "diverged": result.status is Status.DIVERGED,
+def _samples(job: Job, repetition: Repetition) -> Samples:
+    samples: dict[Statistic, float | Series] = {
+        schema.FINAL_OBJECTIVE: repetition.objective,
+        schema.ITERATION_COUNT: repetition.iterations,
+        schema.COST: repetition.grad_evals,
+        schema.DIVERGENCE: repetition.diverged,
     }
-    if audit is None or "eta" not in job.settings.values:
-        return sample
-    eta, grad_sum = job.settings.values["eta"], float(audit.sums_before(result.iterations))
-    sample["grad_norm_sq"] = grad_sum / max(result.iterations, 1)
-    sample["descent_excess"] = points[-1].objective - points[0].objective + eta / 2 * grad_sum  # Lemma 1: mean ≤ 0
-    is_stepwise = job.audit == math.inf and job.spec.algo_name == "sarah" and 0 < result.iterations <= MAX_STEPWISE
-    if is_stepwise and job.instance.problem.convex and not sample["diverged"] and audit.last_w is not None:
-        # Lemma 2, left side less right side, for each t. ‖v_t‖² is the squared move over η².
-        T, period = result.iterations, job.settings.values["m"] + 1
-        grads, values = np.array(audit.grad_norms_sq[:T]), [*audit.objectives[:T], points[-1].objective]
-        moves = np.array([*audit.moves_sq[1:T], np.sum((result.w - audit.last_w) ** 2)])
-        v0_sq = grads[np.arange(T) // period * period]
-        sample["step_excess"] = np.diff(values) + eta / 2 * (grads - job.settings.L * eta * v0_sq + moves / eta**2)
-    return sample
+    if repetition.grad_sum is not None:
+        samples[schema.AVERAGE_GRADIENT] = repetition.grad_sum / max(repetition.iterations, 1)
+    for probe in job.probes:
+        if probe.sample:
+            samples |= probe.sample(job.setup, repetition)
+    return samples
 
 
-def _accuracy(job: Job, w: Vector) -> dict[str, float]:
+def _as_numbers(job: Job, solved: Solved) -> Repetition:
+    result, audit, objective = solved.result, solved.audit, solved.checkpoints[-1].objective
+    T, diverged = result.iterations, result.status is Status.DIVERGED
+    every_iterate = None
+    if job.setup.audit == math.inf and audit is not None and audit.last_w is not None and T > 0 and not diverged:
+        moves_sq = [*audit.moves_sq[1:], np.sum((result.w - audit.last_w) ** 2)]
+        every_iterate = EveryIterate(
+            objectives=np.array([*audit.objectives[:T], objective]),
+            grad_norms_sq=np.array(audit.grad_norms_sq[:T]),
+            moves_sq=np.array(moves_sq[:T]),
+        )
+    return Repetition(
+        initial_objective=solved.checkpoints[0].objective,
+        objective=objective,
+        iterations=T,
+        grad_evals=result.grad_evals,
+        diverged=diverged,
+        grad_sum=None if audit is None else float(audit.sums_before(T)),
+        every_iterate=every_iterate,
+    )
+
+
+def _add_moments(record: Record, statistic: Statistic, samples: list[float | Series], final_cost: int) -> None:
+    series = [s if isinstance(s, Series) else Series(np.array([s], float), np.array([final_cost])) for s in samples]
+    steps = series[0].grad_evals
+    if all(np.array_equal(one.grad_evals, steps) for one in series):
+        values = np.array([one.values for one in series])
+        with np.errstate(over="ignore", invalid="ignore"):
+            record.add_metric(statistic.mean, values.mean(axis=0), steps)
+            record.add_metric(statistic.sd, values.std(axis=0), steps)
+
+
+def _exact_values(job: Job) -> dict[str, float]:
+    found = [probe.exact(job.setup) for probe in job.probes if probe.exact]
+    return {statistic.exact: value for values in found for statistic, value in values.items()}
+
+
+def _test_scores(job: Job, w: Vector) -> dict[str, float]:
     problem, data = job.instance.problem, job.instance.data
     if not isinstance(problem, SupervisedProblem) or data is None or not data.y_test.size:
         return {}
     scores = problem.scores(w, data.X_test)
     if data.label_mapping == "as stored":
-        return {"test_mse": float(np.mean((scores - data.y_test) ** 2))}
-    return {"test_accuracy": float(np.mean((scores > 0) == (data.y_test > 0)))}
-
-
-def _exact(job: Job) -> dict[str, float]:
-    """What the sampled statistics estimate, where that is known: SARAH's whole loops on the quadratics."""
-    problem, settings = job.instance.problem, job.settings
-    if not isinstance(problem, QuadraticProblem) or job.spec.algo_name != "sarah" or settings.sampling != "uniform":
-        return {}
-    if settings.budgets.keys() != {"outer_loops"} or settings.eta_theory is None:
-        return {}
-    (eta, m, b), loops = (settings.values[key] for key in ("eta", "m", "b")), int(settings.budgets["outer_loops"])
-    objective, grad_sum = moments.expectation(problem, eta, m, b, loops)
-    return {
-        "theory.exact.objective": objective,
-        "theory.exact.grad_norm_sq": grad_sum / (loops * (m + 1)),
-        "theory.exact.descent_excess": objective - problem.mu / 2 + eta / 2 * grad_sum,
-        "theory.exact.boundary": moments.descent_boundary(problem, m, b, settings.eta_theory / 2),
-    }
+        return {Metric.TEST_MSE: float(np.mean((scores - data.y_test) ** 2))}
+    return {Metric.TEST_ACCURACY: float(np.mean((scores > 0) == (data.y_test > 0)))}

@@ -9,10 +9,10 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.data.options import DataOptions
-from sarahlab.pipeline.plugins import load_target
+from sarahlab.pipeline.plugins import is_builtin, load_target
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
-from sarahlab.solvers.algorithms import find
+from sarahlab.solvers.algorithms import ALGORITHMS, find
 from sarahlab.solvers.solve import read_audit, read_spacing
 
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
@@ -24,6 +24,7 @@ REPEATS = size_up_to(10**6)
 class Spec:
     config: Mapping[str, Any]
     algo_name: str
+    algo_target: str  # empty for a built-in algorithm that is chosen by name
     algorithm: Algorithm
     typed: dict[str, Any]  # the algorithm's settings and budgets, as typed
     problem_name: str
@@ -33,6 +34,11 @@ class Spec:
     seed: int
     repeats: int
     experiment: str
+
+    @property
+    def builtin(self) -> str | None:
+        """The built-in algorithm whose code this is. Its config may give it any name."""
+        return self.algorithm.name if ALGORITHMS.get(self.algorithm.name) is self.algorithm else None
 
     @classmethod
     def read(cls, config: Mapping[str, Any]) -> Self:
@@ -59,6 +65,7 @@ class Spec:
         return cls(
             config,
             algo_name,
+            algo_target,
             algorithm,
             typed,
             problem_name,
@@ -88,7 +95,7 @@ def _check_problem(name: str, target: str, options: Mapping[str, Any]) -> bool:
         signature.bind(*[None] * (2 * takes_data), **options)
     except TypeError as error:
         raise SarahLabError(f"problem={name} {error}") from None
-    if target.startswith("sarahlab."):
+    if is_builtin(target):
         for key, value in options.items():
             if not names_in(f"problem.{key}", value):
                 NON_NEGATIVE.of(f"problem.{key}", value)

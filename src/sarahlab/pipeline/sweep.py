@@ -1,20 +1,23 @@
 """Hydra's side of a sweep: expand the grids and call the launcher."""
 
+import io
 import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import redirect_stderr
 from typing import Any, cast
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobStatus
+from hydra.core.utils import JobReturn
 from hydra.types import HydraContext, TaskFunction
 from omegaconf import DictConfig
 
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.probe import Probe
 from sarahlab.pipeline.composer import Composer
 from sarahlab.pipeline.spec import Spec
 
@@ -27,6 +30,7 @@ def sweep(
     config: DictConfig,
     grids: Sequence[Mapping[str, Any]],
     typed: Sequence[str],
+    probes: Callable[[], Sequence[Probe]],
 ) -> None:
     jobs = _expand(OverridesParser.create(config_loader=context.config_loader), grids, typed)
     composer = Composer(context.config_loader)
@@ -41,10 +45,17 @@ def sweep(
             config.hydra.launcher.batch_size = str(min(max(len(positions) // (16 * (os.cpu_count() or 1)), 1), 8))
         launcher = Plugins.instance().instantiate_launcher(faster, task, config)
         launched = [[*jobs[k], f"hydra.job.name={place}/{len(positions)}"] for place, k in enumerate(positions, 1)]
-        returns = launcher.launch(launched, initial_job_idx=0)
-        return [r.return_value if r.status == JobStatus.COMPLETED else r._return_value for r in returns]
+        return [_result_or_error(job) for job in launcher.launch(launched, initial_job_idx=0)]
 
-    run_batch([" ".join(job) for job in jobs], specs, launch)
+    run_batch([" ".join(job) for job in jobs], specs, probes(), launch)
+
+
+def _result_or_error(job: JobReturn) -> Any:
+    try:
+        with redirect_stderr(io.StringIO()):  # Hydra prints a line of its own before it raises
+            return job.return_value
+    except Exception as error:
+        return error
 
 
 def _expand(parser: OverridesParser, grids: Sequence[Mapping[str, Any]], typed: Sequence[str]) -> list[list[str]]:

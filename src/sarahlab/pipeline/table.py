@@ -3,16 +3,17 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from sarahlab.core.schema import Metric
 from sarahlab.pipeline.execute import Outcome
 from sarahlab.tracking.invocation import command
 from sarahlab.tracking.location import is_server, without_password
 
 MAX_ROWS = 40
 _COLUMNS = {  # heading: metric, format
-    "passes": ("passes", ".1f"),
-    "final gap": ("suboptimality", ".2e"),
-    "|grad|^2": ("grad_norm_sq", ".2e"),
-    "accuracy": ("test_accuracy", ".4f"),
+    "passes": (Metric.PASSES, ".1f"),
+    "final gap": (Metric.SUBOPTIMALITY, ".2e"),
+    "|grad|^2": (Metric.GRAD_NORM_SQ, ".2e"),
+    "accuracy": (Metric.TEST_ACCURACY, ".4f"),
 }
 
 

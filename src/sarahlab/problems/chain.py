@@ -8,10 +8,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from sarahlab.compiled.simd import exp
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, size_up_to
 from sarahlab.problems.base import CompiledProblem
+from sarahlab.problems.components import Components
 
 CHAIN_SMOOTHNESS = 152.0
 MAX_VARIABLES = 10**8
@@ -55,7 +56,9 @@ class ChainProblem(CompiledProblem):
         self.L_F = self.L_avg / math.sqrt(self.n)
         self._width = CHAIN_SMOOTHNESS * math.sqrt(2 * self.epsilon) / self.L_avg
         self._height = 2 * CHAIN_SMOOTHNESS * self.epsilon * math.sqrt(self.n) / self.L_avg
-        links = POSITIVE.of("gap", gap) / (12 * self._height)
+        gap = POSITIVE.of("gap", gap)
+        self.resolved_options = {"n": self.n, "epsilon": self.epsilon, "L": self.L_avg, "gap": gap}
+        links = gap / (12 * self._height)
         if not 1 <= links <= MAX_VARIABLES / self.n:
             raise SarahLabError(
                 f"n={n}, epsilon={epsilon} give chains of {links:.3g} links; "
@@ -66,7 +69,7 @@ class ChainProblem(CompiledProblem):
         self.lower_bound = self.objective(np.zeros(self.d)) - 12 * self.links * self._height
 
     def objective(self, w: Vector) -> float:
-        x = self._point(w).reshape(self.n, self.links) / self._width
+        x = as_point(w, self.d).reshape(self.n, self.links) / self._width
         before = np.hstack([np.ones((self.n, 1)), x[:, :-1]])
         sign = np.sign(before)
         psi = np.exp(1 - 1 / np.maximum(2 * np.abs(before) - 1, 1e-3) ** 2)  # exactly 0 at the floor
@@ -77,5 +80,5 @@ class ChainProblem(CompiledProblem):
         return np.full(self.n, self.L_avg * math.sqrt(self.n))
 
     @cached_property
-    def _model(self) -> ChainModel:
-        return ChainModel(self.links, self._height, self._width)
+    def compiled_components(self) -> Components:
+        return Components(ChainModel(self.links, self._height, self._width), self.d)

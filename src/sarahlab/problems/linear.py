@@ -9,9 +9,9 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from sarahlab.compiled.jit import compile_methods, kernel
 from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
-from sarahlab.core.arrays import EMPTY, Indices, Vector, frozen
+from sarahlab.core.arrays import EMPTY, Indices, Vector, as_point, frozen
 from sarahlab.core.quantities import NON_NEGATIVE
-from sarahlab.problems.base import add_batch_gradient
+from sarahlab.problems.components import Components, add_batch_gradient
 from sarahlab.problems.supervised import SupervisedProblem
 
 BLOCK = 128  # rows of a full gradient that stay in the L1 cache between its two sweeps
@@ -60,6 +60,21 @@ def _add_loss_gradients(model: LinearModel, w: Vector, margins: Vector, slopes: 
             add_row(model.rows, np.uint64(first + k), slopes[k], out)
 
 
+class LinearComponents(Components):
+    model: LinearModel
+
+    @property
+    def work(self) -> int:
+        return self.model.rows.values.size // self.model.y.size + 1
+
+    def batch_gradient(self, w: Vector, batch: Indices, weights: Vector = EMPTY) -> Vector:
+        # The L2 term is added once, so that a batch costs its non-zeros and one sweep over w.
+        w, out = as_point(w, self.d), np.zeros(self.d)
+        add_batch_gradient(self.model._replace(l2=0.0), frozen(batch, np.uint32), weights, w, out)
+        mean_weight = weights[batch].mean() if weights.size else 1.0
+        return out + mean_weight * self.model.l2 * w
+
+
 class LinearProblem(SupervisedProblem):
     """A subclass names its loss, and so gets the O(non-zeros) solvers."""
 
@@ -68,12 +83,13 @@ class LinearProblem(SupervisedProblem):
     def __init__(self, X: ArrayLike | Matrix, y: ArrayLike, l2: float | str = "1/n") -> None:
         super().__init__(X, y)
         self.l2 = NON_NEGATIVE.of("l2", l2, n=self.n, d=self.d)
+        self.resolved_options = {"l2": self.l2}
         self.mu = self.l2 if self.convex else 0.0
         self._last_margins = (EMPTY, EMPTY)
 
     def objective(self, w: Vector) -> float:
         point, margins = self._last_margins
-        w = self._point(w)
+        w = as_point(w, self.d)
         if not np.array_equal(point, w):
             margins = self.X @ w
         # In pieces that stay in the cache, each summed pairwise.
@@ -82,9 +98,9 @@ class LinearProblem(SupervisedProblem):
         return float(total / self.n + self.l2 / 2 * (w @ w))
 
     def gradient(self, w: Vector) -> Vector:
-        w = self._point(w)
+        w = as_point(w, self.d)
         margins, total = np.empty(self.n), np.zeros(self.d)
-        _add_loss_gradients(self._model, w, margins, np.empty(BLOCK), total)
+        _add_loss_gradients(self.compiled_components.model, w, margins, np.empty(BLOCK), total)
         self._last_margins = (w.copy(), margins)  # a checkpoint asks for F(w) next
         return total / self.n + self.l2 * w
 
@@ -106,15 +122,5 @@ class LinearProblem(SupervisedProblem):
         return float(self._loss.max_curvature * largest / self.n + self.l2)
 
     @cached_property
-    def _model(self) -> LinearModel:
-        return LinearModel(self._rows, self.y, self._loss, self.l2)
-
-    @property
-    def _gradient_work(self) -> int:
-        return self._rows.values.size // self.n + 1
-
-    def _batch_gradient(self, w: Vector, batch: Indices, weights: Vector = EMPTY) -> Vector:
-        # The L2 term is added once, so that a batch costs its non-zeros and one sweep over w.
-        w, out = self._point(w), np.zeros(self.d)
-        add_batch_gradient(self._model._replace(l2=0.0), frozen(batch, np.uint32), weights, w, out)
-        return out + (weights[batch].mean() if weights.size else 1.0) * self.l2 * w
+    def compiled_components(self) -> LinearComponents:
+        return LinearComponents(LinearModel(self._rows, self.y, self._loss, self.l2), self.d)

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
 from sarahlab.compiled.simd import exp
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
+from sarahlab.problems.components import Components
 from sarahlab.problems.logistic import LogisticLoss
 from sarahlab.problems.supervised import SupervisedProblem
 
@@ -57,12 +58,13 @@ class NetworkProblem(SupervisedProblem):
         self.hidden = int(size_up_to(MAX_WEIGHTS).of("hidden", hidden))
         self.l2 = NON_NEGATIVE.of("l2", l2, n=self.n, d=self.d)
         self._init_seed = read_seed("init_seed", init_seed)
+        self.resolved_options = {"hidden": self.hidden, "l2": self.l2, "init_seed": self._init_seed}
         self.d = self.hidden * (self.d + 1)
         if self.d > MAX_WEIGHTS:
             raise SarahLabError(f"hidden={hidden} gives {self.d:,} weights; the limit is {MAX_WEIGHTS:,}")
 
     def objective(self, w: Vector) -> float:
-        losses = LogisticLoss().values(self.scores(self._point(w), self.X), self.y)
+        losses = LogisticLoss().values(self.scores(as_point(w, self.d), self.X), self.y)
         return float(losses.mean() + self.l2 / 2 * (w @ w))
 
     def scores(self, w: Vector, X: Matrix) -> Vector:
@@ -80,5 +82,5 @@ class NetworkProblem(SupervisedProblem):
         return np.asarray(self.hidden / 4 + squares + np.sqrt(squares) + 2 * max_tanh_curvature * squares + self.l2)
 
     @cached_property
-    def _model(self) -> NetworkModel:
-        return NetworkModel(self._rows, self.y, LogisticLoss(), self.l2, np.empty(self.hidden))
+    def compiled_components(self) -> Components:
+        return Components(NetworkModel(self._rows, self.y, LogisticLoss(), self.l2, np.empty(self.hidden)), self.d)

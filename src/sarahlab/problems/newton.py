@@ -27,8 +27,12 @@ class ConvexLinearProblem(LinearProblem):
     def _derivatives(self, margins: Vector) -> tuple[Vector, Vector]:
         """φ′ and φ″ at every margin."""
 
+    def optimum(self) -> Optimum | None:
+        return self.newton_optimum
+
     @cached_property
-    def _optimum(self) -> Optimum | None:
+    def newton_optimum(self) -> Optimum | None:
+        """It can take seconds, so a caller that has kept it may assign it."""
         w, previous = np.zeros(self.d), np.inf
         value = start = self.objective(w)
         for _ in range(MAX_ITERATIONS):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from sarahlab.compiled.rows import Matrix
 from sarahlab.core.arrays import Vector
 from sarahlab.core.quantities import NON_NEGATIVE
+from sarahlab.problems.components import Components
 from sarahlab.problems.linear import LinearModel
 from sarahlab.problems.logistic import LogisticProblem
 from sarahlab.problems.supervised import SupervisedProblem
@@ -34,6 +35,7 @@ class PenalisedLogisticProblem(SupervisedProblem):
     def __init__(self, X: ArrayLike | Matrix, y: ArrayLike, penalty: float | str = 0.1) -> None:
         super().__init__(X, y)
         self.penalty = NON_NEGATIVE.of("penalty", penalty, n=self.n, d=self.d)
+        self.resolved_options = {"penalty": self.penalty}
         self._logistic = LogisticProblem(self.X, self.y, l2=0.0)
 
     def objective(self, w: Vector) -> float:
@@ -54,5 +56,5 @@ class PenalisedLogisticProblem(SupervisedProblem):
         return self._logistic.L_F + 2 * self.penalty
 
     @cached_property
-    def _model(self) -> PenalisedModel:
-        return PenalisedModel(self._logistic._model, self.penalty)
+    def compiled_components(self) -> Components:
+        return Components(PenalisedModel(self._logistic.compiled_components.model, self.penalty), self.d)

@@ -10,6 +10,7 @@ from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import FRACTION, size_up_to
 from sarahlab.problems.base import CompiledProblem, Optimum
+from sarahlab.problems.components import Components
 
 COMPONENTS = size_up_to(10**8)
 
@@ -33,6 +34,7 @@ class QuadraticProblem(CompiledProblem):
         self.n = self.curvatures.size
         self.mu = self.L_F = float(self.curvatures.mean())
         self.convex = bool(self.curvatures.min() >= 0)
+        self.resolved_options = {}
 
     @classmethod
     def balanced(cls, n: int = 100, mu: float = 0.3) -> Self:
@@ -40,12 +42,17 @@ class QuadraticProblem(CompiledProblem):
         n, mu = int(COMPONENTS.of("n", n)), FRACTION.of("mu", mu)
         if n % 2:
             raise SarahLabError(f"n={n}: the balanced quadratics need an even n")
-        return cls(mu + np.sqrt(1 - mu**2) * np.resize([1.0, -1.0], n))
+        problem = cls(mu + np.sqrt(1 - mu**2) * np.resize([1.0, -1.0], n))
+        problem.resolved_options = {"n": n, "mu": mu}
+        return problem
 
     @classmethod
     def spike(cls, n: int = 20) -> Self:
         """One a_i is 1 and the rest are 0. Convex, yet v_t stays put until that one is drawn."""
-        return cls(np.arange(COMPONENTS.of("n", n)) == 0)
+        n = int(COMPONENTS.of("n", n))
+        problem = cls(np.arange(n) == 0)
+        problem.resolved_options = {"n": n}
+        return problem
 
     def objective(self, w: Vector) -> float:
         return float(self.mu * w[0] ** 2 / 2)
@@ -60,10 +67,9 @@ class QuadraticProblem(CompiledProblem):
     def component_smoothness(self) -> Vector:
         return np.abs(self.curvatures)
 
-    @cached_property
-    def _optimum(self) -> Optimum:
+    def optimum(self) -> Optimum:
         return Optimum(0.0, np.zeros(1))
 
     @cached_property
-    def _model(self) -> QuadraticModel:
-        return QuadraticModel(self.curvatures)
+    def compiled_components(self) -> Components:
+        return Components(QuadraticModel(self.curvatures), self.d)

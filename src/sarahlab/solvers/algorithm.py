@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
+from sarahlab.core.look import Look
 from sarahlab.core.quantities import Quantity
 from sarahlab.solvers.sampling import SCHEMES
 
@@ -19,23 +20,39 @@ class Scope(Protocol):
     @property
     def sampling(self) -> str: ...
 
+    @property
+    def convex(self) -> bool: ...
+
 
 Formula = float | str | Callable[[Scope], float]
+
+
+class Condition(NamedTuple):
+    """Something that an algorithm's theorem assumes, beside its bound on the step."""
+
+    is_met: Callable[[Scope], bool]
+    otherwise: str
+
+
+CONVEX_COMPONENTS = Condition(lambda scope: scope.convex, "the components are not convex")
 
 
 @dataclass(frozen=True)
 class Algorithm:
     function: Callable[..., None]
     defaults: Mapping[str, Formula]
-    theory: Formula | None = None  # the largest step that its theorem allows
-    held_to: Literal["sarah", "sarahpp"] | None = None  # whose theorems the theory checks apply
-    sampling: tuple[str, ...] = SCHEMES  # empty if it draws no samples
-    theory_defaults: Mapping[str, Formula] = field(default_factory=dict)  # the rest of its theorem's settings
     kinds: Mapping[str, Quantity | tuple[str, ...]] = field(default_factory=dict)  # of its own options
-    needs_convexity: bool = False
-    has_theorem: bool = True
+    sampling: tuple[str, ...] = SCHEMES  # empty if it draws no samples
     restarts: bool = True  # it computes full gradients, on which `tol` can be tested
     whole_loops: bool = False  # `iterations` is tested between outer loops only
+    look: Look | None = None
+
+    theory: Formula | None = None  # the largest step that its theorem allows
+    theory_defaults: Mapping[str, Formula] = field(default_factory=dict)  # the rest of its theorem's settings
+    conditions: tuple[Condition, ...] = ()
+    has_theorem: bool = True  # False where `theory` is only borrowed
+    rate: float | None = None  # p, if its theorem gives a cost of n^p/ε on nonconvex sums
+    held_to: str | None = None  # the algorithm whose claims it is judged by
 
     @property
     def name(self) -> str:

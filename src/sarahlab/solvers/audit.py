@@ -5,7 +5,7 @@ import numpy as np
 from sarahlab.core.arrays import Indices, Vector
 
 
-class Audit:
+class IterateAudit:
     """Cuts the iterates into strata and evaluates one of each, drawn uniformly.
 
     The stratum that starts at iterate t holds t/density iterates, and its draw counts that many

@@ -10,12 +10,12 @@ EVEN_PASSES = 128  # by default one checkpoint a pass up to here, then 64 for ea
 BLOWUP = 1e16
 
 
-class Measure(NamedTuple):
+class Measurement(NamedTuple):
     objective: float
     grad_norm_sq: float
 
 
-class Point(NamedTuple):
+class Checkpoint(NamedTuple):
     grad_evals: int
     objective: float
     grad_norm_sq: float
@@ -24,7 +24,7 @@ class Point(NamedTuple):
     v_norm_sq: float
 
 
-class Monitor:
+class CheckpointMonitor:
     """Checkpoints fall on marks that are the same for every seed and algorithm.
 
     A mark inside a full gradient or an update takes the iterate that the algorithm held meanwhile.
@@ -33,23 +33,23 @@ class Monitor:
     def __init__(self, problem: Problem, every: float | None) -> None:
         self._problem, self._every = problem, every
         self._marks = 0
-        self._measured: tuple[Vector, Measure] | None = None
+        self._measured: tuple[Vector, Measurement] | None = None
         self.due: float = 0
-        self.points: list[Point] = []
+        self.points: list[Checkpoint] = []
         self.last_finite: Vector | None = None
         self.blowup = math.inf  # a squared gradient norm above this means divergence
 
-    def measure(self, w: Vector, gradient: Vector | None = None) -> Measure:
+    def measure(self, w: Vector, gradient: Vector | None = None) -> Measurement:
         """F and ‖∇F‖² at w, uncharged. Pass ∇F(w) if the algorithm has just paid for it."""
         if self._measured is None or self._measured[0] is not w:
             gradient = self._problem.gradient(w) if gradient is None else gradient
-            measure = Measure(float(self._problem.objective(w)), float(gradient @ gradient))
+            measure = Measurement(float(self._problem.objective(w)), float(gradient @ gradient))
             if self._measured is None:
                 self.blowup = BLOWUP * max(1.0, measure.grad_norm_sq)
             self._measured = (w, measure)
         return self._measured[1]
 
-    def record(self, w: Vector, point: Point) -> None:
+    def record(self, w: Vector, point: Checkpoint) -> None:
         """Keep a point if it is finite. At equal cost the later iterate replaces the earlier."""
         if math.isfinite(point.objective) and math.isfinite(point.grad_norm_sq):
             if self.points and self.points[-1].grad_evals == point.grad_evals:
@@ -64,12 +64,13 @@ class Monitor:
             marks.append(int(self.due))
             self._marks += 1
             if self._every is None:
-                self.due += n << (marks[-1] // (n * EVEN_PASSES)).bit_length()
+                doublings = (marks[-1] // (n * EVEN_PASSES)).bit_length()
+                self.due += n * 2**doublings
             elif self._every == math.inf:
                 self.due = math.inf
             else:
                 self.due = round(self._marks * max(self._every * n, 1.0))
         return marks
 
-    def holds(self, grad_evals: int) -> bool:
+    def ends_at(self, grad_evals: int) -> bool:
         return bool(self.points) and self.points[-1].grad_evals == grad_evals

@@ -6,24 +6,26 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.arrays import Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.solvers.meter import Meter
+from sarahlab.solvers.engine import Engine
+from sarahlab.solvers.estimators.corrected import CorrectedEstimator, Memory
+from sarahlab.solvers.estimators.recursive import RecursiveEstimator
 from sarahlab.solvers.sampling import Stream
 
 
 class Oracle:
     """When a budget is spent, the call that would overrun it ends the run."""
 
-    def __init__(self, meter: Meter, generator: Callable[[], np.random.Generator]) -> None:
-        self._meter, self._generator = meter, generator
+    def __init__(self, engine: Engine, generator: Callable[[], np.random.Generator]) -> None:
+        self._engine, self._generator = engine, generator
         self._streams: dict[int, Stream] = {}
-        self.n, self.d = meter.problem.n, meter.problem.d
+        self.n, self.d = engine.problem.n, engine.problem.d
 
     @property
     def w(self) -> Vector:
         """The current iterate. It is read-only, and safe to keep."""
-        return self._meter.w
+        return self._engine.w
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -32,36 +34,47 @@ class Oracle:
 
     def outer_loops(self) -> Iterator[int]:
         """s = 1, 2, ... while the budgets allow."""
-        return self._meter.loops()
+        return self._engine.loops()
 
     def sample(self, b: int = 1) -> Indices:
         """The next mini-batch of the run's sampling scheme."""
-        if not 1 <= b <= self.n:
-            raise SarahLabError(f"a batch must hold from 1 to n = {self.n} samples, not {b}")
         if b not in self._streams:
-            self._streams[b] = self._meter.sampler.stream(b)
+            self._streams[b] = self._engine.sampler.stream(self._batch_size(b))
         batch = self._streams[b].peek(1)
         self._streams[b].advance(1)
         return batch
 
     def full_gradient(self) -> Vector:
         """∇F at the current iterate. Costs n."""
-        return self._meter.full_gradient()
+        return self._engine.full_gradient()
 
     def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling. Costs its size."""
         rows = np.ravel(batch)
         if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self.n:
             raise SarahLabError(f"a batch must hold whole numbers from 0 to {self.n - 1}")
-        return self._meter.batch_gradient(w, rows)
+        return self._engine.batch_gradient(w, rows)
 
     def step(self, w: Vector) -> None:
         """Make w the next iterate."""
-        self._meter.step(self._own(w))
+        self._engine.step(self._own_copy(w))
 
     def restart_from(self, w: Vector) -> None:
         """Go on from w, such as an earlier iterate or an average, without counting an iteration."""
-        self._meter.move(self._own(w))
+        self._engine.move(self._own_copy(w))
 
-    def _own(self, w: Vector) -> Vector:
-        return frozen(self._meter.problem._point(w).copy())
+    def recursive_estimator(self, b: int, replace: bool = False) -> RecursiveEstimator:
+        """SARAH's estimator on batches of b, with compiled inner loops."""
+        return RecursiveEstimator(self._engine, self._batch_size(b), replace)
+
+    def corrected_estimator(self, b: int, memory: Memory) -> CorrectedEstimator:
+        """The estimator of SGD, SVRG, SAG or SAGA on batches of b, with compiled inner loops."""
+        return CorrectedEstimator(self._engine, self._batch_size(b), memory)
+
+    def _batch_size(self, b: int) -> int:
+        if not 1 <= b <= self.n:
+            raise SarahLabError(f"a batch must hold from 1 to n = {self.n} samples, not {b}")
+        return b
+
+    def _own_copy(self, w: Vector) -> Vector:
+        return frozen(as_point(w, self.d).copy())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
-from sarahlab.core.quantities import COUNT, FRACTION, NON_NEGATIVE, POSITIVE, REAL, SIZE, Quantity
+from sarahlab.core.quantities import COUNT, FRACTION, NON_NEGATIVE, POSITIVE, REAL, SIZE, Quantity, same_value
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.algorithm import Algorithm, Formula
 from sarahlab.solvers.sampling import SCHEMES
@@ -79,8 +80,27 @@ def resolve(problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any]) ->
         ignored,
         eta_theory,
         eta_theory is not None and eta_theory > by_proven("theory") * ROUNDING,
-        _outside_theory(problem, algorithm, values, by_proven),
+        _outside_theory(algorithm, values, by_proven),
     )
+
+
+def at_their_defaults(
+    problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any], settings: Settings
+) -> list[str]:
+    """The typed settings that, given the others, have the value that they would have had anyway."""
+    found = []
+    for key in typed:
+        others = {name: value for name, value in typed.items() if name != key}
+        with suppress(SarahLabError):  # the default may be impossible here
+            if key == "L":
+                without = resolve(problem, algorithm, others)
+                if (without.values, without.L) == (settings.values, settings.L):
+                    found.append(key)
+            elif key in algorithm.defaults:
+                known = {name: value for name, value in settings.values.items() if name != key}
+                if same_value(_Scope(problem, algorithm, others, known).value(key), settings.values[key]):
+                    found.append(key)
+    return found
 
 
 def _kinds(algorithm: Algorithm) -> dict[str, Quantity | tuple[str, ...]]:
@@ -96,14 +116,13 @@ def _check_sampling(algorithm: Algorithm, scheme: object) -> None:
         )
 
 
-def _outside_theory(problem: Problem, algorithm: Algorithm, values: dict[str, Any], scope: "_Scope") -> tuple[str, ...]:
+def _outside_theory(algorithm: Algorithm, values: dict[str, Any], scope: "_Scope") -> tuple[str, ...]:
     if algorithm.theory is None or not algorithm.has_theorem:
         return (f"no theorem covers {algorithm.name}",)
     reasons = []
     if values.get("eta", 0.0) > scope("theory") * ROUNDING:
         reasons.append(f"eta is {values['eta'] / scope('theory'):.3g} times the largest step allowed")
-    if algorithm.needs_convexity and not problem.convex:
-        reasons.append("the components are not convex")
+    reasons += [condition.otherwise for condition in algorithm.conditions if not condition.is_met(scope)]
     if scope.sampling == "shuffle":
         reasons.append("shuffled samples are not independent")
     for key, formula in algorithm.theory_defaults.items():
@@ -123,6 +142,7 @@ class _Scope:
         self._settled = {key: value for key, value in (known or {}).items() if key != "L"}
         self._values = dict(self._settled)
         self._open: list[str] = []
+        self.convex = bool(problem.convex)
         self.stated_reads: set[str] = set()
         self.sampling = typed.get("sampling", "uniform") if algorithm.sampling else "uniform"
         at_theory = "eta" in algorithm.defaults and "theory" in names_in("eta", typed.get("eta"))

@@ -4,26 +4,33 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Indices
+from sarahlab.core.arrays import Indices, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
+from sarahlab.core.schema import Status
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find
-from sarahlab.solvers.audit import Audit
-from sarahlab.solvers.meter import Budget, Meter, Stop
-from sarahlab.solvers.monitor import Monitor
+from sarahlab.solvers.audit import IterateAudit
+from sarahlab.solvers.engine import Budget, Engine, Stop
+from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
 from sarahlab.solvers.oracle import Oracle
-from sarahlab.solvers.result import Result, Status
+from sarahlab.solvers.result import Result
 from sarahlab.solvers.sampling import Sampler
 from sarahlab.solvers.settings import Settings, resolve
 
 SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
+
+
+class Solved(NamedTuple):
+    result: Result
+    checkpoints: list[Checkpoint]
+    audit: IterateAudit | None
 
 
 def solve(
@@ -52,7 +59,8 @@ def solve(
     if resolved.ignored:
         warnings.warn(f"{algorithm.name} does not use {', '.join(resolved.ignored)}", stacklevel=2)
     spacing, density = read_spacing(checkpoint_every, problem.n), read_audit(audit)
-    return run(problem, algorithm, resolved, read_seed("seed", seed), spacing, density, w0=w0, indices=indices)
+    solved = run(problem, algorithm, resolved, read_seed("seed", seed), spacing, density, w0=w0, indices=indices)
+    return solved.result
 
 
 def read_spacing(value: object, n: int) -> float | None:
@@ -77,7 +85,7 @@ def run(
     w0: ArrayLike | None = None,
     indices: Sequence[int] | Indices | None = None,
     progress: Callable[[int], None] | None = None,
-) -> Result:
+) -> Solved:
     """``solve`` with everything resolved. Repetitions of one seed are independent."""
 
     def generator(*purpose: int) -> np.random.Generator:
@@ -86,20 +94,21 @@ def run(
     streams, scheme = itertools.count(), settings.sampling or "uniform"
     smoothness = problem.component_smoothness if scheme == "importance" else None
     sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices)
-    monitor = Monitor(problem, spacing)
-    audit = Audit(density, generator(AUDIT)) if density else None
-    start = problem._point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64))
-    meter = Meter(problem, start, _budget(problem.n, algorithm, settings), sampler, monitor, audit, progress)
+    monitor = CheckpointMonitor(problem, spacing)
+    audit = IterateAudit(density, generator(AUDIT)) if density else None
+    start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
+    engine = Engine(problem, start, _budget(problem.n, algorithm, settings), sampler, monitor, audit, progress)
     status = Status.COMPLETED
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is a result
         try:
-            algorithm.function(Oracle(meter, lambda: generator(CHOICES)), **settings.values)
+            algorithm.function(Oracle(engine, lambda: generator(CHOICES)), **settings.values)
         except Stop as stop:
             status = stop.status
-        w, status, seconds = meter.finish(status)
-    counts = (meter.grad_evals, meter.iterations, meter.outer_loops)
+        w, status, seconds = engine.finish(status)
+    counts = (engine.grad_evals, engine.iterations, engine.outer_loops)
     values = settings.values | settings.budgets
-    return Result(w, status, *counts, seconds, values, settings.outside_theory, problem, monitor, audit)
+    result = Result(w, status, *counts, seconds, values, settings.outside_theory, problem, monitor.points, audit)
+    return Solved(result, monitor.points, audit)
 
 
 def _budget(n: int, algorithm: Algorithm, settings: Settings) -> Budget:

@@ -10,7 +10,8 @@ from filelock import FileLock
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import atomic_write, outputs_dir
-from sarahlab.tracking.record import FORMAT_VERSION, IDENTITY, Record
+from sarahlab.core.schema import FORMAT_VERSION, Tag
+from sarahlab.tracking.record import Record
 from sarahlab.tracking.store import Store, StoreError
 
 INDEX = "record.json"
@@ -21,7 +22,7 @@ def pending_dir() -> Path:
 
 
 def keep(record: Record) -> None:
-    path = pending_dir() / f"{record.tags[IDENTITY]}-{uuid.uuid4().hex[:8]}.zip"
+    path = pending_dir() / f"{record.tags[Tag.IDENTITY]}-{uuid.uuid4().hex[:8]}.zip"
     with atomic_write(path, durable=True) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(INDEX, json.dumps({"format_version": FORMAT_VERSION, **asdict(replace(record, artifacts={}))}))
         for name, content in record.artifacts.items():
@@ -42,7 +43,7 @@ def upload_pending(store: Store) -> list[str]:
             try:
                 record = _read(path)
                 # Its run may have been begun in this store, in another, or not at all.
-                twins = store.jobs(record.experiment, record.tags[IDENTITY])
+                twins = store.jobs(record.experiment, record.tags[Tag.IDENTITY])
                 record.run_id = next((run.run_id for run in twins if run.started == record.started), None)
                 store.finish(record)
             except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
@@ -58,7 +59,7 @@ def upload_pending(store: Store) -> list[str]:
 def _read(path: Path) -> Record:
     with zipfile.ZipFile(path) as archive:
         fields = json.loads(archive.read(INDEX))
-        if fields.pop("format_version") > FORMAT_VERSION or not fields["tags"][IDENTITY].isalnum():
+        if fields.pop("format_version") > FORMAT_VERSION or not fields["tags"][Tag.IDENTITY].isalnum():
             raise SarahLabError("it was not written by this or an earlier release")
         artifacts = {Path(name).name: archive.read(name) for name in archive.namelist() if name != INDEX}
     return Record(**fields | {"artifacts": artifacts})

@@ -1,16 +1,12 @@
 """One run as plain data, on its way to the store."""
 
+import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
-FORMAT_VERSION = 1
-
-# Tags. A run counts as whole only if it is FINISHED, which is the last thing written.
-FORMAT = "format_version"
-IDENTITY = "identity"  # equal for jobs that would give the same run
-CONFIGURATION = "configuration_id"  # equal for runs that differ in seed and measuring only
-PROBLEM = "problem_id"
-STATUS = "status"
+from sarahlab.core.schema import RunFacts, encode
 
 
 def now() -> int:
@@ -28,3 +24,12 @@ class Record:
     started: int = field(default_factory=now)
     ended: int = 0
     run_id: str | None = None
+
+    @classmethod
+    def of(cls, experiment: str, name: str, facts: RunFacts) -> Self:
+        return cls(experiment, name, *encode(facts))
+
+    def add_metric(self, name: str, values: Iterable[float], steps: Iterable[int]) -> None:
+        # Plain floats and ints: MLflow stores a NumPy integer as bytes, and infinity as 1.8e308.
+        points = zip(map(float, values), map(int, steps), strict=True)
+        self.metrics += [(str(name), value, step) for value, step in points if math.isfinite(value)]

@@ -7,7 +7,8 @@ from pathlib import Path
 from filelock import FileLock
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
-from sarahlab.core.files import digest, make_dir
+from sarahlab.core.digests import digest
+from sarahlab.core.files import make_dir
 from sarahlab.tracking.location import sqlite_uri
 
 

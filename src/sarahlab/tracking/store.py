@@ -13,9 +13,10 @@ from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.schema import Tag
 from sarahlab.tracking import sqlite
 from sarahlab.tracking.location import is_server, sqlite_path, without_password
-from sarahlab.tracking.record import IDENTITY, STATUS, Record
+from sarahlab.tracking.record import Record, now
 
 PAGE = 1000
 MAX_TEXT = 6000  # MLflow's limit for a param
@@ -93,14 +94,19 @@ class Store:
         return list(found.values())
 
     def jobs(self, experiment: str, identity: str | None = None, state: str | None = None) -> list[TrackedJob]:
-        conditions = [f"tags.{IDENTITY} = '{identity}'" if identity else f"tags.{IDENTITY} LIKE '%'"]
+        conditions = [f"tags.{Tag.IDENTITY} = '{identity}'" if identity else f"tags.{Tag.IDENTITY} LIKE '%'"]
         conditions += [f"attributes.status = '{state}'"] if state else []
         found = []
         for run in self.runs([self.experiment_id(experiment)], " AND ".join(conditions)):
             info, tags = run.info, run.data.tags
             found.append(
                 TrackedJob(
-                    info.run_id, tags[IDENTITY], info.status, tags.get(STATUS, ""), info.start_time, run.data.metrics
+                    info.run_id,
+                    tags[Tag.IDENTITY],
+                    info.status,
+                    tags.get(Tag.STATUS, ""),
+                    info.start_time,
+                    run.data.metrics,
                 )
             )
         return found
@@ -122,7 +128,7 @@ class Store:
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in record.metrics]
             params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
-            tags = [RunTag(key, value[:MAX_TEXT]) for key, value in record.tags.items()]
+            tags = [RunTag(str(key), value[:MAX_TEXT]) for key, value in record.tags.items()]
             self._client.log_batch(record.run_id, metrics, params, tags, synchronous=True)
             if record.artifacts:
                 with tempfile.TemporaryDirectory() as folder:
@@ -130,6 +136,10 @@ class Store:
                         Path(folder, name).write_bytes(content)
                     self._client.log_artifacts(record.run_id, folder)
             self._client.set_terminated(record.run_id, state, record.ended)
+
+    def mark_asked_for(self, run_id: str) -> None:
+        with self._guard():
+            self._client.set_tag(run_id, Tag.LAST_ASKED.value, now())
 
     def mark_killed(self, run_id: str) -> None:
         with self._guard():

@@ -1,13 +1,15 @@
-"""The built-in algorithms, by name."""
+"""The built-in algorithms. Every module here is searched, so a new one needs no entry."""
+
+import pkgutil
+from importlib import import_module
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.solvers.algorithm import Algorithm
-from sarahlab.solvers.algorithms import classic, sarah, snapshot, spider
 
 ALGORITHMS = {
     member.name: member
-    for module in (sarah, classic, snapshot, spider)
-    for member in vars(module).values()
+    for module in pkgutil.iter_modules(__path__, f"{__name__}.")
+    for member in vars(import_module(module.name)).values()
     if isinstance(member, Algorithm)
 }
 

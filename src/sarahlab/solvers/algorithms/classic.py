@@ -1,46 +1,67 @@
 """Gradient descent, SGD, SAG and SAGA. For the last three an outer loop is one pass."""
 
+from sarahlab.core.look import Look
 from sarahlab.core.quantities import NON_NEGATIVE
-from sarahlab.solvers.algorithm import define
-from sarahlab.solvers.estimators.corrected import CorrectedEstimator
-from sarahlab.solvers.estimators.corrected_kernels import NOTHING, SAG_TABLE, SAGA_TABLE
+from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Condition, define
+from sarahlab.solvers.estimators.corrected import Memory
 from sarahlab.solvers.oracle import Oracle
 
 
-@define({"eta": "1/L_F"}, theory="1/L_F", held_to="sarah", sampling=())
+@define({"eta": "1/L_F"}, sampling=(), look=Look("GD", "#000000", "*"), theory="1/L_F", rate=1, held_to="sarah")
 def gd(oracle: Oracle, eta: float) -> None:
     for _ in oracle.outer_loops():
         oracle.step(oracle.w - eta * oracle.full_gradient())
 
 
-@define({"eta": "0.05/L", "b": 1, "decay": 0}, kinds={"decay": NON_NEGATIVE}, restarts=False)
+@define(
+    {"eta": "0.05/L", "b": 1, "decay": 0},
+    kinds={"decay": NON_NEGATIVE},
+    restarts=False,
+    look=Look("SGD", "#999999", "v"),
+)
 def sgd(oracle: Oracle, eta: float, b: int, decay: float) -> None:
     """After p passes the step is η/(1 + decay·p)."""
-    v = CorrectedEstimator(oracle, b, NOTHING)
+    v = oracle.corrected_estimator(b, Memory.NOTHING)
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta, decay * b / oracle.n)
 
 
-# SAG's direction is the table's mean, so there is no sampled term to reweight, and it is unstable
-# when the table is refreshed in cycles.
+@define({**sgd.defaults, "decay": 1}, kinds=sgd.kinds, restarts=False, look=Look("SGD (decaying)", "#555555", "^"))
+def sgd_decay(oracle: Oracle, eta: float, b: int, decay: float) -> None:
+    """SGD with another default, so that both can stand in one comparison."""
+    sgd.function(oracle, eta, b, decay)
+
+
 @define(
     {"eta": "1/L", "b": 1},
-    theory="1/(16*L)",
-    theory_defaults={"b": 1},
-    needs_convexity=True,
+    # There is no sampled term to reweight, and SAG is unstable when its table is refreshed in cycles.
     sampling=("uniform",),
     restarts=False,
+    look=Look("SAG", "#CC79A7", "<"),
+    theory="1/(16*L)",
+    theory_defaults={"b": 1},
+    conditions=(CONVEX_COMPONENTS,),
 )
 def sag(oracle: Oracle, eta: float, b: int) -> None:
     """Schmidt, Le Roux and Bach: step along the mean of each sample's last gradient."""
-    v = CorrectedEstimator(oracle, b, SAG_TABLE)
+    v = oracle.corrected_estimator(b, Memory.SAG_TABLE)
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta)
 
 
-@define({"eta": "1/(3*L)", "b": 1}, theory="1/(3*L)", theory_defaults={"b": 1}, needs_convexity=True, restarts=False)
+@define(
+    {"eta": "1/(3*L)", "b": 1},
+    restarts=False,
+    look=Look("SAGA", "#882255", ">"),
+    theory="1/(3*L)",
+    theory_defaults={"b": 1},
+    conditions=(
+        CONVEX_COMPONENTS,
+        Condition(lambda scope: False, "the theorem fills the table at the first point, and here it starts at zero"),
+    ),
+)
 def saga(oracle: Oracle, eta: float, b: int) -> None:
     """Defazio, Bach and Lacoste-Julien: SAG's table as an unbiased correction."""
-    v = CorrectedEstimator(oracle, b, SAGA_TABLE)
+    v = oracle.corrected_estimator(b, Memory.SAGA_TABLE)
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta)

@@ -2,9 +2,9 @@
 
 import math
 
-from sarahlab.solvers.algorithm import Scope, define
-from sarahlab.solvers.estimators.recursive import RecursiveEstimator
-from sarahlab.solvers.estimators.recursive_kernels import Rule
+from sarahlab.core.look import Look
+from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Scope, define
+from sarahlab.solvers.estimators.recursive_kernels import StepRule
 from sarahlab.solvers.oracle import Oracle
 
 
@@ -21,23 +21,34 @@ def convex_step(scope: Scope) -> float:
     return (scope("gamma") if scope.given("gamma") else 1.0) / scope("L")
 
 
-@define({"eta": "0.5/L", "m": "n/b", "b": 1}, theory=nonconvex_step, held_to="sarah")
+@define(
+    {"eta": "0.5/L", "m": "n/b", "b": 1},
+    look=Look("SARAH", "#0072B2", "o"),
+    theory=nonconvex_step,
+    rate=1 / 2,
+    held_to="sarah",
+)
 def sarah(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Algorithm 1."""
-    v, rule = RecursiveEstimator(oracle, b), Rule(eta)
+    v, rule = oracle.recursive_estimator(b), StepRule(eta)
     for _ in oracle.outer_loops():
         v.restart()
         v.first_step(rule)
         v.inner_steps(m, rule)
 
 
-@define({"eta": "0.5/L", "m": "n/b", "b": 1, "gamma": 1 / 8}, theory=nonconvex_step, has_theorem=False)
+@define(
+    {"eta": "0.5/L", "m": "n/b", "b": 1, "gamma": 1 / 8},
+    look=Look("SARAH+", "#E69F00", "P"),
+    theory=nonconvex_step,
+    has_theorem=False,
+)
 def sarahplus(oracle: Oracle, eta: float, m: int, b: int, gamma: float) -> None:
     """Algorithm 2. It steps with the v_t that fails the test. ``eta=theory`` borrows SARAH's step."""
-    v = RecursiveEstimator(oracle, b)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v0_sq = v.restart()
-        rule = Rule(eta, stop_after_step=gamma * v0_sq)
+        rule = StepRule(eta, stop_after_step=gamma * v0_sq)
         v.first_step(rule)
         v.inner_steps(m, rule)
 
@@ -49,36 +60,39 @@ def sarahplus(oracle: Oracle, eta: float, m: int, b: int, gamma: float) -> None:
         "b": 1,
         "gamma": "min(1, L*eta)",
     },
-    theory=convex_step,
-    held_to="sarahpp",
-    needs_convexity=True,
     whole_loops=True,
+    look=Look("SARAH++", "#D55E00", "s"),
+    theory=convex_step,
+    conditions=(CONVEX_COMPONENTS,),
+    held_to="sarahpp",
 )
 def sarahpp(oracle: Oracle, eta: float, m: int, b: int, gamma: float) -> None:
     """Algorithm 3. It does not step with the v_t that fails the test."""
-    v = RecursiveEstimator(oracle, b)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v0_sq = v.restart()
-        rule = Rule(eta, stop_before_step=gamma * v0_sq)
+        rule = StepRule(eta, stop_before_step=gamma * v0_sq)
         v.first_step(rule)
         v.inner_steps(m, rule)
 
 
-@define({"L": "L", "m": "n/b", "b": 1, "gamma": 1 / 8})
+@define({"L": "L", "m": "n/b", "b": 1, "gamma": 1 / 8}, look=Look("SARAH Adaptive", "#009E73", "D"))
 def adaptive(oracle: Oracle, L: float, m: int, b: int, gamma: float) -> None:
     """Algorithm 4: η_t = ‖v_t‖²/(L‖v_0‖²)."""
-    v = RecursiveEstimator(oracle, b)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v0_sq = v.restart()
-        rule = Rule(1 / L, relative_to=v0_sq, stop_before_step=gamma * v0_sq)
+        # Rounding alone can lift ‖v_t‖ above ‖v_0‖. A longer step would then lift it further, without end.
+        max_eta = 1 / L if v.at_rounding_floor(L) else math.inf
+        rule = StepRule(1 / L, relative_to=v0_sq, max_eta=max_eta, stop_before_step=gamma * v0_sq)
         v.first_step(rule)
         v.inner_steps(m, rule)
 
 
-@define({"eta": "0.5/L", "m": "n/b", "b": 1}, theory=nonconvex_step)
+@define({"eta": "0.5/L", "m": "n/b", "b": 1}, look=Look("SARAH (original)", "#56B4E9", "h"), theory=nonconvex_step)
 def sarah_original(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Algorithm 1, but each loop hands on w_t for a t drawn uniformly from 0, ..., m."""
-    v, rule = RecursiveEstimator(oracle, b), Rule(eta)
+    v, rule = oracle.recursive_estimator(b), StepRule(eta)
     for _ in oracle.outer_loops():
         t, chosen = int(oracle.rng.integers(m + 1)), oracle.w
         v.restart()

@@ -3,22 +3,25 @@
 import math
 
 from sarahlab.core.arrays import Vector
+from sarahlab.core.look import Look
 from sarahlab.core.quantities import SIZE, size_up_to
-from sarahlab.solvers.algorithm import define
-from sarahlab.solvers.estimators.corrected import CorrectedEstimator
-from sarahlab.solvers.estimators.corrected_kernels import SNAPSHOT
+from sarahlab.solvers.algorithm import Condition, define
+from sarahlab.solvers.estimators.corrected import Memory
 from sarahlab.solvers.oracle import Oracle
 
 
 @define(
     {"eta": "0.5/L", "m": "n/b", "b": 1},
+    kinds={"m": SIZE},
+    look=Look("SVRG", "#332288", "p"),
     theory="b/(4*L*n**(2/3))",
     theory_defaults={"m": "4*n/(3*b)"},
-    kinds={"m": SIZE},
+    conditions=(Condition(lambda scope: scope("b") ** 3 < scope("n") ** 2, "the theorem needs b < n**(2/3)"),),
+    rate=2 / 3,
 )
 def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Reddi et al.: the last iterate is the next snapshot."""
-    v = CorrectedEstimator(oracle, b, SNAPSHOT)
+    v = oracle.corrected_estimator(b, Memory.SNAPSHOT)
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, oracle.full_gradient())
         v.steps(m, eta)
@@ -26,13 +29,16 @@ def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
 
 @define(
     {"eta": "0.5/L", "b": 1, "batch": "n"},
+    kinds={"batch": SIZE},
+    look=Look("SCSG", "#AA4499", "d"),
     theory="(b/batch)**(2/3)/(6*L)",
     theory_defaults={"batch": "n"},
-    kinds={"batch": SIZE},
+    conditions=(Condition(lambda scope: scope("batch") >= 9, "the theorem needs batch >= 9"),),
+    rate=2 / 3,
 )
 def scsg(oracle: Oracle, eta: float, b: int, batch: int) -> None:
     """Lei et al.: SVRG with a geometric number of steps, from 0, whose mean is batch/b."""
-    v = CorrectedEstimator(oracle, b, SNAPSHOT)
+    v = oracle.corrected_estimator(b, Memory.SNAPSHOT)
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, _base_gradient(oracle, batch))
         v.steps(int(oracle.rng.geometric(b / (batch + b))) - 1, eta)
@@ -40,9 +46,11 @@ def scsg(oracle: Oracle, eta: float, b: int, batch: int) -> None:
 
 @define(
     {"eta": "1/L", "batch": "n", "levels": 2, "ratio": "max(2, batch**0.25)", "schedule": "geometric"},
+    kinds={"batch": SIZE, "levels": size_up_to(6), "ratio": SIZE, "schedule": ("geometric", "theory")},
+    look=Look("SNVRG", "#999933", "H"),
     theory="1/(60*L_avg)",
     theory_defaults={"batch": "n", "levels": "max(1, log2(log2(max(batch, 2))))", "schedule": "theory"},
-    kinds={"batch": SIZE, "levels": size_up_to(6), "ratio": SIZE, "schedule": ("geometric", "theory")},
+    rate=1 / 2,
 )
 def snvrg(oracle: Oracle, eta: float, batch: int, levels: int, ratio: int, schedule: str) -> None:
     """Zhou, Xu and Gu: nested snapshots, each level corrected against the one above.
@@ -51,7 +59,7 @@ def snvrg(oracle: Oracle, eta: float, batch: int, levels: int, ratio: int, sched
     term is zero and is not computed. The lowest level is then SVRG's inner loop.
     """
     lengths, batches = _nested_schedule(oracle.n, batch, levels, ratio, schedule)
-    v = CorrectedEstimator(oracle, batches[-1], SNAPSHOT)
+    v = oracle.corrected_estimator(batches[-1], Memory.SNAPSHOT)
 
     def visit(level: int, estimate: Vector) -> None:
         above = oracle.w
@@ -77,7 +85,15 @@ def _nested_schedule(n: int, batch: int, levels: int, ratio: int, schedule: str)
     """T_l and B_l for l = 1, ..., K. The theory's batches exceed n, and are capped there."""
     if schedule == "geometric":
         return [ratio] * levels, [max(batch // ratio**level, 1) for level in range(1, levels + 1)]
-    deeper = range(2, levels + 1)
-    lengths = [2, *(2 ** (2 ** (level - 2)) for level in deeper)]
-    sizes = [6**levels * batch, *(6 ** (levels - level + 1) * batch / 2 ** (2 ** (level - 1)) for level in deeper)]
-    return lengths, [min(math.ceil(size), n) for size in sizes]
+
+    # Theorem 12 of the journal version: T_1 = T_2 is the 2^K-th root of B, and each later root is half as deep.
+    lengths = [_repeated_root(batch, times) for times in (levels, *range(levels, 1, -1))]
+    sizes = [6 ** (levels - level) * math.prod(lengths[level:]) ** 2 for level in range(levels)]
+    return lengths, [min(size, n) for size in sizes]
+
+
+def _repeated_root(number: int, times: int) -> int:
+    """⌊number^(2^−times)⌋, without rounding errors."""
+    for _ in range(times):
+        number = math.isqrt(number)
+    return number

@@ -2,10 +2,10 @@
 
 import math
 
+from sarahlab.core.look import Look
 from sarahlab.core.quantities import FRACTION, POSITIVE
-from sarahlab.solvers.algorithm import define
-from sarahlab.solvers.estimators.recursive import RecursiveEstimator
-from sarahlab.solvers.estimators.recursive_kernels import Rule
+from sarahlab.solvers.algorithm import Condition, define
+from sarahlab.solvers.estimators.recursive_kernels import StepRule
 from sarahlab.solvers.oracle import Oracle
 
 
@@ -16,13 +16,16 @@ from sarahlab.solvers.oracle import Oracle
         "b": "sqrt(n)",
         "epsilon": lambda scope: (scope.given("tol") and scope("tol")) or 1e-4,
     },
+    kinds={"epsilon": POSITIVE},
+    look=Look("SPIDER", "#117733", "v"),
     theory="min(b/sqrt(n), 1)/(2*L_avg)",
     theory_defaults={"m": "n/b - 1"},
-    kinds={"epsilon": POSITIVE},
+    conditions=(Condition(lambda scope: scope("b") ** 2 <= scope("n"), "the theorem needs b <= sqrt(n)"),),
+    rate=1 / 2,
 )
 def spider(oracle: Oracle, eta: float, m: int, b: int, epsilon: float) -> None:
     """Fang et al.: η_t = min(η, 2η√ε/‖v_t‖). Their n₀ is √n/b, and their period is m + 1."""
-    v, rule = RecursiveEstimator(oracle, b), Rule(eta, max_move=2 * eta * math.sqrt(epsilon))
+    v, rule = oracle.recursive_estimator(b), StepRule(eta, max_move=2 * eta * math.sqrt(epsilon))
     for _ in oracle.outer_loops():
         v.restart()
         v.first_step(rule)
@@ -31,12 +34,14 @@ def spider(oracle: Oracle, eta: float, m: int, b: int, epsilon: float) -> None:
 
 @define(
     {"eta": "1/L_avg", "m": "sqrt(n) - 1", "b": "sqrt(n)"},
+    look=Look("SpiderBoost", "#44AA99", "^"),
     theory="1/(2*L)",
     theory_defaults={"m": "sqrt(n) - 1", "b": "sqrt(n)"},
+    rate=1 / 2,
 )
 def spiderboost(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Wang et al.: plain steps, on batches drawn with replacement."""
-    v, rule = RecursiveEstimator(oracle, b, replace=True), Rule(eta)
+    v, rule = oracle.recursive_estimator(b, replace=True), StepRule(eta)
     for _ in oracle.outer_loops():
         v.restart()
         v.first_step(rule)
@@ -45,13 +50,15 @@ def spiderboost(oracle: Oracle, eta: float, m: int, b: int) -> None:
 
 @define(
     {"eta": "0.5/L", "b": 1, "p": "b/(n + b)"},
+    kinds={"p": FRACTION},
+    look=Look("PAGE", "#661100", "8"),
     theory="1/(L_avg*(1 + sqrt(n)/b))",
     theory_defaults={"p": "b/(n + b)"},
-    kinds={"p": FRACTION},
+    rate=1 / 2,
 )
 def page(oracle: Oracle, eta: float, b: int, p: float) -> None:
     """Li et al.: restart with probability p after each step, so a loop's length is geometric."""
-    v, rule = RecursiveEstimator(oracle, b), Rule(eta)
+    v, rule = oracle.recursive_estimator(b), StepRule(eta)
     for _ in oracle.outer_loops():
         v.restart()
         v.first_step(rule)

@@ -1,57 +1,114 @@
 """The estimators of SGD, of the SVRG family, and of SAG and SAGA."""
 
+from enum import IntEnum
+
 import numpy as np
 
-from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
-from sarahlab.problems.linear import LinearProblem
+from sarahlab.problems.linear import LinearComponents
+from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators import corrected_kernels as kernels
-from sarahlab.solvers.estimators.corrected_kernels import AGE, ALPHA, BETA, SAGA_TABLE, SNAPSHOT, Method
-from sarahlab.solvers.meter import Walk
-from sarahlab.solvers.oracle import Oracle
+from sarahlab.solvers.estimators.corrected_kernels import LazyArrays, LazyScalars, PlainArrays, StepSettings
+from sarahlab.solvers.estimators.lazy import interleave, separate
 
 MAX_TABLE = 10**9
 
 
-class CorrectedEstimator:
-    """``memory`` is one of NOTHING, SNAPSHOT, SAGA_TABLE and SAG_TABLE. A table starts at zero."""
+class Memory(IntEnum):
+    """What a sampled gradient is corrected by. A table starts at zero."""
 
-    def __init__(self, oracle: Oracle, b: int, memory: int) -> None:
-        self._oracle, self._meter, self._b, self._memory = oracle, oracle._meter, b, memory
-        self._stream = self._meter.sampler.stream(b)
-        self._lazy = isinstance(self._meter.problem, LinearProblem)
-        n, d, tabled = oracle.n, oracle.d, memory >= SAGA_TABLE
-        if tabled and not self._lazy and n * d > MAX_TABLE:
-            raise SarahLabError(f"SAG and SAGA would keep {n} × {d} numbers here; the limit is {MAX_TABLE:,}")
-        self._table = np.zeros(n * tabled if self._lazy else (n * tabled, d))
-        self._state = np.zeros(2 * d if self._lazy else (5 + b * tabled, d))
-        self._scalars, self._scratch = np.zeros(4), np.empty(2 * b)
-        self.anchor(np.zeros(d), np.zeros(d))
+    NOTHING = kernels.NOTHING
+    SNAPSHOT = kernels.SNAPSHOT
+    SAGA_TABLE = kernels.SAGA_TABLE
+    SAG_TABLE = kernels.SAG_TABLE
+
+
+class CorrectedEstimator:
+    def __init__(self, engine: Engine, b: int, memory: Memory) -> None:
+        self._engine, self._b, self._memory = engine, b, memory
+        self._stream = engine.sampler.stream(b)
+        self._steps_taken = 0
+        has_table = memory in (Memory.SAGA_TABLE, Memory.SAG_TABLE)
+        kind = _LazyCorrection if isinstance(engine.components, LinearComponents) else _PlainCorrection
+        self._correction = kind(engine, b, has_table)
+        self.anchor(np.zeros(engine.problem.d), np.zeros(engine.problem.d))
 
     def anchor(self, snapshot: Vector, gradient: Vector) -> None:
         """Go on from the current iterate, correcting by this snapshot and the gradient there."""
-        w, self._snapshot = self._oracle.w, np.array(snapshot)
-        if self._lazy:
-            self._state[0::2], self._state[1::2] = w - snapshot, gradient
-            self._scalars[[ALPHA, BETA, AGE]] = 1.0, 0.0, 0.0
-        else:
-            self._state[:3] = w, gradient, snapshot
+        d = self._engine.problem.d
+        self._correction.anchor(self._engine.w, as_point(snapshot, d), as_point(gradient, d))
 
     def steps(self, m: int, eta: float, decay: float = 0.0) -> None:
         """m steps, at 2b evaluations each with a snapshot and b without."""
-        meter, problem = self._meter, self._meter.problem
+        engine = self._engine
 
         def advance(samples: Indices) -> tuple[int, int, int]:
-            method = Method(self._memory, self._b, float(problem.l2), eta, decay, meter.monitor.blowup)
-            arguments = (samples, meter.sampler.weights, method, self._state, self._scalars, self._table)
-            if self._lazy:
-                return problem._call(kernels.lazy_steps, *arguments, self._snapshot, self._scratch)
-            return problem._call(kernels.plain_steps, *arguments)
+            l2, blowup = float(engine.problem.l2), engine.monitor.blowup
+            settings = StepSettings(int(self._memory), self._b, l2, eta, decay, self._steps_taken, blowup)
+            used, steps, ending = self._correction.advance(samples, settings)
+            self._steps_taken += steps
+            return used, steps, ending
 
-        meter.walk(Walk(advance, self._iterate, self._stream, self._b * (2 if self._memory == SNAPSHOT else 1)), m)
+        cost = self._b * (2 if self._memory is Memory.SNAPSHOT else 1)
+        engine.run_inner_loop(InnerLoop(advance, self._correction.iterate, self._stream, cost), m)
 
-    def _iterate(self) -> Vector:
-        if self._lazy:
-            offset = self._scalars[ALPHA] * self._state[0::2] - self._scalars[BETA] * self._state[1::2]
-            return np.asarray(self._snapshot + offset)
-        return np.array(self._state[0])
+
+class _PlainCorrection:
+    """For any problem: every vector as it is."""
+
+    def __init__(self, engine: Engine, b: int, has_table: bool) -> None:
+        self._engine = engine
+        n, d = engine.problem.n, engine.problem.d
+        if has_table and n * d > MAX_TABLE:
+            raise SarahLabError(f"SAG and SAGA would keep {n} × {d} numbers here; the limit is {MAX_TABLE:,}")
+        self._arrays = PlainArrays(
+            w=np.zeros(d),
+            mean=np.zeros(d),
+            snapshot=np.zeros(d),
+            direction=np.zeros(d),
+            zeros=np.zeros(d),
+            fresh=np.zeros((b if has_table else 0, d)),
+            table=np.zeros((n if has_table else 0, d)),
+        )
+
+    def anchor(self, w: Vector, snapshot: Vector, gradient: Vector) -> None:
+        self._arrays.w[:], self._arrays.snapshot[:], self._arrays.mean[:] = w, snapshot, gradient
+
+    def advance(self, samples: Indices, settings: StepSettings) -> tuple[int, int, int]:
+        engine = self._engine
+        return engine.components.run(kernels.plain_steps, samples, engine.sampler.weights, settings, self._arrays)
+
+    def iterate(self) -> Vector:
+        return self._arrays.w.copy()
+
+
+class _LazyCorrection:
+    """For linear models: w = snapshot + αu − β·mean."""
+
+    def __init__(self, engine: Engine, b: int, has_table: bool) -> None:
+        self._engine = engine
+        n, d = engine.problem.n, engine.problem.d
+        self._arrays = LazyArrays(
+            u_and_mean=np.zeros(2 * d),
+            snapshot=np.zeros(d),
+            table=np.zeros(n if has_table else 0),
+            slopes=np.empty(b),
+            corrections=np.empty(b),
+        )
+
+    def anchor(self, w: Vector, snapshot: Vector, gradient: Vector) -> None:
+        self._arrays.snapshot[:] = snapshot
+        interleave(w - snapshot, gradient, out=self._arrays.u_and_mean)
+        self._scalars = LazyScalars(alpha=1.0, beta=0.0, age=0.0)
+
+    def advance(self, samples: Indices, settings: StepSettings) -> tuple[int, int, int]:
+        engine = self._engine
+        used, steps, ending, self._scalars = engine.components.run(
+            kernels.lazy_steps, samples, engine.sampler.weights, settings, self._arrays, self._scalars
+        )
+        return used, steps, ending
+
+    def iterate(self) -> Vector:
+        u, mean = separate(self._arrays.u_and_mean)
+        return self._arrays.snapshot + (self._scalars.alpha * u - self._scalars.beta * mean)

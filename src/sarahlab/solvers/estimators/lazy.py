@@ -13,6 +13,15 @@ MIN_SCALE, MAX_SCALE = 2.0**-8, 2.0**8
 MIN_FOLD_PERIOD = 1024
 
 
+def interleave(first: Vector, second: Vector, out: Vector) -> None:
+    """Side by side, a column's two entries share a cache line and a vector instruction."""
+    out[0::2], out[1::2] = first, second
+
+
+def separate(interleaved: Vector) -> tuple[Vector, Vector]:
+    return interleaved[0::2], interleaved[1::2]
+
+
 @inline
 def must_fold(scale: float, age: float, d: int) -> bool:
     """A fold costs O(d), so the routine ones come no more often than every d steps."""

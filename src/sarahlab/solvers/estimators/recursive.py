@@ -2,57 +2,99 @@
 
 import numpy as np
 
-from sarahlab.core.arrays import Indices, Vector
-from sarahlab.problems.linear import LinearProblem
+from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.problems.linear import LinearComponents
+from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators import recursive_kernels as kernels
-from sarahlab.solvers.estimators.recursive_kernels import ALPHA, BETA, LAST_ETA, PEAK, U_SQ, V_SQ, Rule
-from sarahlab.solvers.meter import Walk
-from sarahlab.solvers.oracle import Oracle
+from sarahlab.solvers.estimators.lazy import interleave, separate
+from sarahlab.solvers.estimators.recursive_kernels import LazyScalars, PlainVectors, StepRule
 
 
 class RecursiveEstimator:
     """An outer loop is ``restart``, ``first_step`` and then ``inner_steps``."""
 
-    def __init__(self, oracle: Oracle, b: int, replace: bool = False) -> None:
-        self._oracle, self._meter, self._b = oracle, oracle._meter, b
-        self._stream = self._meter.sampler.stream(b, replace)
-        self._lazy = isinstance(self._meter.problem, LinearProblem)
-        self._state = np.empty(2 * oracle.d if self._lazy else (3, oracle.d))
-        self._scalars = np.zeros(kernels.SCALARS)
-        self._deltas = np.empty(b)
+    def __init__(self, engine: Engine, b: int, replace: bool) -> None:
+        self._engine, self._b = engine, b
+        self._stream = engine.sampler.stream(b, replace)
+        is_linear = isinstance(engine.components, LinearComponents)
+        self._recursion = _LazyRecursion(engine, b) if is_linear else _PlainRecursion(engine, b)
 
     def restart(self) -> float:
         """v_0 = ∇F(w_0). Returns ‖v_0‖²."""
-        self._v0 = self._oracle.full_gradient()
+        self._v0 = self._engine.full_gradient()
         self._v0_sq = float(self._v0 @ self._v0)
         return self._v0_sq
 
-    def first_step(self, rule: Rule) -> None:
+    def at_rounding_floor(self, L: float) -> bool:
+        """Whether v_0 is so small that rounding may decide how ‖v_t‖ changes. Ask just after ``restart``."""
+        return self._engine.is_rounding_noise(self._v0_sq, L)
+
+    def first_step(self, rule: StepRule) -> None:
         """w_1 = w_0 − η_0 v_0"""
-        w0, eta = self._oracle.w, kernels.step_size(rule, self._v0_sq)
-        self._oracle.step(w0 - eta * self._v0)
-        if self._lazy:
-            self._state[0::2], self._state[1::2] = self._oracle.w, self._v0
-            self._scalars[:] = 0.0
-            self._scalars[[LAST_ETA, ALPHA, U_SQ, PEAK]] = eta, 1.0, self._v0_sq, self._v0_sq
-        else:
-            self._state[:] = self._oracle.w, w0, self._v0
-        self._scalars[V_SQ] = self._v0_sq
+        w0, eta = self._engine.w, kernels.step_size(rule, self._v0_sq)
+        self._engine.step(frozen(w0 - eta * self._v0))
+        self._recursion.start(w0, self._engine.w, self._v0, self._v0_sq, eta)
 
-    def inner_steps(self, m: int, rule: Rule) -> None:
+    def inner_steps(self, m: int, rule: StepRule) -> None:
         """Up to m times: sample, update v for 2b evaluations, and step as the rule says."""
-        meter, b = self._meter, self._b
+        recursion = self._recursion
+        if recursion.v_sq > rule.stop_after_step:
+            loop = InnerLoop(
+                advance=lambda samples: recursion.advance(samples, rule),
+                iterate=recursion.iterate,
+                stream=self._stream,
+                cost=2 * self._b,
+                v_norm_sq=lambda: recursion.v_sq,
+            )
+            self._engine.run_inner_loop(loop, m)
 
-        def advance(samples: Indices) -> tuple[int, int, int]:
-            arguments = (samples, b, meter.sampler.weights, rule, meter.monitor.blowup, self._state, self._scalars)
-            if self._lazy:
-                return meter.problem._call(kernels.lazy_steps, *arguments, self._deltas)
-            return meter.problem._call(kernels.plain_steps, *arguments)
 
-        if self._scalars[V_SQ] > rule.stop_after_step:
-            meter.walk(Walk(advance, self._iterate, self._stream, 2 * b, lambda: float(self._scalars[V_SQ])), m)
+class _PlainRecursion:
+    """For any problem: w_t, w_{t−1} and v as they are."""
 
-    def _iterate(self) -> Vector:
-        if self._lazy:
-            return np.asarray(self._state[0::2] - self._scalars[BETA] * self._state[1::2])
-        return np.array(self._state[0])
+    def __init__(self, engine: Engine, b: int) -> None:
+        self._engine, self._b = engine, b
+        self._vectors = PlainVectors(*np.empty((3, engine.problem.d)))
+
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+        self._vectors.w[:], self._vectors.previous[:], self._vectors.v[:] = w1, w0, v0
+        self.v_sq = v0_sq
+
+    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
+        engine = self._engine
+        used, steps, ending, self.v_sq = engine.components.run(
+            kernels.plain_steps, samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup, self._vectors
+        )
+        return used, steps, ending
+
+    def iterate(self) -> Vector:
+        return self._vectors.w.copy()
+
+
+class _LazyRecursion:
+    """For linear models: v = αu and w = z − βu."""
+
+    def __init__(self, engine: Engine, b: int) -> None:
+        self._engine, self._b = engine, b
+        self._z_and_u = np.empty(2 * engine.problem.d)
+        self._deltas = np.empty(b)
+
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+        interleave(w1, v0, out=self._z_and_u)
+        self._scalars = LazyScalars(last_eta=float(eta), alpha=1.0, beta=0.0, u_sq=v0_sq, peak=v0_sq, age=0.0)
+
+    @property
+    def v_sq(self) -> float:
+        return self._scalars.alpha * self._scalars.alpha * self._scalars.u_sq
+
+    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
+        engine = self._engine
+        arguments = (samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup)
+        used, steps, ending, self._scalars = engine.components.run(
+            kernels.lazy_steps, *arguments, self._z_and_u, self._scalars, self._deltas
+        )
+        return used, steps, ending
+
+    def iterate(self) -> Vector:
+        z, u = separate(self._z_and_u)
+        return z - self._scalars.beta * u

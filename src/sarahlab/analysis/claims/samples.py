@@ -1,0 +1,86 @@
+"""All the repetitions of one configuration, pooled over its seeds."""
+
+import math
+from dataclasses import dataclass
+
+from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
+from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.statistics import Estimate, pooled_mean
+from sarahlab.core import schema
+from sarahlab.core.schema import Metric, Run, Statistic, is_known
+
+
+@dataclass(frozen=True)
+class Sample:
+    name: str
+    runs: list[Run]
+
+    @property
+    def run(self) -> Run:
+        """Any one of them, for the settings that they share."""
+        return self.runs[0]
+
+    @property
+    def run_ids(self) -> list[str]:
+        return [run.run_id for run in self.runs]
+
+    @property
+    def size(self) -> int:
+        return sum(run.repeats for run in self.runs)
+
+    def has(self, statistic: Statistic) -> bool:
+        return statistic.mean in self.run.final
+
+    def values(self, metric: str, missing: float = math.nan) -> list[float]:
+        return [run.final.get(metric, missing) for run in self.runs]
+
+    @property
+    def diverged(self) -> bool:
+        return any(share > 0 for share in self.values(schema.DIVERGENCE.mean))
+
+    @property
+    def start(self) -> float:
+        """F(w_0)"""
+        return self.run.final[Metric.INITIAL_OBJECTIVE]
+
+    @property
+    def gap(self) -> float:
+        return initial_gap(self.run)
+
+    @property
+    def iterations(self) -> float:
+        """The T of a bound. If another budget ended some repetition sooner, the fewest that any took."""
+        fewest = min(self.values(Metric.FEWEST_ITERATIONS))
+        return min(fewest, self.run.max_iterations) if is_known(self.run.max_iterations) else fewest
+
+    def exact(self, statistic: Statistic) -> Estimate | None:
+        value = self.run.final.get(statistic.exact)
+        return None if value is None else Estimate.exact(value)
+
+    def sampled_mean(self, statistic: Statistic, floor: float) -> Estimate:
+        """Of a statistic that is never below ``floor``."""
+        counts = [run.repeats for run in self.runs]
+        return pooled_mean(self.values(statistic.mean), self.values(statistic.sd, math.inf), counts, floor)
+
+
+def initial_gap(run: Run) -> float:
+    """F(w_0) − F*, with any lower bound of F for F*. Infinite if none is known."""
+    lowest = next((bound for bound in (run.f_star, run.f_lower_bound) if is_known(bound)), -math.inf)
+    return run.final[Metric.INITIAL_OBJECTIVE] - lowest
+
+
+def samples(selection: Selection) -> list[Sample]:
+    """Of several runs with one seed, the audited one with the most repetitions is taken."""
+    configurations = selection.configurations(lambda run: (_detail(run), run.repeats, run.started))
+    problems, found = problem_names(selection.runs), []
+    for problem, alike in grouped(configurations, lambda each: problems[problem_key(each.run)]).items():
+        for name, configuration in zip(configuration_names(alike), alike, strict=True):
+            finest = max(map(_detail, configuration.runs))
+            runs = [run for run in configuration.runs if _detail(run) == finest]
+            found.append(Sample(f"{problem}: {name}", runs))
+    return sorted(found, key=lambda sample: sample.name)
+
+
+def _detail(run: Run) -> tuple[bool, bool]:
+    return schema.AVERAGE_GRADIENT.mean in run.final, schema.FINAL_OBJECTIVE.mean in run.final

@@ -1,0 +1,58 @@
+"""Verdicts, and the rules that give them."""
+
+import math
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from sarahlab.analysis.statistics import Estimate
+
+EXPONENT_TOLERANCE = 0.1
+
+
+class Verdict(StrEnum):
+    VIOLATED = "violated"
+    HOLDS = "holds"
+    INCONCLUSIVE = "inconclusive"
+    NOT_APPLICABLE = "not_applicable"
+
+
+def judge_range(measured: Estimate, lowest: float = -math.inf, highest: float = math.inf) -> Verdict:
+    """Holds if the whole interval is in the range, and is violated if none of it is."""
+    if measured.low > highest or measured.high < lowest:
+        return Verdict.VIOLATED
+    return Verdict.HOLDS if lowest <= measured.low and measured.high <= highest else Verdict.INCONCLUSIVE
+
+
+def judge_exponent(measured: Estimate, predicted: float, at_most: bool = False) -> Verdict:
+    return judge_range(
+        measured, -math.inf if at_most else predicted - EXPONENT_TOLERANCE, predicted + EXPONENT_TOLERANCE
+    )
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    verdict: Verdict
+    run_ids: list[str]
+    measured: Estimate = field(default_factory=lambda: Estimate(math.nan))
+    bound: float = math.nan
+    note: str = ""
+
+    @property
+    def measured_text(self) -> str:
+        return "" if math.isnan(self.measured.value) else str(self.measured)
+
+    @property
+    def bound_text(self) -> str:
+        return "" if math.isnan(self.bound) else f"{self.bound:.3g}"
+
+    @property
+    def ratio(self) -> float:
+        """How much of the bound is used."""
+        return self.measured.value / self.bound if self.bound > 0 else math.nan
+
+    def as_json(self) -> dict[str, Any]:
+        numbers = [x if math.isfinite(x) else None for x in (*self.measured, self.bound)]
+        about = {"case": self.name, "verdict": self.verdict, "measured": numbers[0], "uncertainty": numbers[1:3]}
+        return about | {"bound": numbers[3], "note": self.note, "run_ids": self.run_ids}

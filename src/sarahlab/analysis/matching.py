@@ -1,0 +1,48 @@
+"""Whether a run has a given value, however either was spelled."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import COUNT, REAL, same_value
+from sarahlab.core.schema import BUDGET_PARAMS, SHARED_SETTINGS, Run, is_known, read_value
+
+Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
+
+_WHOLE = ("m", "b", BUDGET_PARAMS["outer_loops"], BUDGET_PARAMS["iterations"])  # sizes round down
+
+
+def satisfies(run: Run, conditions: Conditions) -> bool:
+    return all(
+        any(has_value(run, column, value) for value in alternatives(wanted)) for column, wanted in conditions.items()
+    )
+
+
+def alternatives(wanted: Any) -> list[Any]:
+    return list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
+
+
+def has_value(run: Run, column: str, wanted: Any) -> bool:
+    """As stored, as typed, or as what an expression such as ``0.5/L`` comes to for this run."""
+    if column not in run.columns:
+        return False
+    stored, text = run.columns[column], str(wanted)
+    if text in (str(stored), run.typed.get(column)):
+        return True
+    number = read_value(text)
+    if not isinstance(number, str):
+        return same_value(stored, number) or same_value(read_value(run.typed.get(column, "")), number)
+    return not isinstance(stored, str) and same_value(stored, _evaluate(run, column, text))
+
+
+def _evaluate(run: Run, column: str, expression: str) -> float:
+    constants = {"n": run.n, "d": run.d, "mu": run.mu, "L_avg": run.L_avg, "L_F": run.L_F, "theory": run.eta_theory}
+    settings = {name: getattr(run, name) for name in SHARED_SETTINGS}
+    if column == "L":  # in L=L/2, the second is the problem's own
+        settings["L"] = run.L_max
+    known = {name: value for name, value in (constants | settings).items() if is_known(value)}
+    try:
+        return (COUNT if column in _WHOLE else REAL).of(column, expression, **known)
+    except SarahLabError:
+        return math.nan

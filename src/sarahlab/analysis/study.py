@@ -1,0 +1,57 @@
+"""A study: the figures and claims of one paper, which the commands are given."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.designs import Design
+from sarahlab.analysis.output import Section
+from sarahlab.analysis.overview import Layout, draw_overview
+from sarahlab.analysis.selection import select
+from sarahlab.analysis.variants import count_missing, missing_notes
+from sarahlab.core.schema import DEFAULT_EXPERIMENT
+from sarahlab.tracking.query import RunSource
+
+
+@dataclass(frozen=True)
+class FigureSet:
+    flag: str
+    about: str
+    designs: tuple[Design, ...]
+    draw: Callable[[RunSource, Path, str | None], Section]  # given the store, a folder and the code version
+
+    def has_runs(self, source: RunSource) -> bool:
+        """In its own experiment, or complete under another name."""
+        return any(
+            design.experiment in source.experiments or not count_missing(design, source.runs())
+            for design in self.designs
+        )
+
+
+@dataclass(frozen=True)
+class Study:
+    citation: str
+    figure_sets: Sequence[FigureSet]  # the first is the main one
+    claims: Sequence[Claim]
+    theory_designs: Sequence[Design]
+
+    def own_experiments(self, source: RunSource) -> list[str]:
+        """Those that hold a user's own sweeps."""
+        designs = [*self.theory_designs, *(design for figures in self.figure_sets for design in figures.designs)]
+        names = source.experiments.keys() - {design.experiment for design in designs}
+        return [name for name in sorted(names) if source.runs(name)]
+
+    def draw_everything(self, source: RunSource, out: Path, code_version: str | None) -> Iterator[Section]:
+        for figures in self.figure_sets:
+            if figures.has_runs(source):
+                yield figures.draw(source, out, code_version)
+        for experiment in self.own_experiments(source):
+            layout = Layout() if experiment == DEFAULT_EXPERIMENT else Layout(name=f"convergence_{experiment}")
+            yield draw_overview(select(source, experiment, code_version=code_version), experiment, out, layout)
+
+    def invitations(self, source: RunSource) -> list[str]:
+        """How to get the main figures, if they have no runs."""
+        main = self.figure_sets[0]
+        notes = [] if main.has_runs(source) else missing_notes(main.designs[:1], source.runs())
+        return [f"For {main.about}, {note}" for note in notes]

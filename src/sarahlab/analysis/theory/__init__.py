@@ -1,1 +1,0 @@
-"""The predictions of the paper, each judged from tracked runs."""

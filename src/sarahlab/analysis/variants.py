@@ -1,0 +1,94 @@
+"""The runs of a named experiment, with those that were made with changes, as in a quick trial, kept apart."""
+
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from sarahlab.analysis.designs import Design, departures, distinct_cells
+from sarahlab.analysis.selection import Selection
+from sarahlab.core.schema import Run
+from sarahlab.tracking.invocation import command
+from sarahlab.tracking.query import RunSource
+
+
+class Variant(NamedTuple):
+    """Runs that differ from each other along the axes only."""
+
+    changes: str  # empty for the experiment as it was designed
+    selection: Selection
+
+    def titled(self, title: str) -> str:
+        return f"{title}, {self.changes}" if self.changes else title
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What an analysis expects of named experiments."""
+
+    designs: tuple[Design, ...]
+    axes: Collection[str] | Callable[[Run], Collection[str]]  # the params that it allows to vary
+    subject: Callable[[Run], Hashable] = lambda run: None  # runs as designed displace the variants of their subject
+
+    def runs(self, source: RunSource, experiments: Sequence[str] | None = None) -> list[Run]:
+        """All that are in its experiment, and any from elsewhere that are just what it asks for."""
+        names = {design.experiment for design in self.designs}
+        return [
+            run
+            for run in source.runs(experiments)
+            if run.experiment in names or any(design.cells_filled_by(run) for design in self.designs)
+        ]
+
+    def select(self, source: RunSource, code_version: str | None = None) -> Selection:
+        return Selection.among(source, self.runs(source), code_version=code_version)
+
+    def changes(self, run: Run) -> str:
+        """How it differs from the nearest cell."""
+        axes = frozenset(self.axes(run) if callable(self.axes) else self.axes)
+        found = (list(departures(run, cell, axes)) for cell in distinct_cells(self.designs, axes))
+        fewest = min(found, key=len)
+        return ", ".join(fewest)
+
+    def variants(self, selection: Selection) -> tuple[list[Variant], list[str]]:
+        """The variants to use, that as designed first, and a note on each that is left out or stands in."""
+        changes = {run.run_id: self.changes(run) for run in selection.runs}
+        as_designed = {self.subject(run) for run in selection.runs if not changes[run.run_id]}
+        used: dict[str, set[str]] = {}
+        displaced, standing_in = Counter[str](), Counter[str]()
+        for run in selection.runs:
+            change = changes[run.run_id]
+            if change and self.subject(run) in as_designed:
+                displaced[change] += 1
+            else:
+                standing_in[change] += 1
+                used.setdefault(", ".join(filter(None, [change, selection.mark(run)])), set()).add(run.run_id)
+
+        variants = [Variant(change, _with_ids(selection, used[change])) for change in sorted(used)]
+        name = self.designs[0].experiment
+        notes = [
+            f"{count} run(s) of {name} with {change} are left out, as there are runs without that change."
+            for change, count in displaced.items()
+        ]
+        notes += [
+            f"{count} run(s) of {name} differ from its design by {change}, and are shown under that name."
+            for change, count in standing_in.items()
+            if change
+        ]
+        return variants, notes
+
+
+def _with_ids(selection: Selection, run_ids: set[str]) -> Selection:
+    return selection.only(lambda run: run.run_id in run_ids)
+
+
+def count_missing(design: Design, runs: Sequence[Run]) -> int:
+    return len(design.cells) - len({position for run in runs for position in design.cells_filled_by(run)})
+
+
+def missing_notes(designs: Sequence[Design], runs: Sequence[Run]) -> list[str]:
+    notes = []
+    for design in designs:
+        if missing := count_missing(design, runs):
+            remedy = command("run", f"experiment={design.name}")
+            notes.append(f"{missing} of {len(design.cells)} runs are missing; make them with: {remedy}")
+    return notes

@@ -1,0 +1,64 @@
+"""``sarahlab figures``"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import fields
+
+from sarahlab.analysis.overview import Layout, draw_overview
+from sarahlab.analysis.selection import check_code_version, select
+from sarahlab.commands.options import analysis_parser
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import Metric
+from sarahlab.studies.sarah.study import STUDY
+from sarahlab.tracking.query import RunSource
+
+
+def main(arguments: Sequence[str]) -> None:
+    options = _parser().parse_args(arguments)
+    where = _conditions(options.where or [])
+    layout = {field.name: value for field in fields(Layout) if (value := getattr(options, field.name)) is not None}
+    source = RunSource()
+    check_code_version(source, options.code_version)
+
+    sections = [
+        figures.draw(source, options.out, options.code_version)
+        for figures in STUDY.figure_sets
+        if getattr(options, figures.flag)
+    ]
+    if options.experiment or where or layout:
+        experiments = options.experiment or STUDY.own_experiments(source) or None
+        selection = select(source, experiments, where, options.code_version)
+        title = ", ".join(experiments or ["all experiments"])
+        sections.append(draw_overview(selection, title, options.out, Layout(**layout)))
+    for section in sections or STUDY.draw_everything(source, options.out, options.code_version):
+        section.show()
+    if not sections:
+        print(*STUDY.invitations(source), sep="\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = analysis_parser(
+        "figures", "Draw from MLflow alone. With no option but --out, draw everything that the store has runs for."
+    )
+    for figures in STUDY.figure_sets:
+        parser.add_argument(f"--{figures.flag}", action="store_true", help=figures.about)
+    own = parser.add_argument_group("any selection of runs")
+    own.add_argument("--experiment", action="append", metavar="NAME", help="default: all your own; repeatable")
+    own.add_argument("--where", action="append", metavar="KEY=V1,V2", help="such as eta=0.5/L; repeatable")
+    own.add_argument("--metric", help="default: suboptimality, or grad_norm_sq where F* is unknown")
+    own.add_argument("--x", choices=[metric.value for metric in (Metric.PASSES, Metric.GRAD_EVALS, Metric.SECONDS)])
+    own.add_argument("--color-by", metavar="KEY", help="default: algo")
+    own.add_argument("--facet-by", metavar="KEY", help="default: a panel for each problem")
+    own.add_argument("--name", help="of the files; default: convergence")
+    return parser
+
+
+def _conditions(typed: Sequence[str]) -> dict[str, list[str]]:
+    """A key that is given twice takes the values of both."""
+    conditions: dict[str, list[str]] = {}
+    for condition in typed:
+        key, equals, values = condition.partition("=")
+        if not equals:
+            raise SarahLabError(f"--where {condition}: write KEY=VALUE, as in --where seed=0,1")
+        conditions.setdefault(key, []).extend([values, *values.split(",")])  # a comma may also be part of a value
+    return conditions

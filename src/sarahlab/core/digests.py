@@ -1,0 +1,78 @@
+"""Short names for content. Code is named by what it says to Python, so comments, docstrings and layout do not count."""
+
+import ast
+import hashlib
+import json
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from sarahlab.core.files import PACKAGE
+
+# All of the package that computes a run's numbers. The data's own digest stands in for the readers.
+SOLVER_SOURCE = ("compiled", "problems", "solvers", "core/arrays.py", "pipeline/measure.py")
+
+
+def digest(value: object) -> str:
+    """Of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def solver_version() -> str:
+    return package_digest(*SOLVER_SOURCE)
+
+
+@cache
+def package_digest(*parts: str) -> str:
+    """Of the named modules and subpackages of sarahlab."""
+    files: list[Path] = []
+    for part in parts:
+        path = PACKAGE / part
+        files += sorted(path.rglob("*.py")) if path.is_dir() else [path]
+    return digest([module_digest(file) for file in files])
+
+
+def outside_version(target: str, files: Iterable[Path]) -> str:
+    """Of a user's function or class: which one it is, and the files that it draws on."""
+    return digest([target, [module_digest(file) for file in files]])
+
+
+def module_digest(file: Path) -> str:
+    return _source_digest(file.read_bytes())
+
+
+def parse(source: bytes) -> ast.Module | None:
+    """None if it is not valid Python."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source)
+    except (SyntaxError, ValueError):
+        return None
+
+
+@cache
+def _source_digest(source: bytes) -> str:
+    tree = parse(source)
+    return digest(source.hex() if tree is None else _spelled_out(tree))
+
+
+def _spelled_out(node: object) -> str:
+    """Like ``ast.dump``, but the same under every version of Python, as empty fields are left out."""
+    if isinstance(node, list):
+        return f"[{','.join(_spelled_out(item) for item in node if not _is_docstring(item))}]"
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.AST):
+        fields = (f"{name}={_spelled_out(value)}" for name, value in ast.iter_fields(node) if value and name != "ctx")
+        return f"{type(node).__name__}({','.join(fields)})"
+    return repr(node)
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant) and isinstance(node.value.value, str)

@@ -1,0 +1,64 @@
+"""What a claim asks to have recorded during a run, and the plain numbers that it is shown."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.schema import Statistic
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A job before it runs."""
+
+    problem: Any  # a Problem, of which this layer knows nothing
+    builtin: str | None  # the built-in algorithm whose code runs; None for outside code, whatever its name
+    held_to: str | None
+    settings: Mapping[str, Any]
+    budgets: Mapping[str, float]
+    sampling: str | None
+    L: float
+    eta_theory: float | None
+    within_theory: bool
+    tests_theory: bool  # its step was given through `theory`, or its L is understated
+    audit: float = 0.0  # the density; infinite if every iterate is evaluated
+
+
+class EveryIterate(NamedTuple):
+    """For a run of T iterations."""
+
+    objectives: Vector  # F(w_t) for t = 0, ..., T
+    grad_norms_sq: Vector  # ‖∇F(w_t)‖² for t < T
+    moves_sq: Vector  # ‖w_{t+1} − w_t‖² for t < T
+
+
+@dataclass(frozen=True)
+class Repetition:
+    initial_objective: float
+    objective: float
+    iterations: int
+    grad_evals: int
+    diverged: bool
+    grad_sum: float | None  # an unbiased measure of Σ_{t<T} ‖∇F(w_t)‖², if the run was audited
+    every_iterate: EveryIterate | None
+
+
+class Series(NamedTuple):
+    """A sample that has a value at each of several costs."""
+
+    values: Vector
+    grad_evals: Indices
+
+
+Samples = Mapping[Statistic, float | Series]
+
+
+@dataclass(frozen=True)
+class Probe:
+    """The mean and deviation of each sample are tracked, and so is each exact value."""
+
+    applies: Callable[[Setup], bool]
+    sample: Callable[[Setup, Repetition], Samples] | None = None
+    exact: Callable[[Setup], Mapping[Statistic, float]] | None = None
+    wants_audit: Callable[[Setup], bool] | None = None  # decides audit=auto

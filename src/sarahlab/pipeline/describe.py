@@ -1,0 +1,127 @@
+"""A job in the terms of the run schema."""
+
+import math
+import platform
+from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
+
+import sarahlab
+from sarahlab.core import schema
+from sarahlab.core.schema import UNKNOWN, RunFacts, Value
+from sarahlab.data.options import DataOptions
+from sarahlab.pipeline.fingerprint import outside_code
+from sarahlab.pipeline.job import Job
+from sarahlab.solvers.settings import at_their_defaults
+
+
+def describe(job: Job) -> RunFacts:
+    spec, fingerprint = job.spec, job.fingerprint
+    facts = RunFacts(
+        seed=spec.seed,
+        repeats=spec.repeats,
+        audit="all" if job.setup.audit == math.inf else job.setup.audit,
+        checkpoint_every=spec.config["checkpoint_every"],
+        typed=_typed(job),
+        problem_id=fingerprint.problem_id,
+        configuration_id=fingerprint.configuration_id,
+        identity=fingerprint.identity,
+        solver_version=fingerprint.solver_version,
+        probe_version=fingerprint.probe_version,
+        versions=_versions(),
+    )
+    for add in (_add_data, _add_problem, _add_algorithm, _add_settings):
+        facts = add(facts, job)
+    return facts
+
+
+def _add_data(facts: RunFacts, job: Job) -> RunFacts:
+    data, options = job.instance.data, job.spec.data
+    if data is None or options is None:
+        return facts
+    defaults = asdict(DataOptions(options.name))
+    return replace(
+        facts,
+        dataset=str(job.instance.dataset_name),
+        dataset_options={key: value for key, value in asdict(options).items() if value != defaults[key]},
+        data_sha256=data.sha256,
+        held_out_sha256=data.held_out_sha256,
+        label_mapping=data.label_mapping,
+    )
+
+
+def _add_problem(facts: RunFacts, job: Job) -> RunFacts:
+    problem, code = job.instance.problem, outside_code(job.spec.problem_target)
+    if (optimum := job.instance.optimum) is not None:
+        facts = replace(facts, f_star=optimum.value, f_star_error=optimum.error, f_star_certified=optimum.certified)
+    return replace(
+        facts,
+        problem=job.spec.problem_name,
+        problem_options=job.instance.options,
+        problem_code=code.version,
+        problem_target=code.target,
+        problem_files=code.files,
+        n=problem.n,
+        d=problem.d,
+        L_max=problem.L,
+        L_avg=problem.L_avg,
+        L_F=problem.L_F,
+        L_is_estimate=problem.L_is_estimate,
+        mu=problem.mu,
+        convex=problem.convex,
+        f_lower_bound=_or_unknown(problem.lower_bound),
+    )
+
+
+def _add_algorithm(facts: RunFacts, job: Job) -> RunFacts:
+    spec, algorithm, code = job.spec, job.spec.algorithm, outside_code(job.spec.algo_target)
+    is_renamed = spec.builtin not in (None, spec.algo_name)  # it must not pass for the original in a figure
+    if algorithm.look is not None and not is_renamed:
+        look = algorithm.look
+        facts = replace(facts, algo_label=look.label, algo_colour=look.colour, algo_marker=look.marker)
+    return replace(
+        facts,
+        algo=spec.algo_name,
+        algo_builtin=spec.builtin,
+        algo_rate=_or_unknown(algorithm.rate),
+        algo_code=code.version,
+        algo_target=code.target,
+        algo_files=code.files,
+        held_to=algorithm.held_to,
+    )
+
+
+def _add_settings(facts: RunFacts, job: Job) -> RunFacts:
+    settings = job.settings
+    shared = {key: value for key, value in settings.values.items() if key in schema.SHARED_SETTINGS}
+    budgets = {schema.BUDGET_PARAMS[key]: value for key, value in settings.budgets.items()}
+    unchanged = at_their_defaults(job.instance.problem, job.spec.algorithm, job.typed, settings)
+    reasons = "; ".join(settings.outside_theory)
+    return replace(
+        facts,
+        **{"L": settings.L, **shared, **budgets},
+        algo_options={key: value for key, value in settings.values.items() if key not in shared},
+        sampling=settings.sampling,
+        at_default=",".join(map(schema.param_of, unchanged)) or None,
+        eta_theory=_or_unknown(settings.eta_theory),
+        L_understated=settings.understated_L,
+        theory=schema.OUTSIDE_THEORY + reasons if reasons else schema.WITHIN_THEORY,
+    )
+
+
+def _typed(job: Job) -> dict[str, str]:
+    typed = {schema.param_of(key): str(value) for key, value in job.typed.items() if key != "sampling"}
+    for key, value in job.spec.problem_options.items():
+        if value != job.instance.options[key]:
+            typed[f"problem.{key}"] = str(value)
+    return typed
+
+
+def _or_unknown(number: float | None) -> float:
+    return UNKNOWN if number is None else number
+
+
+@cache
+def _versions() -> dict[str, Value]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "hydra-core", "mlflow")}
+    return {"sarahlab": sarahlab.__version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,98 @@
+"""Digests of all that a result depends on. A job is skipped if a finished run has its identity.
+
+problem_id        the problem's resolved options, its training rows, and its code if that is the user's
+configuration_id  that, with the algorithm, its resolved settings and budgets, and its code if that is the user's
+identity          that, with the seed, the measuring, the held-out rows, and the code of the solvers and probes
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sarahlab.core.digests import digest, outside_version, solver_version
+from sarahlab.core.probe import Probe
+from sarahlab.data.prepare import Dataset
+from sarahlab.pipeline.imports import own_files
+from sarahlab.pipeline.plugins import is_builtin, load_target
+from sarahlab.pipeline.spec import Spec
+from sarahlab.problems.base import Problem
+from sarahlab.solvers.settings import Settings
+
+
+class OutsideCode(NamedTuple):
+    version: str | None = None
+    target: str | None = None
+    files: str | None = None  # a path a line, so that analysis can tell whether they have been edited since
+
+
+class Fingerprint(NamedTuple):
+    problem_id: str
+    configuration_id: str
+    identity: str
+    solver_version: str
+    probe_version: str | None
+
+
+@cache
+def outside_code(target: str) -> OutsideCode:
+    """Empty for a built-in target."""
+    if not target or is_builtin(target):
+        return OutsideCode()
+    load_target(target)  # it may extend the path on which its helpers are found
+    files = own_files(target.rpartition(".")[0])
+    return OutsideCode(outside_version(target, files), target, "\n".join(map(os.path.relpath, files)))
+
+
+def problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, problem: Problem) -> str:
+    code = outside_code(target).version
+    content = [target, _rounded_values(options), data and data.sha256]
+    return digest([content, code, code and _behaviour(problem)])
+
+
+def fingerprint(
+    spec: Spec,
+    problem: str,
+    data: Dataset | None,
+    settings: Settings,
+    measuring: Sequence[float | None],
+    probes: Sequence[Probe],
+) -> Fingerprint:
+    algorithm = [spec.algo_name, outside_code(spec.algo_target).version, settings.sampling]
+    if spec.builtin not in (None, spec.algo_name):  # one of ours under another name
+        algorithm.append(spec.builtin)
+    numbers = _rounded_values({**settings.values, **settings.budgets, "L": settings.L})
+    configuration = digest([problem, algorithm, numbers])
+
+    code = [solver_version(), _probe_version(probes)]
+    held_out = data and data.held_out_sha256
+    identity = digest([configuration, spec.seed, [*map(_rounded, measuring), spec.repeats], held_out, code])
+    return Fingerprint(problem, configuration, identity, solver_version(), _probe_version(probes))
+
+
+def _probe_version(probes: Sequence[Probe]) -> str | None:
+    return _modules_version(*sorted({probe.applies.__module__ for probe in probes})) if probes else None
+
+
+@cache
+def _modules_version(*modules: str) -> str:
+    return digest([outside_version(module, own_files(module)) for module in modules])
+
+
+def _behaviour(problem: Problem) -> list[Any]:
+    """Its constants, and its values at two fixed points. They change with a file that the code reads by itself."""
+    start = np.asarray(problem.initial_point(), dtype=np.float64)
+    nearby = start + 0.01 * np.random.RandomState(0).rand(problem.d)
+    numbers = [problem.objective(start), problem.objective(nearby), problem.mu, problem.f_star, problem.lower_bound]
+    return [None if number is None else f"{number:.10g}" for number in numbers]
+
+
+def _rounded_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _rounded(value) for key, value in values.items()}
+
+
+def _rounded(value: Any) -> Any:
+    """So that 2 equals 2.0, and the last bits, which vary by machine, are left out."""
+    return f"{value:.13g}" if isinstance(value, int | float) and not isinstance(value, bool) else value

@@ -1,0 +1,232 @@
+"""The one place where gradients are charged, budgets are kept and measurements are scheduled."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from sarahlab.compiled.jit import clock
+from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import Status
+from sarahlab.problems.base import Problem, components_of
+from sarahlab.solvers.audit import IterateAudit
+from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
+from sarahlab.solvers.sampling import Sampler, Stream
+
+ROUNDING_FLOOR = 2.0**-40  # a gradient this small beside its terms has only a dozen sound bits
+MAX_WORK = 2 * 10**7  # numbers touched by one kernel call, which Ctrl-C cannot interrupt
+
+# How a kernel call ended.
+RAN_OUT, TEST_FAILED, BLEW_UP = 0, 1, 2
+
+
+class Stop(BaseException):
+    """Ends the run from wherever the algorithm is. No ``except Exception`` can swallow it."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+@dataclass(frozen=True)
+class Budget:
+    grad_evals: float = math.inf
+    outer_loops: float = math.inf
+    iterations: float = math.inf
+    tol: float = -math.inf
+    whole_loops: bool = False  # test `iterations` between outer loops only, as Algorithm 3 does
+    tol_each_pass: bool = False  # for algorithms that may never compute a full gradient
+
+
+class InnerLoop(NamedTuple):
+    """A kernel at work: how to advance it over some batches and how to read its iterate."""
+
+    advance: Callable[[Indices], tuple[int, int, int]]  # samples -> batches used, steps taken, ending
+    iterate: Callable[[], Vector]
+    stream: Stream
+    cost: int  # gradient evaluations per batch
+    v_norm_sq: Callable[[], float] = lambda: math.nan
+
+
+class Engine:
+    """The state of one run. Algorithms see it only through an ``Oracle`` and its estimators."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        w: Vector,
+        budget: Budget,
+        sampler: Sampler,
+        monitor: CheckpointMonitor,
+        audit: IterateAudit | None,
+        progress: Callable[[int], None] | None,
+    ) -> None:
+        self.problem, self.sampler, self.monitor = problem, sampler, monitor
+        self.components = components_of(problem)
+        self._budget, self._audit, self._progress = budget, audit, progress
+        self.grad_evals = self.iterations = self.outer_loops = 0
+        self._w: Vector | Callable[[], Vector] = frozen(w)
+        self._v_norm_sq = math.nan
+        self._tol_due = 0.0 if budget.tol_each_pass and budget.tol >= 0 else math.inf
+        self._step_limit = math.inf if budget.whole_loops else budget.iterations
+        self._origin = clock()
+
+    @property
+    def w(self) -> Vector:
+        """The current iterate. A kernel's lazy form of it is expanded only on demand."""
+        if callable(self._w):
+            self._w = frozen(self._w())
+        return self._w
+
+    @property
+    def seconds(self) -> float:
+        return clock() - self._origin
+
+    def loops(self) -> Iterator[int]:
+        while self.outer_loops < self._budget.outer_loops and self.iterations < self._budget.iterations:
+            yield self.outer_loops + 1
+            self.outer_loops += 1
+
+    def move(self, w: Vector) -> None:
+        self._w = w
+
+    def step(self, w: Vector) -> None:
+        """Count one iteration, which leads to w."""
+        self._before_step()
+        self._w = w
+        self.iterations += 1
+
+    def _before_step(self) -> None:
+        if self.iterations >= self._step_limit:
+            raise Stop(Status.COMPLETED)
+        if not self.monitor.points:
+            self._checkpoint(0)
+        if self._audit is not None and self._audit.due == self.iterations:
+            now = self.seconds
+            self._audit.record(self.w, *self.monitor.measure(self.w))
+            self._resume(now)
+
+    def full_gradient(self) -> Vector:
+        """∇F at the iterate, for n. Checkpoints and the test of ``tol`` share it."""
+        cost, began = self.problem.n, self.seconds
+        self._afford(cost)
+        gradient = np.array(self.problem.gradient(self.w), dtype=np.float64)
+        self._v_norm_sq, ended = float(gradient @ gradient), self.seconds
+        marks = self.monitor.take_marks(self.grad_evals + cost)
+        if self.monitor.ends_at(self.grad_evals):
+            marks.insert(0, self.grad_evals)
+        done = self._v_norm_sq <= self._budget.tol
+        if marks or done or (self._audit is not None and self._audit.due == self.iterations):
+            self.monitor.measure(self.w, gradient)
+        for mark in marks:
+            self._record(mark, began + (ended - began) * (mark - self.grad_evals) / cost)
+        self._resume(ended)
+        self._charge(cost)
+        if not self._v_norm_sq <= self.monitor.blowup:
+            raise Stop(Status.DIVERGED)
+        if done:
+            raise Stop(Status.CONVERGED)
+        return gradient
+
+    def batch_gradient(self, w: Vector, batch: Indices) -> Vector:
+        """The mean of ∇f_i(w) over a batch, reweighted under importance sampling, for its size."""
+        self._prepare(batch.size)
+        gradient = self.components.batch_gradient(w, batch, self.sampler.weights)
+        self._charge(batch.size)
+        if not np.isfinite(gradient).all():
+            raise Stop(Status.DIVERGED)
+        return gradient
+
+    def run_inner_loop(self, loop: InnerLoop, batches: float) -> None:
+        """Advance a kernel by so many batches, pausing wherever something is to be measured."""
+        while batches > 0:
+            self._prepare(loop.cost)
+            self._before_step()
+            room = min(batches, self._batches_until_a_pause(loop.cost))
+            used, steps, ending = loop.advance(loop.stream.peek(int(room)))
+            loop.stream.advance(used)
+            batches -= used
+            self.iterations += steps
+            self._w, self._v_norm_sq = loop.iterate, loop.v_norm_sq()
+            self._charge(used * loop.cost)
+            if ending == BLEW_UP:
+                raise Stop(Status.DIVERGED)
+            if ending == TEST_FAILED:
+                return
+
+    def _batches_until_a_pause(self, cost: int) -> float:
+        limits = [max(MAX_WORK // (cost * self.components.work), 1), self._step_limit - self.iterations]
+        next_due = min(self._budget.grad_evals, self.monitor.due, self._tol_due + cost - 1)
+        if next_due < math.inf:
+            limits.append((next_due - self.grad_evals) // cost)
+        if self._audit is not None:
+            limits.append(self._audit.due - self.iterations)
+        return min(limits)
+
+    def is_rounding_noise(self, grad_norm_sq: float, L: float) -> bool:
+        """Whether a squared gradient at the iterate is too small for differences of gradients to mean anything.
+
+        They err by the rounding of w, times L, and by the rounding of the component gradients themselves. Those do not
+        vanish at the optimum, but where f_i ≥ 0 their mean square is at most 2LF.
+        """
+        if not self.monitor.points:
+            self._checkpoint(0)
+        start = self.monitor.points[0]
+        terms_sq = L**2 * float(self.w @ self.w) + 2 * L * abs(start.objective) + start.grad_norm_sq
+        return grad_norm_sq <= ROUNDING_FLOOR**2 * terms_sq
+
+    def finish(self, status: Status) -> tuple[Vector, Status, float]:
+        """Record the last point. Returns the last finite iterate, the status and the seconds."""
+        seconds = self.seconds
+        self._record(self.grad_evals, seconds)
+        if self.monitor.last_finite is None:
+            self._refuse_start()
+        grad_norm_sq = self.monitor.measure(self.w).grad_norm_sq
+        if self.monitor.last_finite is not self.w or grad_norm_sq > self.monitor.blowup:
+            status = Status.DIVERGED
+        elif status is Status.COMPLETED and grad_norm_sq <= self._budget.tol:
+            status = Status.CONVERGED
+        return self.monitor.last_finite.copy(), status, seconds
+
+    def _afford(self, cost: int) -> None:
+        if self.grad_evals + cost > self._budget.grad_evals or self.iterations >= self._step_limit:
+            raise Stop(Status.COMPLETED)
+
+    def _prepare(self, cost: int) -> None:
+        """Do what is due before ``cost`` more evaluations are spent on samples."""
+        self._afford(cost)
+        if self.grad_evals >= self._tol_due:
+            now, n = self.seconds, self.problem.n
+            self._tol_due = (self.grad_evals // n + 1) * n
+            reached = self.monitor.measure(self.w).grad_norm_sq <= self._budget.tol
+            self._resume(now)
+            if reached:
+                raise Stop(Status.CONVERGED)
+        if self.monitor.due < self.grad_evals + cost:
+            self._checkpoint(self.grad_evals + cost - 1)
+
+    def _checkpoint(self, through: int) -> None:
+        now = self.seconds
+        for mark in self.monitor.take_marks(through):
+            self._record(mark, now)
+        self._resume(now)
+
+    def _record(self, grad_evals: int, seconds: float) -> None:
+        measure = self.monitor.measure(self.w)
+        self.monitor.record(self.w, Checkpoint(grad_evals, *measure, seconds, self.iterations, self._v_norm_sq))
+        if not self.monitor.points:
+            self._refuse_start()
+
+    def _refuse_start(self) -> NoReturn:
+        raise SarahLabError("the objective or its gradient is not finite at the starting point")
+
+    def _resume(self, seconds: float) -> None:
+        """Set the clock back to when a measurement began."""
+        self._origin = clock() - seconds
+
+    def _charge(self, cost: int) -> None:
+        self.grad_evals += cost
+        if self._progress is not None:
+            self._progress(self.grad_evals)

@@ -1,0 +1,1 @@
+"""Nguyen et al., Finite-Sum Smooth Optimization with SARAH."""

@@ -1,0 +1,9 @@
+"""The study's named experiments."""
+
+from sarahlab.analysis.designs import Design
+
+PAPER, PAPER_W8A = Design("paper"), Design("paper_w8a")
+TABLE1, TABLE1_RATES = Design("table1"), Design("table1_rates")
+DESCENT, BOUNDARY, SCALING = Design("theory_descent"), Design("theory_boundary"), Design("theory_scaling")
+CHAIN, CONVEX, COST = Design("theory_chain"), Design("theory_convex"), Design("theory_cost")
+THEORY = (DESCENT, BOUNDARY, SCALING, CHAIN, CONVEX, COST)

@@ -1,0 +1,77 @@
+"""What the paper's claims need to have recorded during a run."""
+
+import math
+
+import numpy as np
+
+from sarahlab.core.probe import Probe, Repetition, Samples, Series, Setup
+from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Statistic
+
+DESCENT_EXCESS = Statistic("descent_excess")  # Lemma 1's left side less its right
+STEP_EXCESS = Statistic("step_excess")  # the same of Lemma 2, for each t
+BOUNDARY = Statistic("boundary")  # the smallest η at which Lemma 1's inequality fails
+
+MAX_STEPWISE = 1000  # iterates for which Lemma 2 is tracked one by one
+
+
+def _wants_audit(setup: Setup) -> bool:
+    """Where a step was chosen by or for a theorem.
+
+    SARAH++ is within its theorems at ordinary steps, and Theorem 4 can be judged without an audit.
+    """
+    is_covered = setup.held_to == "sarah" and setup.within_theory
+    return is_covered or (setup.held_to is not None and setup.tests_theory)
+
+
+def _descent_excess(setup: Setup, repetition: Repetition) -> Samples:
+    assert repetition.grad_sum is not None
+    decrease = repetition.initial_objective - repetition.objective
+    return {DESCENT_EXCESS: setup.settings["eta"] / 2 * repetition.grad_sum - decrease}
+
+
+def _step_excess(setup: Setup, repetition: Repetition) -> Samples:
+    if repetition.every_iterate is None or repetition.iterations > MAX_STEPWISE:
+        return {}
+    objectives, grad_norms_sq, moves_sq = repetition.every_iterate
+    eta, m, b = (setup.settings[key] for key in ("eta", "m", "b"))
+    t = np.arange(repetition.iterations)
+    loops_before = t // (m + 1)
+
+    v0_sq = grad_norms_sq[loops_before * (m + 1)]
+    v_sq = moves_sq / eta**2
+    allowed_change = eta / 2 * (setup.L * eta * v0_sq - v_sq - grad_norms_sq)
+    cost_of_v = (loops_before + 1) * setup.problem.n + 2 * b * (t - loops_before)
+    return {STEP_EXCESS: Series(np.diff(objectives) - allowed_change, cost_of_v)}
+
+
+def _is_sarah_on_a_quadratic(setup: Setup) -> bool:
+    from sarahlab.problems.quadratic import QuadraticProblem  # late, so that judging does not load numba
+
+    runs_whole_loops = setup.budgets.keys() == {"outer_loops"}
+    is_sarah = setup.builtin == "sarah" and setup.sampling == "uniform"
+    return is_sarah and runs_whole_loops and type(setup.problem) is QuadraticProblem
+
+
+def _exact_moments(setup: Setup) -> dict[Statistic, float]:
+    from sarahlab.studies.sarah import moments
+
+    problem, loops = setup.problem, int(setup.budgets["outer_loops"])
+    eta, m, b = (setup.settings[key] for key in ("eta", "m", "b"))
+    objective, grad_sum = moments.expectation(problem, eta, m, b, loops)
+    assert setup.eta_theory is not None
+    return {
+        FINAL_OBJECTIVE: objective,
+        AVERAGE_GRADIENT: grad_sum / (loops * (m + 1)),
+        DESCENT_EXCESS: objective - problem.mu / 2 + eta / 2 * grad_sum,
+        BOUNDARY: moments.descent_boundary(problem, m, b, setup.eta_theory / 2),
+    }
+
+
+DESCENT = Probe(
+    applies=lambda setup: setup.audit > 0 and "eta" in setup.settings, sample=_descent_excess, wants_audit=_wants_audit
+)
+EACH_STEP = Probe(
+    applies=lambda setup: setup.audit == math.inf and setup.builtin == "sarah" and setup.problem.convex,
+    sample=_step_excess,
+)
+EXACT_MOMENTS = Probe(applies=_is_sarah_on_a_quadratic, exact=_exact_moments)

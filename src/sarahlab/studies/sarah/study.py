@@ -1,0 +1,17 @@
+"""All of the study, as the commands see it."""
+
+from sarahlab.analysis.study import FigureSet, Study
+from sarahlab.studies.sarah import designs
+from sarahlab.studies.sarah.claims import CLAIMS
+from sarahlab.studies.sarah.figures import draw_paper
+from sarahlab.studies.sarah.table1 import draw_table1
+
+STUDY = Study(
+    citation="Nguyen et al., “Finite-Sum Smooth Optimization with SARAH”",
+    figure_sets=[
+        FigureSet("paper", "the paper's figures", (designs.PAPER, designs.PAPER_W8A), draw_paper),
+        FigureSet("table1", "the comparison of all methods", (designs.TABLE1, designs.TABLE1_RATES), draw_table1),
+    ],
+    claims=CLAIMS,
+    theory_designs=designs.THEORY,
+)

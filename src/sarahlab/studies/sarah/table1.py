@@ -1,0 +1,136 @@
+"""The paper's Table 1, measured: every method tuned on real data, and its rate on the chain."""
+
+import math
+import statistics
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from sarahlab.analysis.canvas import panels
+from sarahlab.analysis.claims.verdict import Verdict, judge_exponent
+from sarahlab.analysis.convergence import draw_curves
+from sarahlab.analysis.costs import COMPONENTS, Cost, costs_to_tolerance, exponents, plot_costs, run_ids
+from sarahlab.analysis.curves import Curve, build_curves, run_ids_of
+from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.labels import chosen_settings, setting
+from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
+from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.style import literal, look
+from sarahlab.analysis.variants import Sweep, Variant, missing_notes
+from sarahlab.core.schema import Metric, Run, is_known
+from sarahlab.studies.sarah.designs import TABLE1, TABLE1_RATES
+from sarahlab.tracking.query import RunSource
+
+EPSILON = 1e-6
+IN_THE_PAPERS_TABLE = ("gd", "svrg", "scsg", "snvrg", "spider", "spiderboost", "sarah")
+
+TUNED = Sweep(
+    (TABLE1,),
+    axes=("dataset", "problem", "algo", "eta", "gamma", "algo.*"),
+    subject=lambda run: (run.dataset, run.problem, run.algo),
+)
+RATES = Sweep((TABLE1_RATES,), axes=("algo", "problem.n"), subject=lambda run: run.algo)
+
+
+def draw_table1(source: RunSource, out: Path, code_version: str | None) -> Section:
+    section = Section(
+        "Table 1, measured",
+        "Each method gets the same number of tries at one setting, and keeps the one with the lowest median "
+        "‖∇F‖² at the end. Rates are fitted at each method's theoretical settings on the lower-bound chain.",
+    )
+    for sweep, add in ((TUNED, _add_tuned), (RATES, _add_rates)):
+        selection = sweep.select(source, code_version)
+        variants, variant_notes = sweep.variants(selection)
+        add(section, variants, out)
+        section.notes += [*selection.notes, *variant_notes, *missing_notes(sweep.designs, selection.runs)]
+    return section
+
+
+def _method(run: Run) -> tuple[str, str]:
+    """Its label, and what tells apart two functions that were given one name."""
+    return look(run).label, run.algo_target or run.algo_builtin or ""
+
+
+def _add_tuned(section: Section, variants: Sequence[Variant], out: Path) -> None:
+    facets, rows = dict[str, list[Curve]](), []
+    for variant in variants:
+        curves = build_curves(variant.selection, Metric.GRAD_NORM_SQ)
+        for problem, on_problem in grouped(curves, lambda curve: f"{curve.run.dataset}, {curve.run.problem}").items():
+            title = variant.titled(problem)
+            for tries in grouped(on_problem, lambda curve: _method(curve.run)).values():
+                best = min(tries, key=lambda curve: curve.median_at(math.inf))
+                facets.setdefault(title, []).append(best)
+                rows.append(_tuned_row(title, best, tries))
+    if rows:
+        section.figures.append(draw_curves(out / "table1_curves", "Every method at its best setting", facets))
+        caption = (
+            "Tuned methods: median (fastest to slowest seed). "
+            "On a nonconvex problem a small gradient can be a plateau, so read it beside F."
+        )
+        section.tables.append(write_table(out, "table1_tuned", caption, pd.DataFrame(rows)))
+
+
+def _tuned_row(problem: str, best: Curve, tries: Sequence[Curve]) -> dict[str, str]:
+    edge = " (edge of the grid)" if best is tries[0] or best is tries[-1] else ""
+    varied = [column for column in best.run.typed if len({setting(curve.run, column) for curve in tries}) > 1]
+    settings = [setting(best.run, column) for column in varied] or chosen_settings(best.run) or ["its defaults"]
+    final_objective = statistics.median(run.final[Metric.OBJECTIVE] for run in best.runs)
+    return {
+        "problem": problem,
+        "method": look(best.run).label,
+        "best setting": ", ".join(settings) + edge,
+        f"passes to ‖∇F‖² ≤ {EPSILON:.0e}": str(best.passes_to(EPSILON)),
+        "final ‖∇F‖²": f"{best.median_at(math.inf):.1e}",
+        "final F": f"{final_objective:.4f}",
+        "run_ids": " ".join(run_ids_of(tries)),
+    }
+
+
+def _add_rates(section: Section, variants: Sequence[Variant], out: Path) -> None:
+    series = {
+        variant.titled(label): costs
+        for variant in variants
+        for (label, _), costs in _by_method(variant.selection).items()
+    }
+    if not series:
+        return
+    rows, path = [], out / "table1_costs"
+    with panels(path, width=5.2, height=3.4) as (ax,):
+        for name, costs in series.items():
+            (fitted,), (_, colour, marker) = exponents(costs, [COMPONENTS]), look(costs[0].run)
+            plot_costs(ax, costs, COMPONENTS, color=colour, marker=marker, label=literal(f"{name}: {fitted.value:.2f}"))
+            rows.append(_rate_row(name, costs))
+        ax.set(xlabel="n", ylabel="gradient evaluations to reach ε")
+        ax.legend(title="exponent in n", loc="center left", bbox_to_anchor=(1, 0.5))
+    every_cost = [cost for costs in series.values() for cost in costs]
+    write_csv(pd.DataFrame(map(_point, every_cost)), path.with_suffix(".csv"))
+    section.figures.append(Drawn(path.with_suffix(".png"), "Cost against n on the chain", run_ids(every_cost)))
+    section.tables.append(write_table(out, "table1_rates", "The exponent of n in the cost.", pd.DataFrame(rows)))
+
+
+def _by_method(selection: Selection) -> dict[tuple[str, str], list[Cost]]:
+    return grouped(costs_to_tolerance(selection), lambda cost: _method(cost.run))
+
+
+def _rate_row(name: str, costs: Sequence[Cost]) -> dict[str, str]:
+    run, (fitted,) = costs[0].run, exponents(costs, [COMPONENTS])
+    stated = reading = ""
+    if is_known(run.algo_rate):
+        stated = f"{run.algo_rate:.2f}" + ("" if run.algo_builtin in IN_THE_PAPERS_TABLE else " (its own paper)")
+        readings = {Verdict.HOLDS: "agrees", Verdict.VIOLATED: "differs"}
+        reading = readings.get(judge_exponent(fitted, run.algo_rate), "unclear")
+        if outside := sorted(cost.run.n for cost in costs if not cost.run.within_theory):
+            reading += f"; outside its theorem at n = {', '.join(map(str, outside))}"
+    return {
+        "method": name,
+        "Table 1": stated,
+        "fitted [95 % interval]": str(fitted),
+        "reading": reading,
+        "run_ids": " ".join(run_ids(costs)),
+    }
+
+
+def _point(cost: Cost) -> dict[str, object]:
+    about = {"algo": cost.run.algo, "n": cost.run.n, "tol": cost.epsilon}
+    return about | {"cost": cost.value, "censored": cost.censored, "run_ids": " ".join(cost.configuration.run_ids)}

@@ -1,0 +1,55 @@
+"""Reading runs of format 1. The store is never changed: what such a run lacks is filled in as it is read."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from sarahlab.core.digests import digest
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import REAL, same_value
+from sarahlab.core.schema import UNKNOWN, Run
+
+# Later formats store these with each run. The table is complete, as format 1 had no other algorithm.
+_ALGORITHMS = {  # label, colour, marker, rate
+    "sarah": ("SARAH", "#0072B2", "o", 1 / 2),
+    "sarahpp": ("SARAH++", "#D55E00", "s", UNKNOWN),
+    "adaptive": ("SARAH Adaptive", "#009E73", "D", UNKNOWN),
+    "sarahplus": ("SARAH+", "#E69F00", "P", UNKNOWN),
+    "sarah_original": ("SARAH (original)", "#56B4E9", "h", UNKNOWN),
+    "gd": ("GD", "#000000", "*", 1.0),
+    "sgd": ("SGD", "#999999", "v", UNKNOWN),
+    "sgd_decay": ("SGD (decaying)", "#555555", "^", UNKNOWN),
+    "sag": ("SAG", "#CC79A7", "<", UNKNOWN),
+    "saga": ("SAGA", "#882255", ">", UNKNOWN),
+    "svrg": ("SVRG", "#332288", "p", 2 / 3),
+    "scsg": ("SCSG", "#AA4499", "d", 2 / 3),
+    "snvrg": ("SNVRG", "#999933", "H", 1 / 2),
+    "spider": ("SPIDER", "#117733", "v", 1 / 2),
+    "spiderboost": ("SpiderBoost", "#44AA99", "^", 1 / 2),
+    "page": ("PAGE", "#661100", "8", 1 / 2),
+}
+
+
+def upgrade(run: Run) -> Run:
+    if run.algo_code is None and run.algo in _ALGORITHMS:
+        label, colour, marker, rate = _ALGORITHMS[run.algo]
+        run = replace(
+            run, algo_builtin=run.algo, algo_label=label, algo_colour=colour, algo_marker=marker, algo_rate=rate
+        )
+    return _with_chain_options_as_run(run) if run.problem == "chain" and run.problem_code is None else run
+
+
+def _with_chain_options_as_run(run: Run) -> Run:
+    """Format 1 tracked a chain's ``L=1/4`` as another number, under that number's id, and left ``gap=1/2`` as text."""
+    options = dict(run.problem_options)
+    for key in {"L", "gap"} & options.keys():
+        with suppress(SarahLabError):
+            options[key] = REAL.of(key, run.typed.get(f"problem.{key}", options[key]))
+    if all(same_value(options[key], stored) for key, stored in run.problem_options.items()):
+        return run
+    problem_id = digest([run.problem_id, options])
+    configuration_id = digest([run.configuration_id, problem_id])
+    columns = {**run.columns, **{f"problem.{key}": value for key, value in options.items()}}
+    columns |= {"problem_id": problem_id, "configuration_id": configuration_id}
+    return replace(
+        run, problem_options=options, problem_id=problem_id, configuration_id=configuration_id, columns=columns
+    )

@@ -1,0 +1,92 @@
+"""Each shipped experiment at a tiny size, through the real writer into its analysis."""
+
+import json
+
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+SMALL = ("dataset=digits", "dataset.rows=64")
+TINY = {
+    "paper": (*SMALL, "seed=0", "eta=0.25/L,0.5/L"),
+    "paper_w8a": (*SMALL, "seed=0"),
+    "table1": (*SMALL, "seed=0", "passes=6", "problem=logistic", "eta=0.04/L,0.64/L", "gamma=1/2"),
+    "table1_rates": ("problem.n=2,3,4", "problem.epsilon=4e-5", "seed=0"),
+    "theory_descent": (*SMALL, "m=4", "repeats=10"),
+    "theory_boundary": (*SMALL, "m=4", "eta=theory,32*theory", "repeats=10"),
+    "theory_scaling": ("dataset=digits", "dataset.rows=64,100", "seed=0", "iterations=300/eta"),
+    "theory_chain": ("problem.n=2,4", "problem.epsilon=1e-5,2e-5"),
+    "theory_convex": (*SMALL, "gamma=1/4", "iterations=80", "repeats=1", "seed=0"),
+    "theory_cost": ("dataset=digits", "dataset.rows=50,100,200", "gamma=1/2,1/8", "tol=1e-6", "seed=0"),
+}
+
+
+def run_experiment(lab, name, *overrides):
+    return lab.run("-m", f"experiment={name}", "hydra/launcher=basic", *overrides)
+
+
+@pytest.fixture(scope="module")
+def reported(shared_lab):
+    assert set(TINY) == {file.stem for file in ROOT.glob("conf/experiment/*.yaml")}
+    for name, overrides in TINY.items():
+        run_experiment(shared_lab, name, *overrides)
+    shared_lab.run("--out", ".", script="scripts/report.py")
+    return shared_lab
+
+
+def table(lab, name):
+    return pd.read_csv(lab.folder / f"{name}.csv")
+
+
+def ids_in(rows):
+    return set(" ".join(rows["run_ids"]).split())
+
+
+def ids_of(lab, experiment):
+    return {run.run_id for run in lab.source().runs(experiment)}
+
+
+def test_the_papers_figures_and_claims(reported):
+    assert set(table(reported, "figure4")["panel"]) == {"digits, rows = 64"}
+    assert [table(reported, f"figure{k}")["curve"].nunique() for k in (4, 5, 6, 7)] == [4, 4, 4, 8]
+    used = ids_in(table(reported, "claims")) | ids_in(table(reported, "gamma_sensitivity"))
+    assert used == ids_of(reported, "paper")
+    assert "differ from its design by rows = 64" in (reported.folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_table_1(reported):
+    tuned, rates = table(reported, "table1_tuned"), table(reported, "table1_rates")
+    assert (len(tuned), ids_in(tuned)) == (16, ids_of(reported, "table1"))
+    assert (len(rates), ids_in(rates)) == (8, ids_of(reported, "table1-rates"))
+    assert rates["fitted [95 % interval]"].str.match(r"\d").all()
+
+
+def test_every_claim_is_judged_on_its_experiment(reported):
+    verdicts = json.loads((reported.folder / "verdicts.json").read_text(encoding="utf-8"))
+    assert len(verdicts) >= 20
+    for claim in verdicts:
+        assert claim["cases"], claim["claim"]
+        assert (reported.folder / claim["plot"]).exists()
+    judged = {run_id for claim in verdicts for run_id in claim["run_ids"]}
+    for topic in ("descent", "boundary", "scaling", "chain", "convex", "cost"):
+        assert ids_of(reported, f"theory-{topic}") & judged, topic
+
+
+def test_a_later_and_larger_trial_does_not_displace_the_full_data(lab):
+    full = ("algo=sarahpp", "eta=0.25/L", "m=4n", "gamma=0.25", "dataset=digits", "passes=60", "outer_loops=null")
+    run_experiment(lab, "paper", *full, "seed=0")
+    designed = ids_of(lab, "paper")
+    run_experiment(lab, "paper", *full, "seed=0,1,2", "dataset.rows=100")
+    run_experiment(lab, "paper", *full, "seed=0,1,2", "sampling=importance")
+    output = lab.run("--paper", "--out", ".", script="scripts/figures.py")
+    assert ids_in(table(lab, "figure4")) == designed
+    assert "3 run(s) of paper with rows = 100 are left out" in output
+    assert "3 run(s) of paper with sampling = importance are left out" in output
+
+
+def test_an_experiment_is_found_by_its_values_and_not_by_their_spelling_or_its_name(lab):
+    quadratics = ("-m", "problem=quadratic", "problem.mu=1/20", "eta=1*theory", "outer_loops=1", "audit=0", "b=1")
+    lab.run(*quadratics, "m=2**2,0.16n", "checkpoint_every=never", "tracking.experiment=another name")
+    output = lab.run("--out", ".", script="scripts/theory.py")
+    assert ids_in(table(lab, "step_size_bound")) == ids_of(lab, "another name")
+    assert "204 of 206 runs are missing" in output

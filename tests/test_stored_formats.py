@@ -1,0 +1,60 @@
+"""What earlier releases stored opens whole, and can be drawn and judged."""
+
+import io
+import json
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+from sarahlab import load_runs
+
+
+def unpack(lab, name):
+    with tarfile.open(ROOT / f"tests/fixtures/{name}.tar.xz") as archive:
+        archive.extractall(lab.folder, filter="data")
+
+
+def test_format_1_with_its_artifacts_and_a_waiting_result(lab):
+    unpack(lab, "outputs-format-1")
+    assert "uploaded 1 kept result" in lab.run("eta=0.3", "passes=2")  # an upgrade outdates none of the old runs
+    runs, curves = load_runs("sarah-lab", uri=lab.uri)
+    assert sorted(runs["algo"]) == ["adaptive", "sarah", "sarah", "sarah", "sarahpp", "sarahpp"]
+    for run_id, curve in curves.groupby("run_id"):
+        stored = Path(lab.client().download_artifacts(run_id, "trace.csv", lab.folder)).read_bytes()
+        assert list(curve["suboptimality"]) == list(pd.read_csv(io.BytesIO(stored))["suboptimality"])
+    lab.run(script="scripts/report.py")
+    points = pd.read_csv(lab.folder / "outputs/report/convergence.csv")
+    assert (points["panel"].nunique(), points["curve"].nunique()) == (1, 4)
+    assert set(points["curve"].str.partition(",")[0]) == {"SARAH", "SARAH++", "SARAH Adaptive"}
+
+
+@pytest.fixture(scope="module")
+def theory(shared_lab):
+    unpack(shared_lab, "outputs-format-1-theory")
+    return shared_lab
+
+
+def test_format_1_is_judged_as_its_release_judged_it(theory):
+    theory.run("--experiment", "judged", "--experiment", "theory-boundary", "--out", ".", script="scripts/theory.py")
+    then, now = (
+        {row["claim"]: row for row in json.loads((theory.folder / name).read_text(encoding="utf-8"))}
+        for name in ("released-verdicts.json", "verdicts.json")
+    )
+    assert then["theorem4"]["verdict"] == "violated"
+    for claim, row in then.items():
+        assert set(row) <= set(now[claim])
+        assert (now[claim]["verdict"], set(now[claim]["run_ids"])) == (row["verdict"], set(row["run_ids"])), claim
+        assert now[claim]["measured"] == pytest.approx(row["measured"]), claim
+
+
+def test_the_chains_that_format_1_mistracked_are_read_rightly(theory):
+    runs = load_runs("chains", uri=theory.uri).runs
+    assert sorted(zip(runs["problem.L"], runs["problem.gap"], strict=True)) == [(0.25, 1), (1, 0.5), (1, 0.5), (1, 1)]
+    assert runs["problem_id"].nunique() == 3
+    theory.run("--out", "all", script="scripts/report.py")
+    assert pd.read_csv(theory.folder / "all/chain_upper_bound.csv")["verdict"].tolist() == ["holds"]
+    curves = set(pd.read_csv(theory.folder / "all/convergence_own.csv")["curve"])
+    assert curves == {"loopless", "SGD (decaying), decay = 1"}
