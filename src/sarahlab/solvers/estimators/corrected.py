@@ -4,7 +4,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from sarahlab.core.arrays import Indices, Vector, as_point
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.solvers.engine import Engine, InnerLoop
@@ -36,8 +36,7 @@ class CorrectedEstimator:
 
     def anchor(self, snapshot: Vector, gradient: Vector) -> None:
         """Go on from the current iterate, correcting by this snapshot and the gradient there."""
-        d = self._engine.problem.d
-        self._correction.anchor(self._engine.w, as_point(snapshot, d), as_point(gradient, d))
+        self._correction.anchor(self._engine.w, snapshot, gradient)
 
     def steps(self, m: int, eta: float, decay: float = 0.0) -> None:
         """m steps, at 2b evaluations each with a snapshot and b without."""
