@@ -8,7 +8,7 @@ from dense import assert_matches
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sarahlab import LeastSquaresProblem, LogisticProblem, SigmoidProblem
+from sarahlab import ChainProblem, LeastSquaresProblem, LogisticProblem, Problem, SigmoidProblem, solve
 from sarahlab.compiled.rows import ClusteredRows
 
 PROBLEMS = {"logistic": LogisticProblem, "least_squares": LeastSquaresProblem, "sigmoid": SigmoidProblem}
@@ -79,3 +79,28 @@ def test_start_at_the_optimum(algo, sparse):
     problem = LogisticProblem(sp.csr_array(X) if sparse else X, y)
     result = assert_matches(problem, algo, X, y, "logistic", m=5, outer_loops=2)
     assert not result.w.any()
+
+
+class ChainInPython(Problem):
+    """The same components behind the plain kernel."""
+
+    def __init__(self, chain):
+        self.chain, self.n, self.d, self.component_smoothness = chain, chain.n, chain.d, chain.component_smoothness
+        self.L_avg = chain.L_avg
+
+    def objective(self, w):
+        return self.chain.objective(w)
+
+    def component_gradient(self, i, w):
+        return self.chain.component_gradient(i, w)
+
+
+@pytest.mark.parametrize("algo", [*FAMILY, "spider", "spiderboost", "page"])
+@pytest.mark.parametrize("settings", [{"b": 1}, {"b": 3}, {"b": 4, "sampling": "importance"}])
+def test_steps_on_the_chains_own_blocks_equal_plain_steps(algo, settings):
+    chain = ChainProblem(5, 1e-5)
+    settings = settings | step(algo, "1/L_avg") | ({"L": 0.5} if algo == "adaptive" else {})
+    blocks, plain = (solve(problem, algo, passes=300, **settings) for problem in (chain, ChainInPython(chain)))
+    assert (blocks.grad_evals, blocks.iterations) == (plain.grad_evals, plain.iterations)
+    np.testing.assert_allclose(blocks.w, plain.w, rtol=0, atol=1e-10)
+    assert np.count_nonzero(blocks.w) > chain.n  # the fronts have moved

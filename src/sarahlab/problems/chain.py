@@ -5,14 +5,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import erfcx, ndtr
 
+from sarahlab.compiled.jit import inline
 from sarahlab.compiled.simd import exp
+from sarahlab.compiled.vectors import add_scaled
 from sarahlab.core.arrays import Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, size_up_to
 from sarahlab.problems.base import CompiledProblem
-from sarahlab.problems.components import Components
+from sarahlab.problems.components import BlockComponents
 
 CHAIN_SMOOTHNESS = 152.0
 MAX_VARIABLES = 10**8
@@ -20,25 +22,48 @@ ROOT_E = math.sqrt(math.e)
 PHI_MAX = math.sqrt(2 * math.pi * math.e)
 
 
+# The normal tail beyond x ≥ 0 is exp(−x²/2) times a smooth function of 1/(1 + x/4). As a polynomial that function can
+# be vectorised, which a call to the C library's erfc cannot. The tail is then right to 2e-15.
+_SCALED_TAIL = np.polynomial.Chebyshev.interpolate(lambda t: erfcx(4 * (1 / t - 1) / math.sqrt(2)) / 2, 17, (0.3, 1))
+_TAIL_OFFSET, _TAIL_SCALE = _SCALED_TAIL.mapparms()
+_TAIL_COEFFICIENTS = np.polynomial.chebyshev.cheb2poly(_SCALED_TAIL.coef)[::-1].copy()
+
+
+@inline
+def _link_slopes(before: float, x: float) -> tuple[float, float]:
+    """Minus the derivatives of one link in x and in the variable before it.
+
+    At most one of Ψ(before) and Ψ(−before) is non-zero, so the link is −sign Ψ(|before|) Φ(sign x).
+    """
+    inverse = 1.0 / max(2.0 * abs(before) - 1.0, 1e-3)
+    psi = exp(1.0 - inverse * inverse) if abs(before) > 0.5 else 0.0
+    bell = exp(-x * x / 2.0)
+    t, scaled_tail = _TAIL_OFFSET + _TAIL_SCALE / (1.0 + abs(x) / 4.0), 0.0
+    for power in range(_TAIL_COEFFICIENTS.size):
+        scaled_tail = scaled_tail * t + _TAIL_COEFFICIENTS[power]
+    phi = PHI_MAX * (1.0 - bell * scaled_tail if before * x > 0.0 else bell * scaled_tail)
+    return psi * ROOT_E * bell, 4.0 * inverse * inverse * inverse * psi * phi
+
+
 class ChainModel(NamedTuple):
     links: int
     height: float
     width: float
+    in_own: Vector  # scratch: each link's slope in its own variable
+    in_previous: Vector
 
     def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
-        first, factor = np.int64(i) * self.links, scale * self.height / self.width
-        before = 1.0
-        for j in range(first, first + self.links):
-            x = w[j] / self.width
-            # At most one of Ψ(before) and Ψ(−before) is non-zero, so the link is −sign Ψ(|before|) Φ(sign x).
-            if abs(before) > 0.5:
-                inverse = 1.0 / (2.0 * abs(before) - 1.0)
-                psi = exp(1.0 - inverse**2)
-                out[j] -= factor * psi * ROOT_E * exp(-x * x / 2.0)
-                if j > first:
-                    phi = PHI_MAX / 2.0 * math.erfc((-x if before > 0.0 else x) / math.sqrt(2.0))
-                    out[j - 1] -= factor * 4.0 * inverse**3 * psi * phi
-            before = x
+        first, factor, shrink = np.int64(i) * self.links, scale * self.height / self.width, 1.0 / self.width
+        # A link is flat while the variable before it is within ±1/2, and so is all the chain ahead of its front.
+        live = self.links
+        while live > 1 and abs(w[np.uint64(first + live - 2)]) * shrink <= 0.5:
+            live -= 1
+        earlier, later = w[first : first + live - 1], w[first + 1 : first + live]
+        for j in range(later.size):  # this loop stands alone to be vectorised
+            self.in_own[j], self.in_previous[j] = _link_slopes(earlier[j] * shrink, later[j] * shrink)
+        out[first] -= factor * _link_slopes(1.0, w[first] * shrink)[0]
+        add_scaled(out[first + 1 : first + live], -factor, self.in_own[: live - 1])
+        add_scaled(out[first : first + live - 1], -factor, self.in_previous[: live - 1])
 
 
 class ChainProblem(CompiledProblem):
@@ -80,5 +105,5 @@ class ChainProblem(CompiledProblem):
         return np.full(self.n, self.L_avg * math.sqrt(self.n))
 
     @cached_property
-    def compiled_components(self) -> Components:
-        return Components(ChainModel(self.links, self._height, self._width), self.d)
+    def compiled_components(self) -> BlockComponents:
+        return BlockComponents(ChainModel(self.links, self._height, self._width, *np.empty((2, self.links))), self.d)

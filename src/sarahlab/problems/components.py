@@ -62,3 +62,7 @@ class Components:
         out = np.zeros(self.d)
         self.run(add_batch_gradient, frozen(batch, np.uint32), weights, as_point(w, self.d), out)
         return out
+
+
+class BlockComponents(Components):
+    """Of a problem whose f_i depends on the i-th of n equal blocks of w, and on nothing else."""

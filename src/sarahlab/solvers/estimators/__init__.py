@@ -1,1 +1,1 @@
-"""Gradient estimators. Each has a plain kernel for any problem and a lazy one for linear models."""
+"""Gradient estimators. Each has a plain kernel for any problem, and faster ones for problems with structure."""

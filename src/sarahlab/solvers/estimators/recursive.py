@@ -3,11 +3,18 @@
 import numpy as np
 
 from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.problems.components import BlockComponents
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators import recursive_kernels as kernels
 from sarahlab.solvers.estimators.lazy import interleave, separate
-from sarahlab.solvers.estimators.recursive_kernels import LazyScalars, PlainVectors, StepRule
+from sarahlab.solvers.estimators.recursive_kernels import (
+    BlockScalars,
+    BlockVectors,
+    LazyScalars,
+    PlainVectors,
+    StepRule,
+)
 
 
 class RecursiveEstimator:
@@ -16,8 +23,7 @@ class RecursiveEstimator:
     def __init__(self, engine: Engine, b: int, replace: bool) -> None:
         self._engine, self._b = engine, b
         self._stream = engine.sampler.stream(b, replace)
-        is_linear = isinstance(engine.components, LinearComponents)
-        self._recursion = _LazyRecursion(engine, b) if is_linear else _PlainRecursion(engine, b)
+        self._recursion = _recursion_for(engine, b)
 
     def restart(self) -> float:
         """v_0 = ∇F(w_0). Returns ‖v_0‖²."""
@@ -98,3 +104,42 @@ class _LazyRecursion:
     def iterate(self) -> Vector:
         z, u = separate(self._z_and_u)
         return z - self._scalars.beta * u
+
+
+class _BlockRecursion:
+    """For components on blocks of their own: a step touches the blocks of its batch only."""
+
+    def __init__(self, engine: Engine, b: int) -> None:
+        self._engine, self._b, self._n = engine, b, engine.problem.n
+        self._vectors = BlockVectors(*np.empty((3, engine.problem.d)), *np.empty((2, self._n)))
+
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+        vectors, blocks = self._vectors, v0.reshape(self._n, -1)
+        vectors.w[:], vectors.v[:], vectors.caught_up[:] = w1, v0, 0.0
+        np.vecdot(blocks, blocks, out=vectors.v_sq)
+        self._scalars = BlockScalars(last_eta=float(eta), eta_sum=0.0, v_sq=v0_sq)
+
+    @property
+    def v_sq(self) -> float:
+        return self._scalars.v_sq
+
+    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
+        engine = self._engine
+        arguments = (samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup)
+        used, steps, ending, self._scalars = engine.components.run(
+            kernels.block_steps, *arguments, self._vectors, self._scalars
+        )
+        return used, steps, ending
+
+    def iterate(self) -> Vector:
+        vectors = self._vectors
+        behind = self._scalars.eta_sum - vectors.caught_up
+        return vectors.w - (behind[:, None] * vectors.v.reshape(self._n, -1)).ravel()
+
+
+def _recursion_for(engine: Engine, b: int) -> _PlainRecursion | _LazyRecursion | _BlockRecursion:
+    if isinstance(engine.components, LinearComponents):
+        return _LazyRecursion(engine, b)
+    if isinstance(engine.components, BlockComponents):
+        return _BlockRecursion(engine, b)
+    return _PlainRecursion(engine, b)

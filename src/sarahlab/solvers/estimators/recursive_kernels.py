@@ -1,6 +1,6 @@
 """SARAH's inner loop: v_t = v_{t−1} + mean_i [∇f_i(w_t) − ∇f_i(w_{t−1})], then w_{t+1} = w_t − η_t v_t.
 
-Both kernels return the batches used, the steps taken, how they ended, and the scalars that they leave. They keep no
+The kernels return the batches used, the steps taken, how they ended, and the scalars that they leave. They keep no
 state of their own, so that where a call ends has no effect on the iterates.
 """
 
@@ -48,6 +48,22 @@ class LazyScalars(NamedTuple):
     age: float  # steps since the last fold
 
 
+class BlockVectors(NamedTuple):
+    """Block i of w_t is that of ``w``, less that of v times the steps' sum since ``caught_up[i]``."""
+
+    w: Vector
+    previous: Vector  # scratch
+    v: Vector
+    caught_up: Vector
+    v_sq: Vector  # of each block
+
+
+class BlockScalars(NamedTuple):
+    last_eta: float
+    eta_sum: float  # over the steps of this inner loop
+    v_sq: float
+
+
 @inline
 def step_size(rule: StepRule, v_sq: float) -> float:
     if rule.relative_to > 0.0:
@@ -79,6 +95,50 @@ def plain_steps(
         if v_sq <= rule.stop_after_step:
             return t + 1, t + 1, TEST_FAILED, v_sq
     return samples.size // b, samples.size // b, RAN_OUT, v_sq
+
+
+@kernel
+def block_steps(
+    model: Model,
+    samples: Indices,
+    b: int,
+    weights: Vector,
+    rule: StepRule,
+    blowup: float,
+    vectors: BlockVectors,
+    scalars: BlockScalars,
+) -> tuple[int, int, int, BlockScalars]:
+    """For components on blocks of their own. A block of v is constant between its draws, so w can catch up then."""
+    w, previous, v, caught_up, v_sq_by_block = vectors
+    eta, eta_sum, v_sq = scalars
+    width = w.size // caught_up.size
+    used, steps, ending = 0, 0, RAN_OUT
+    while ending == RAN_OUT and (used + 1) * b <= samples.size:
+        batch = samples[used * b : (used + 1) * b]
+        for i in batch:  # all before any update, as a batch may hold a sample twice
+            block = slice(i * width, (i + 1) * width)
+            add_scaled(w[block], caught_up[i] - eta_sum, v[block])
+            caught_up[i] = eta_sum
+            assign(previous[block], w[block])
+            add_scaled(previous[block], eta, v[block])
+        for i in batch:
+            weight = (weights[i] if weights.size else 1.0) / b
+            model.add_gradient(i, w, weight, v)
+            model.add_gradient(i, previous, -weight, v)
+            v_sq_by_block[i] = norm_sq(v[i * width : (i + 1) * width])
+        used += 1
+        v_sq = v_sq_by_block.sum()
+        if not v_sq <= blowup:
+            ending = BLEW_UP
+        elif v_sq < rule.stop_before_step:
+            ending = TEST_FAILED
+        else:
+            eta = step_size(rule, v_sq)
+            eta_sum += eta
+            steps += 1
+            if v_sq <= rule.stop_after_step:
+                ending = TEST_FAILED
+    return used, steps, ending, BlockScalars(eta, eta_sum, v_sq)
 
 
 @kernel
