@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-THEORY := chain scaling descent boundary convex cost
+THEORY := chain controls scaling descent boundary convex spike cost
 
 .PHONY: run test lint paper theory table1 report bench ui
 

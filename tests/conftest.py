@@ -142,6 +142,15 @@ class Lab:
         return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
 
 
+def findings(lab, experiment=None):
+    """By name, without drawing them."""
+    from sarahlab.analysis.claims.judging import judge_claims
+    from sarahlab.analysis.selection import select
+    from sarahlab.studies.sarah.claims import CLAIMS
+
+    return {finding.name: finding for finding in judge_claims(CLAIMS, select(lab.source(), experiment))[0]}
+
+
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """MLflow's migrations take seconds, so most labs start from a copy of their result."""

@@ -26,7 +26,7 @@ MAY_IMPORT = {
     "tracking": {"core", "mlflow"},
     "pipeline": {"core", "data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
     "analysis": {"core", "tracking"},
-    "studies": {"core", "problems", "tracking", "analysis"},
+    "studies": {"core", "problems", "solvers", "tracking", "analysis"},
     "commands": {"core", "tracking", "pipeline", "analysis", "studies", "omegaconf"},
 }
 WATCHED = {*MAY_IMPORT, "mlflow", "hydra", "omegaconf", "numba"}

@@ -7,6 +7,10 @@ import pytest
 from conftest import make_data
 
 from sarahlab import LogisticProblem, QuadraticProblem, solve
+from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.solvers.paths import TooManyPaths, every_path
+from sarahlab.solvers.settings import resolve
+from sarahlab.studies.sarah import spike
 from sarahlab.studies.sarah.moments import descent_boundary, expectation
 
 
@@ -65,3 +69,55 @@ def test_theorems_3_and_4_fail_on_the_spike_in_exact_arithmetic():
     mu, gap = 1 / n, 1 / (2 * n)
     assert mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 2)) > 2 * gap / T
     assert gap * squares[T:].sum() > 100 * (1 - mu) ** T * gap
+    by_hand = (gap * squares[T:].sum(), mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 2)))
+    assert spike.expectation(spike.Spike(1 / n, 1), eta=1, gamma=1, m=T, T=T) == pytest.approx(by_hand, rel=1e-12)
+
+
+THEOREM_4_ON_THE_SPIKE = {  # the left side over the bound at n = 20 and m = T, computed independently
+    1: (127, 2.3e4, 5.56e8, 7.71e21),
+    3 / 4: (8.74, 197, 6.24e4, 1.93e12),
+    1 / 2: (0.566, 1.47, 5.95, 348),
+    0.4: (0.173, 0.217, 0.156, 0.0495),
+    1 / 4: (0.0834, 0.111, 0.0431, 0.00211),
+}
+
+
+@pytest.mark.parametrize("gamma", THEOREM_4_ON_THE_SPIKE)
+def test_the_spike_agrees_with_an_independent_table_to_three_digits(gamma):
+    def ratio(m, T):
+        return spike.expectation(spike.Spike(1 / 20, 1), gamma, gamma, m, T).objective / ((1 - gamma / 20) ** T / 40)
+
+    assert tuple(float(f"{ratio(T, T):.3g}") for T in (100, 200, 400, 1000)) == THEOREM_4_ON_THE_SPIKE[gamma]
+    assert ratio(20, 1000) < 1
+
+
+def over_all_paths(problem, algo, **typed):
+    """The total probability, E F at the end, and the expected average of ‖∇F‖²."""
+    total = np.zeros(3)
+    for chance, solved in every_path(problem, ALGORITHMS[algo], resolve(problem, ALGORITHMS[algo], typed), np.inf):
+        average = solved.audit.sums_before(solved.result.iterations) / solved.result.iterations
+        total += chance * np.array([1, solved.checkpoints[-1].objective, average])
+    return total
+
+
+@pytest.mark.parametrize(("eta", "gamma"), [(0.3, 0.3), (0.1, 0.5), (0.7, 0.9), (1.1, 1)])
+@pytest.mark.parametrize(("m", "T"), [(0, 3), (2, 5), (3, 3)])
+def test_the_spike_equals_the_code_over_all_its_paths(eta, gamma, m, T):
+    summed = over_all_paths(QuadraticProblem([0.8, 0, 0]), "sarahpp", eta=eta, gamma=gamma, m=m, iterations=T)
+    assert summed == pytest.approx([1, *spike.expectation(spike.Spike(1 / 3, 0.8), eta, gamma, m, T)], rel=1e-11)
+
+
+@pytest.mark.parametrize("settings", [{"b": 1}, {"b": 2}, {"b": 2, "sampling": "importance"}])
+def test_all_paths_weigh_each_draw_by_its_chance(settings):
+    """One unbiased step from w = 1 has E w = 1 − ημ, and the variance of its batch."""
+    curvatures, b = np.array([0.2, 1.0, 3.0]), settings["b"]
+    variance = 0 if "sampling" in settings else curvatures.var() * (3 - b) / (2 * b)
+    mu = curvatures.mean()
+    total, objective, _ = over_all_paths(QuadraticProblem(curvatures), "sgd", eta=0.1, iterations=1, **settings)
+    assert (total, objective) == pytest.approx((1, mu / 2 * ((1 - 0.1 * mu) ** 2 + 0.01 * variance)))
+
+
+@pytest.mark.parametrize(("algo", "settings"), [("page", {}), ("sarah", {"sampling": "shuffle"}), ("sarah", {"m": 50})])
+def test_no_sum_is_given_where_the_paths_cannot_all_be_taken(algo, settings):
+    with pytest.raises(TooManyPaths):
+        over_all_paths(QuadraticProblem([1, 2]), algo, outer_loops=1, **settings)

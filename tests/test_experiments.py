@@ -5,6 +5,10 @@ import json
 import pandas as pd
 import pytest
 from conftest import ROOT
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from sarahlab.commands import report
 
 SMALL = ("dataset=digits", "dataset.rows=64")
 TINY = {
@@ -15,7 +19,9 @@ TINY = {
     "theory_descent": (*SMALL, "m=4", "repeats=10"),
     "theory_boundary": (*SMALL, "m=4", "eta=theory,32*theory", "repeats=10"),
     "theory_scaling": ("dataset=digits", "dataset.rows=64,100", "seed=0", "iterations=300/eta"),
-    "theory_chain": ("problem.n=2,4", "problem.epsilon=1e-5,2e-5"),
+    "theory_chain": ("problem.n=1,2", "problem.epsilon=5e-7,1e-6", "seed=0"),
+    "theory_controls": ("problem.n=2,4", "problem.epsilon=1e-5,2e-5", "seed=0"),
+    "theory_spike": ("problem.n=5", "gamma=1,1/4", "iterations=5n", "m=n,5n", "repeats=5"),
     "theory_convex": (*SMALL, "gamma=1/4", "iterations=80", "repeats=1", "seed=0"),
     "theory_cost": ("dataset=digits", "dataset.rows=50,100,200", "gamma=1/2,1/8", "tol=1e-6", "seed=0"),
 }
@@ -30,7 +36,11 @@ def reported(shared_lab):
     assert set(TINY) == {file.stem for file in ROOT.glob("conf/experiment/*.yaml")}
     for name, overrides in TINY.items():
         run_experiment(shared_lab, name, *overrides)
-    shared_lab.run("--out", ".", script="scripts/report.py")
+    with pytest.MonkeyPatch.context() as patch:  # rendering fifty figures would take most of the time
+        patch.chdir(shared_lab.folder)
+        patch.setattr(Figure, "savefig", lambda _, path, **__: path.touch())
+        patch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
+        report.main(["--out", "."])
     return shared_lab
 
 
@@ -68,8 +78,14 @@ def test_every_claim_is_judged_on_its_experiment(reported):
         assert claim["cases"], claim["claim"]
         assert (reported.folder / claim["plot"]).exists()
     judged = {run_id for claim in verdicts for run_id in claim["run_ids"]}
-    for topic in ("descent", "boundary", "scaling", "chain", "convex", "cost"):
+    for topic in ("descent", "boundary", "scaling", "chain", "controls", "convex", "spike", "cost"):
         assert ids_of(reported, f"theory-{topic}") & judged, topic
+
+
+def test_the_map_of_the_spike(reported):
+    points = table(reported, "spike_map")
+    assert (len(points), ids_in(points)) == (8, ids_of(reported, "theory-spike"))
+    assert "That is evidence, and no proof" in (reported.folder / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_later_and_larger_trial_does_not_displace_the_full_data(lab):

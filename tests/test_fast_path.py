@@ -99,8 +99,8 @@ class ChainInPython(Problem):
 @pytest.mark.parametrize("settings", [{"b": 1}, {"b": 3}, {"b": 4, "sampling": "importance"}])
 def test_steps_on_the_chains_own_blocks_equal_plain_steps(algo, settings):
     chain = ChainProblem(5, 1e-5)
-    settings = settings | step(algo, "1/L_avg") | ({"L": 0.5} if algo == "adaptive" else {})
-    blocks, plain = (solve(problem, algo, passes=300, **settings) for problem in (chain, ChainInPython(chain)))
+    settings = settings | step(algo, 0.7)
+    blocks, plain = (solve(problem, algo, passes=800, **settings) for problem in (chain, ChainInPython(chain)))
     assert (blocks.grad_evals, blocks.iterations) == (plain.grad_evals, plain.iterations)
     np.testing.assert_allclose(blocks.w, plain.w, rtol=0, atol=1e-10)
     assert np.count_nonzero(blocks.w) > chain.n  # the fronts have moved

@@ -46,8 +46,12 @@ def test_format_1_is_judged_as_its_release_judged_it(theory):
     assert then["theorem4"]["verdict"] == "violated"
     for claim, row in then.items():
         assert set(row) <= set(now[claim])
-        assert (now[claim]["verdict"], set(now[claim]["run_ids"])) == (row["verdict"], set(row["run_ids"])), claim
-        assert now[claim]["measured"] == pytest.approx(row["measured"]), claim
+        cases = {tuple(case["run_ids"]): case for case in now[claim]["cases"]}
+        for old in row["cases"]:
+            new = cases[tuple(old["run_ids"])]
+            assert (new["measured"], new["bound"]) == pytest.approx((old["measured"], old["bound"])), claim
+            # The release guessed that SARAH++ is not random at γ = 1, where its samples only happen to be the same.
+            assert new["verdict"] == ("inconclusive" if "samples are the same" in new["note"] else old["verdict"])
 
 
 def test_the_chains_that_format_1_mistracked_are_read_rightly(theory):
@@ -55,6 +59,6 @@ def test_the_chains_that_format_1_mistracked_are_read_rightly(theory):
     assert sorted(zip(runs["problem.L"], runs["problem.gap"], strict=True)) == [(0.25, 1), (1, 0.5), (1, 0.5), (1, 1)]
     assert runs["problem_id"].nunique() == 3
     theory.run("--out", "all", script="scripts/report.py")
-    assert pd.read_csv(theory.folder / "all/chain_upper_bound.csv")["verdict"].tolist() == ["holds"]
+    assert pd.read_csv(theory.folder / "all/chain_upper_bound.csv")["measured"].tolist() == [2017 * 16]
     curves = set(pd.read_csv(theory.folder / "all/convergence_own.csv")["curve"])
     assert curves == {"loopless", "SGD (decaying), decay = 1"}

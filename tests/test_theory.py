@@ -1,14 +1,20 @@
-"""Every check can hold, can be violated, and says so when it lacks evidence."""
+"""A verdict says what it rests on, and is never given on less than that."""
 
 import json
+import os
+import shutil
+import subprocess
+import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+from conftest import ROOT, findings
 from constructed import track
 
-from sarahlab.analysis.claims.judging import judge_claims
-from sarahlab.analysis.statistics import fit_exponents, pooled_mean, sample_mean
-from sarahlab.studies.sarah.claims import CLAIMS
+from sarahlab import SarahLabError, algorithm
+from sarahlab.analysis.selection import select
+from sarahlab.studies.sarah.coverage import comparisons
 
 EXPERIMENT = """# @package _global_
 audit: all
@@ -18,17 +24,20 @@ hydra:
   sweeper:
     params: {problem: least_squares, dataset.rows: 50, problem.l2: 0.1, m: 10, outer_loops: 2, repeats: 30}
     grids:
-      - {tracking.experiment: within, algo: "sarah,sarahpp", eta: theory, b: "1,4"}
-      - {tracking.experiment: one_seed, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4", repeats: 1}
+      - {tracking.experiment: within, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4"}
+      - {tracking.experiment: one_seed, algo: "sarah,sarahpp", eta: 0.4*theory, b: "1,4", repeats: 1}
       - {tracking.experiment: past, algo: "sarah,sarahpp", eta: 100*theory, b: "1,4"}
       - {tracking.experiment: understated, algo: "sarah,sarahpp", eta: theory, b: "1,4", L: 0.2, outer_loops: 6}
       - {tracking.experiment: shuffled, eta: theory, sampling: shuffle}
+      - {tracking.experiment: unaudited, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4", audit: 0}
       - {tracking.experiment: theory-boundary, eta: "theory,64*theory", outer_loops: 1}
       - {tracking.experiment: theory-boundary, eta: theory, L: 0.01, outer_loops: 1}
-      - {tracking.experiment: theory-boundary, eta: theory, m: 11, outer_loops: 1, repeats: 1}
-      - {tracking.experiment: unaudited, algo: "sarah,sarahpp", eta: theory, b: "1,4", audit: 0}
+      - {tracking.experiment: full_batch, eta: theory, b: n, repeats: 1}
+      - {tracking.experiment: reweighted, eta: theory, b: n, sampling: importance, repeats: 1}
+      - {tracking.experiment: tiny, algo: "sarah,sarahpp", eta: 0.5*theory, dataset.rows: 4, m: 2, repeats: 1}
+      - {tracking.experiment: same_samples, algo: sarahpp, eta: theory, gamma: 1}
 """
-INEQUALITIES = ["lemma1", "theorem1", "theorem2", "theorem3", "theorem4", "lemma2"]
+INEQUALITIES = ["lemma1", "theorem1", "theorem2", "theorem3", "theorem4"]
 
 
 @pytest.fixture(scope="module")
@@ -36,13 +45,11 @@ def solved(shared_lab):
     (shared_lab.folder / "conf/experiment").mkdir(parents=True)
     (shared_lab.folder / "conf/experiment/cases.yaml").write_text(EXPERIMENT)
     shared_lab.run("experiment=cases")
-    shared_lab.run(*("-m", "problem=spike", "algo=sarahpp", "eta=theory", "m=100", "iterations=100", "repeats=2000"))
     return shared_lab
 
 
-def judged(lab, experiment, source=None):
-    findings, _ = judge_claims(CLAIMS, source or lab.source(), [experiment])
-    return {finding.claim.name: finding.verdict for finding in findings}
+def verdicts(lab, experiment):
+    return {name: finding.verdict for name, finding in findings(lab, experiment).items()}
 
 
 @pytest.mark.parametrize(
@@ -55,140 +62,175 @@ def judged(lab, experiment, source=None):
     ],
 )
 def test_inequalities_on_real_runs(solved, experiment, verdict, outside):
-    found = judged(solved, experiment)
-    assert {found[name] for name in INEQUALITIES[:-1]} == {verdict}
-    assert {found.get(f"{name}_outside_conditions") for name in INEQUALITIES[:-1]} == {outside}
+    found = verdicts(solved, experiment)
+    assert {found[name] for name in INEQUALITIES} == {verdict}
+    assert {found.get(f"{name}_outside_conditions") for name in INEQUALITIES} == {outside}
     if experiment != "past":  # whose runs diverge before Lemma 2 can be followed
         assert found["lemma2_outside_conditions" if outside else "lemma2"] == (outside or verdict)
 
 
 def test_shuffling_is_outside_the_theorems(solved):
-    assert judged(solved, "shuffled")["theorem1"] == "not_applicable"
-
-
-def test_the_spike_violates_theorem_4_within_its_conditions(solved):
-    solved.run("--experiment", "sarah-lab", "--out", "out", script="scripts/theory.py")
-    (row,) = (
-        row for row in json.loads((solved.folder / "out/verdicts.json").read_text()) if row["claim"] == "theorem4"
-    )
-    assert row["verdict"] == "violated"
-    assert row["uncertainty"][0] > row["bound"] == pytest.approx(0.95**100 / 40)
-    assert row["run_ids"] == [run.run_id for run in solved.source().runs("sarah-lab")]
-    assert (solved.folder / "out" / row["plot"]).exists()
-
-
-def test_identical_samples_of_a_random_method_prove_nothing(solved):
-    source = solved.source()
-    for run in source.runs("within"):
-        run.final.update({metric: 0.0 for metric in run.final if metric.startswith("theory.sd.")})
-    assert judged(solved, "within", source)["theorem1"] == "inconclusive"
+    assert verdicts(solved, "shuffled")["theorem1"] == "not_applicable"
 
 
 def test_without_an_audit_only_theorem_4_is_judged(solved):
-    found = judged(solved, "unaudited")
-    assert [found[name] for name in INEQUALITIES[:-1]] == [*["inconclusive"] * 4, "holds"]
+    found = verdicts(solved, "unaudited")
+    assert [found[name] for name in INEQUALITIES] == [*["inconclusive"] * 4, "holds"]
 
 
-def test_the_boundary(solved):
-    findings, _ = judge_claims(CLAIMS, solved.source(), ["theory-boundary"])
-    (cases,) = (finding.cases for finding in findings if finding.claim.name == "step_size_bound")
-    by_repeats_and_L = {("L = 0.01" in case.name, "m = 11" in case.name): case.verdict for case in cases}
-    assert by_repeats_and_L == {(False, False): "holds", (True, False): "violated", (False, True): "inconclusive"}
+def test_an_understated_L_does_not_refute_the_step_size_bound(solved):
+    found = verdicts(solved, "theory-boundary")
+    assert (found["step_size_bound"], found["step_size_bound_outside_conditions"]) == ("holds", "violated")
 
 
-SIGMOID = {"dataset": "ijcnn1", "problem": "sigmoid", "problem_options": {"l2": 1e-4}}
+def test_identical_samples_of_a_random_method_prove_nothing(solved):
+    (case,) = findings(solved, "same_samples")["theorem4"].cases
+    assert (case.verdict, case.note) == ("inconclusive", "all 30 samples are the same, though the run draws at random")
 
 
-def law(n, constant, power=1.0):
-    """A curve that reaches ε after constant/ε**power gradients, and iterations."""
+def test_determinism_is_observed(solved):
+    assert findings(solved, "full_batch")["theorem2"].headline == "holds (exact)"
+    (case,) = findings(solved, "reweighted")["theorem2"].cases
+    assert (case.verdict, case.evidence, case.measured.high) == ("inconclusive", "sampled", np.inf)
+
+
+def test_a_tiny_run_is_judged_on_all_its_paths(solved):
+    found = findings(solved, "tiny")
+    assert {found[name].headline for name in ("lemma1", "theorem1", "lemma2", "theorem3", "theorem4")} == {
+        "holds (exact)"
+    }
+
+
+def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_evidence_is(solved):
+    chosen = [word for name in ("within", "one_seed", "tiny") for word in ("--experiment", name)]
+    lines = solved.run(*chosen, "--out", "out", script="scripts/theory.py").splitlines()
+    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 cases inconclusive); Theorem 1")
+    assert sum("corollary" in line for line in lines) == 1  # those without runs are folded
+    headline = "holds (sampled and exact; 1 of 3 cases inconclusive)"
+    assert any(line.startswith("theorem1") and headline in line for line in lines)
+    row = json.loads((solved.folder / "out/verdicts.json").read_text(encoding="utf-8"))[1]
+    assert (row["claim"], row["verdict"], row["evidence"], row["headline"]) == (
+        "theorem1",
+        "holds",
+        "sampled",
+        headline,
+    )
+    assert set(pd.read_csv(solved.folder / "out/theorem1.csv")["evidence"]) == {"exact", "sampled"}
+
+
+def test_theorem_4_fails_at_one_half_where_sampling_cannot_see_it(lab):
+    lab.run(
+        "-m", "algo=sarahpp", "problem=spike", "eta=theory", "gamma=1/2", "m=1000", "iterations=1000", "repeats=1000"
+    )
+    finding = findings(lab)["theorem4"]
+    assert (finding.headline, finding.decisive.ratio) == ("violated (exact)", pytest.approx(348, abs=0.5))
+    sampled = list(comparisons(select(lab.source())))[-1]
+    assert (sampled.student, sampled.guarded) == ("holds", "inconclusive")
+
+
+def test_no_verdict_contradicts_an_exact_value(lab):
+    spikes = ("problem.n=10", "iterations=5n,10n,20n", "m=n,2n,5n", "repeats=20")
+    lab.run("-m", "experiment=theory_spike", "hydra/launcher=basic", *spikes)
+    found, runs = findings(lab), {run.run_id: run for run in lab.source().runs()}
+    truths = []
+    for claim, statistic in (("theorem3", "grad_norm_sq"), ("theorem4", "objective")):
+        for case in found[claim].cases:
+            run = runs[case.run_ids[0]]
+            gap, T = run.mu / 2, run.max_iterations
+            bound = 2 * gap / (run.eta * T) if claim == "theorem3" else (1 - run.mu * run.eta) ** T * gap
+            truths.append("holds" if run.final[f"theory.exact.{statistic}"] <= bound else "violated")
+            assert (case.verdict, case.evidence) == (truths[-1], "exact")
+    assert (len(truths), set(truths)) == (108, {"holds", "violated"})
+
+    sampled = list(comparisons(select(lab.source())))
+    wrong = [sum(case.exact == "violated" and case[rule] == "holds" for case in sampled) for rule in (1, 2)]
+    assert len(sampled) == 108
+    assert wrong[0] > wrong[1]  # the tests for rare paths withhold false verdicts
+    assert sum(case.guarded == case.exact == "holds" for case in sampled) > 20  # and not all true ones
+
+
+@pytest.mark.parametrize(
+    ("method", "headline"), [("uphill", "violated (exact)"), ("jittery", "inconclusive (sampled)")]
+)
+def test_a_method_under_sarahs_name_gets_neither_its_closed_form_nor_its_verdict(lab, method, headline):
+    shutil.copy(ROOT / "tests/controls.py", lab.folder)
+    lab.run("problem=quadratic", f"+algo._target_=controls.{method}", "outer_loops=20", "audit=all")
+    found = findings(lab)
+    assert [found[f"{claim}_for_sarah"].headline for claim in ("lemma1", "theorem1")] == [headline] * 2
+    assert found["lemma1"].cases == found["theorem1"].cases == []
+
+
+def test_an_edit_to_sarahs_own_code_unties_its_closed_form(lab, tmp_path_factory):
+    edited = tmp_path_factory.mktemp("edited")
+    for folder in ("src", "conf"):
+        shutil.copytree(ROOT / folder, edited / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    source = edited / "src/sarahlab/solvers/algorithms/sarah.py"
+    source.write_text(source.read_text().replace("StepRule(eta)", "StepRule(-eta)", 1))
+    job = ["problem=quadratic", "eta=theory", "m=8", "outer_loops=1", "audit=all", "repeats=50"]
+    environment = os.environ | {"PYTHONPATH": str(edited / "src")}
+    subprocess.run([sys.executable, "-m", "sarahlab", "run", *job], cwd=lab.folder, env=environment, check=True)
+    assert findings(lab)["lemma1"].headline == "violated (sampled)"
+
+
+def test_held_to_must_name_an_algorithm():
+    with pytest.raises(SarahLabError, match="names no algorithm"):
+        algorithm(eta=0.1, held_to="2*gap/(eta*T)")
+
+
+def law(n, constant):
+    """A curve that reaches ε after constant/ε gradients."""
     epsilons = np.geomspace(1e-3, 1e-6, 4)
-    passes = np.round(constant / epsilons**power) / n
-    curve = dict(zip(passes, epsilons, strict=True))
-    return {"mean_grad_norm_sq": curve, "grad_norm_sq": curve, "iterations": dict(zip(passes, passes * n, strict=True))}
+    curve = dict(zip(np.round(constant / epsilons) / n, epsilons, strict=True))
+    return {"mean_grad_norm_sq": curve, "grad_norm_sq": curve, "theory.initial_objective": {max(curve): 1.0}}
 
 
-@pytest.mark.parametrize(
-    ("sizes", "error", "verdict"),
-    [((64, 256, 1024), 0, "holds"), ((64, 256, 1024), 0.75, "violated"), ((64,), 0, "inconclusive")],
-)
-def test_scaling_laws(lab, sizes, error, verdict):
-    for n in sizes:
-        for m, b, rate in [(n, 1, 0.5), (int(n**0.5), int(n**0.5), 0.5), (0, 1, 1)]:
-            track(lab, "theory-scaling", law(n, n ** (rate + error)), n=n, m=m, b=b, eta=1, **SIGMOID)
-        for epsilon in (1e-3, 1e-4):
-            chain = {"dataset": "none", "problem": "chain", "problem_options": {"n": n, "epsilon": epsilon, "gap": 1}}
-            cost, d = n ** (0.5 + error) / epsilon, (1e9 if error or len(sizes) == 1 else 10)
-            for seed in range(min(len(sizes), 2)):
-                status = "converged" if len(sizes) > 1 else "completed"
-                settings = {"seed": seed, "n": n, "d": d, "eta": n**-0.5, "tol": epsilon, "m": n, "b": 1}
-                track(lab, "theory-chain", {"objective": {cost / n: 0}}, status, **settings, **chain)
-    found = judged(lab, "theory-scaling") | {k: v for k, v in judged(lab, "theory-chain").items() if "chain" in k}
-    names = ["corollary2", "corollary4", "remark1", "first_hit_on_data", "first_hit_on_chain"]
-    assert {found[name] for name in (*names, "chain_lower_bound", "chain_upper_bound")} == {verdict}
+def track_law(lab, power, constant=1.0, seeds=5):
+    for n in (64, 256, 1024):
+        for seed in range(seeds):
+            curves = law(n, constant * n**power * (1 + seed / 100))
+            sigmoid = {"dataset": "ijcnn1", "problem": "sigmoid", "problem_options": {"l2": 1e-4}}
+            track(lab, "theory-scaling", curves, seed=seed, n=n, m=n, b=1, eta=n**-0.5, **sigmoid)
+    return findings(lab)
 
 
-@pytest.mark.parametrize(("error", "verdict"), [(0, "holds"), (0.75, "violated")])
-def test_the_shape_of_the_cost_over_m_and_b(lab, error, verdict):
-    for size in (64, 256, 1024):
-        eta = (size / 99 + 1) / (size + 1)
-        over_m = law(9, ((9 + 2 * size) / (size / 99 + 1)) ** (1 + error))
-        track(lab, "theory-scaling", over_m, n=9, m=size, b=1, eta=eta, **SIGMOID)
-        track(lab, "theory-scaling", law(9, (9 + 2 * size) ** (1 + error)), n=9, m=1, b=size, eta=1, **SIGMOID)
-    found = judged(lab, "theory-scaling")
-    assert (found["corollary1"], found["corollary3"]) == (verdict, verdict)
+def test_a_cost_of_n_over_epsilon_does_not_pass_for_root_n(lab):
+    found = track_law(lab, power=1)
+    assert (found["first_hit_on_data"].verdict, found["corollary2"].verdict) == ("violated", "violated")
 
 
-@pytest.mark.parametrize(
-    ("seeds", "wrong", "verdict"), [(5, False, "holds"), (5, True, "violated"), (1, False, "inconclusive")]
-)
-def test_the_costs_of_sarahpp(lab, seeds, wrong, verdict):
-    common = {"algo": "sarahpp", "problem_options": {"l2": 1e-3}, "eta": 1, "mu": 1e-3 if wrong else 1e-9}
-    for seed in range(seeds):
-        curves = law(100, 1, 1.5 if wrong else 1)
-        curves["suboptimality"] = dict(zip(curves["iterations"], [1, 1e-4, 1e-7, 1e-10], strict=True))
-        if seeds == 1:  # stopped before it reaches any ε
-            curves = {name: dict(list(points.items())[:1]) for name, points in curves.items()}
-        track(lab, "theory-convex", curves, seed=seed, gamma=0.5, **common)
-        for n in (10, 100, 1000)[: 1 if seeds == 1 else 3]:
-            for gamma in (0.5, 0.1):
-                passes = (n if wrong else 10 / gamma) * (1 + seed / 100)
-                track(
-                    lab,
-                    "theory-cost",
-                    {"objective": {passes: 0}},
-                    "converged",
-                    seed=seed,
-                    n=n,
-                    gamma=gamma,
-                    tol=1e-9,
-                    **common,
-                )
-    long_runs, costs = judged(lab, "theory-convex"), judged(lab, "theory-cost")
-    assert {long_runs["corollary5"], long_runs["corollary6"]} == {verdict}
-    assert {costs["total_cost_in_gamma"], costs["total_cost_in_n"]} == {verdict}
+def test_a_faster_growth_that_stays_under_the_bound_refutes_nothing(lab):
+    assert track_law(lab, power=1, constant=1e-2)["corollary2"].verdict == "inconclusive"
+
+
+def test_an_average_that_falls_as_one_over_t_holds_by_construction(lab):
+    found = track_law(lab, power=0.5)
+    assert (found["corollary2"].headline, found["first_hit_on_data"].headline) == (
+        "holds (by construction)",
+        "holds (sampled)",
+    )
+
+
+def test_many_tolerances_on_one_seed_give_no_interval(lab):
+    finding = track_law(lab, power=0.5, seeds=1)["corollary2"]
+    assert {(case.verdict, case.note) for case in finding.cases} == {("inconclusive", "one seed gives no interval")}
+
+
+def test_one_gamma_at_two_tolerances_says_nothing_of_gamma(lab):
+    small = ("dataset=digits", "dataset.rows=50", "gamma=1/4")
+    lab.run("-m", "experiment=theory_cost", "hydra/launcher=basic", *small, "tol=1e-3,1e-9")
+    cases = findings(lab)["total_cost_in_gamma"].cases
+    assert [(case.verdict, case.note) for case in cases] == [("inconclusive", "only one γ was run")] * 2
+
+
+def test_a_mismatched_exponent_is_given_no_cause(lab):
+    for n in (4, 16, 64):
+        chain = {"dataset": "none", "problem": "chain", "problem_options": {"n": n}, "deterministic": True}
+        track(lab, "table1-rates", {"objective": {n**2: 0}}, "converged", n=n, tol=1e-6, algo_rate=0.5, **chain)
+    lab.run("--table1", "--out", ".", script="scripts/figures.py")
+    (row,) = pd.read_csv(lab.folder / "table1_rates.csv").to_dict("records")
+    assert (float(row["fitted [95 % interval]"]), row["reading"]) == (3, "differs")
 
 
 def test_an_empty_store_proves_nothing(lab):
     track(lab, "e", {"objective": {0: 1}})
-    assert set(judged(lab, "e").values()) == {"inconclusive"}
-
-
-def test_pooling_groups_equals_taking_all_samples_at_once():
-    values = np.random.default_rng(0).standard_normal(30)
-    groups = np.split(values, [3, 11])
-    pooled = pooled_mean([g.mean() for g in groups], [g.std() for g in groups], [g.size for g in groups])
-    assert pooled == pytest.approx(sample_mean(values))
-    assert pooled.high - pooled.value == pytest.approx(2.756 * values.std(ddof=1) / np.sqrt(30), rel=1e-3)
-
-
-def test_exponent_intervals_cover_the_truth_and_censored_costs_are_not_dropped():
-    rng, sizes = np.random.default_rng(0), np.geomspace(1, 100, 40)[:, None]
-    covered, kept, dropped = [], [], []
-    for _ in range(60):
-        costs = sizes[:, 0] * np.exp(0.6 * rng.standard_normal(40))
-        (plain,) = fit_exponents(sizes, costs, costs < 0)
-        covered.append(plain.low < 1 < plain.high)
-        kept.append(fit_exponents(sizes, np.minimum(costs, 15), costs > 15)[0].value)
-        dropped.append(fit_exponents(sizes[costs <= 15], costs[costs <= 15], costs[costs <= 15] < 0)[0].value)
-    assert 0.85 < np.mean(covered) <= 1
-    assert abs(np.mean(kept) - 1) < 0.05 < abs(np.mean(dropped) - 1)
+    assert set(verdicts(lab, "e").values()) == {"inconclusive"}

@@ -153,6 +153,52 @@ def test_the_held_out_rows_are_part_of_a_run(lab):
     assert load_runs(uri=lab.uri).runs["test_accuracy"].max() < 0.5
 
 
+@pytest.mark.filterwarnings("ignore:.*left out")
+def test_a_data_file_is_followed_however_its_path_is_spelled(own):
+    X, y = make_data(n=40)
+
+    def save(labels, **more):
+        np.savez(own.folder / "data.npz", X=X, y=labels, **more)
+
+    save(y)
+    own.run("dataset=file", "dataset.path=data.npz")
+    save(np.roll(y, 1))
+    with pytest.warns(UserWarning, match="before the last change to the data of data.npz"):
+        load_runs()
+    own.run("dataset=file", f"dataset.path={own.folder}/./data.npz")
+    first, second = ids(own)
+    assert list(load_runs().runs["run_id"]) == [second]
+    save(y)
+    assert list(load_runs().runs["run_id"]) == [first]
+    save(y, unused=[1])  # other bytes, and the same data
+    assert "skipped" in own.run("dataset=file", "dataset.path=data.npz")
+    assert load_runs().runs[["run_id", "current"]].to_numpy().tolist() == [[first, True]]
+
+
+def test_a_trial_of_new_code_outdates_no_run_as_designed(own):
+    grid = (
+        "-m",
+        "experiment=table1",
+        "hydra/launcher=basic",
+        "algo=mine",
+        "dataset=digits",
+        "problem=logistic",
+        "seed=0",
+    )
+    own.run(*grid, "eta=0.5/L")
+    designed = set(ids(own))
+    set_factor(own, 2)
+    own.run(*grid, "eta=0.5/L", "passes=2")
+    assert "made before the last change" in figures(own, "--table1")
+    assert drawn(own, "table1_tuned") == designed
+
+
+def test_an_outside_problem_gets_a_number_for_an_expression(lab):
+    shutil.copytree(ROOT / "examples", lab.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("outputs"))
+    lab.run("-m", "problem=huber", "problem.delta=1/4,0.25", "dataset.rows=20", "passes=2")
+    assert list(load_runs(uri=lab.uri).runs["problem.delta"]) == [0.25]
+
+
 def test_a_problems_options_are_tracked_as_numbers(lab):
     lab.run("-m", "problem=chain", "problem.L=1,1/4,0.25", "passes=2")
     runs = load_runs(uri=lab.uri).runs
@@ -162,7 +208,9 @@ def test_a_problems_options_are_tracked_as_numbers(lab):
     lab.run("-m", "problem=chain", "problem.gap=1/2", "eta=theory", "tol=4e-6", "audit=0", "seed=0,1")
     lab.run(script="scripts/theory.py")
     verdicts = json.loads((lab.folder / "outputs/theory/verdicts.json").read_text())
-    assert {row["claim"]: row["verdict"] for row in verdicts}["chain_upper_bound"] == "holds"
+    upper = next(row for row in verdicts if row["claim"] == "chain_upper_bound")
+    eta = 2 / (np.sqrt(65) + 1)
+    assert upper["bound"] == pytest.approx(2 * 0.5 / (eta * 17 * 4e-6) * 48, rel=1e-3)
 
 
 LOSS = """

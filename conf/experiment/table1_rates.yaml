@@ -1,5 +1,6 @@
 # @package _global_
 # The methods of the paper's Table 1, and PAGE, at their theorems' settings on the lower-bound chain.
+# L means the same for all. Epsilon falls as 1/sqrt(n), so that the chains have 17 links at every n.
 defaults:
   - override /problem: chain
   - override /hydra/launcher: joblib
@@ -8,6 +9,7 @@ tracking:
   experiment: table1-rates
 
 eta: theory
+L: L_avg
 tol: ${problem.epsilon}
 passes: 1e7
 checkpoint_every: never
@@ -18,6 +20,11 @@ hydra:
   sweeper:
     params:
       problem: chain
-      problem.n: 64,32,16,8,4
       algo: snvrg,scsg,svrg,gd,spider,spiderboost,page,sarah
-      seed: 0,1
+      seed: 0,1,2
+    grids:
+      - {problem.n: 256, problem.epsilon: 1.6e-5/16}
+      - {problem.n: 144, problem.epsilon: 1.6e-5/12}
+      - {problem.n: 64, problem.epsilon: 1.6e-5/8}
+      - {problem.n: 36, problem.epsilon: 1.6e-5/6}
+      - {problem.n: 16, problem.epsilon: 1.6e-5/4}

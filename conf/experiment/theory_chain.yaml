@@ -1,5 +1,5 @@
 # @package _global_
-# The cost until an iterate first reaches epsilon, on the lower-bound chain (17 to 1,096 links).
+# The cost until an iterate first reaches epsilon, on chains of 806, 403 and 201 links at every n.
 defaults:
   - override /problem: chain
   - override /hydra/launcher: joblib
@@ -18,6 +18,8 @@ hydra:
   sweeper:
     params:
       problem: chain
-      problem.epsilon: 1.25e-7,5e-7,2e-6
-      problem.n: 64,16,4
-      seed: 0,1
+      seed: 0,1,2,3,4
+    grids:
+      - {problem.n: 64, problem.epsilon: "4.25e-8,8.5e-8,1.7e-7"}
+      - {problem.n: 16, problem.epsilon: "8.5e-8,1.7e-7,3.4e-7"}
+      - {problem.n: 4, problem.epsilon: "1.7e-7,3.4e-7,6.8e-7"}

@@ -20,9 +20,10 @@ hydra:
       dataset: ijcnn1
       problem: sigmoid
     grids:
-      - {dataset.rows: "16000,4000,1000,250", m: n, b: 1, seed: "0,1,2"}
-      - {dataset.rows: "16000,4000,1000,250", m: n**0.75, b: n**0.25, seed: "0,1,2"}
-      - {dataset.rows: "16000,4000,1000,250", m: n**0.5, b: n**0.5, seed: "0,1,2"}
-      - {dataset.rows: "4000,2000,1000,500,250", m: 0, b: 1}
-      - {dataset.rows: 1000, m: "4,32,250,4000,32000,256000", b: 1, seed: "0,1,2"}
-      - {dataset.rows: 1000, m: 250, b: "2,4,16,64", seed: "0,1,2"}
+      - {dataset.rows: "16000,4000,1000,250", m: n, b: 1, seed: "0,1,2,3,4"}
+      - {dataset.rows: "16000,4000,1000,250", m: n**0.75, b: n**0.25, seed: "0,1,2,3,4"}
+      - {dataset.rows: "16000,4000,1000,250", m: n**0.5, b: n**0.5, seed: "0,1,2,3,4"}
+      - {dataset.rows: "4000,2000,1000,500,250", m: 0, b: 1, seed: "0,1,2,3,4"}
+      - {dataset.rows: 1000, m: "4,32,4000,32000,256000", b: 1, seed: "0,1,2,3,4"}
+      # The formula varies little over b, so its exponent needs more seeds.
+      - {dataset.rows: 1000, m: 250, b: "1,2,4,16,64", seed: range(20)}

@@ -34,9 +34,11 @@ _SETTINGS: dict[Any, Any] = {
 
 
 @contextmanager
-def panels(path: Path, count: int = 1, width: float = 3.6, height: float = 2.9) -> Iterator[list[Axes]]:
+def panels(
+    path: Path, count: int = 1, width: float = 3.6, height: float = 2.9, columns: int | None = None
+) -> Iterator[list[Axes]]:
     """Axes to draw on, which are then saved as PDF and PNG."""
-    columns = min(count, 2 if count <= 4 else 3)
+    columns = columns or min(count, 2 if count <= 4 else 3)
     rows = math.ceil(count / columns)
     with mpl.rc_context(_SETTINGS):
         figure = Figure(figsize=(width * columns, height * rows), dpi=200, layout="constrained")

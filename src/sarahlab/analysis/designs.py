@@ -4,6 +4,7 @@ A run is recognised by its resolved values, so neither its spelling, nor its age
 """
 
 import itertools
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from sarahlab.analysis.labels import setting
+from sarahlab.analysis.labels import setting, symbol
 from sarahlab.analysis.matching import has_value
 from sarahlab.core.files import config_dir
 from sarahlab.core.schema import BUDGET_PARAMS, NO_DATASET, SHARED_SETTINGS, Run
@@ -40,7 +41,7 @@ class Design:
         cells: list[Cell] = []
         fixed = _defaults() | _flattened(config)
         for grid in sweeper.get("grids", [{}]):
-            axes = {key: str(values).split(",") for key, values in (sweeper.get("params", {}) | grid).items()}
+            axes = {key: _listed(str(values)) for key, values in (sweeper.get("params", {}) | grid).items()}
             for values in itertools.product(*axes.values()):
                 cell = fixed | dict(zip(axes, values, strict=True))
                 cells.append({BUDGET_PARAMS.get(key, key): value for key, value in cell.items()})
@@ -76,7 +77,8 @@ def departures(run: Run, cell: Cell, axes: Collection[str] = ()) -> Iterator[str
     """Each way in which the run differs from the cell, outside the axes. ``algo.*`` stands for all own options."""
     for column in _differing_columns(run, cell):
         if column not in axes and f"{column.partition('.')[0]}.*" not in axes:
-            yield setting(run, column)
+            is_default = column in (*SHARED_SETTINGS, *BUDGET_PARAMS.values()) and column not in run.typed
+            yield f"{symbol(column)} not given" if is_default else setting(run, column)
     for group, target in (
         ("algo", run.algo_target or run.algo_code),
         ("problem", run.problem_target or run.problem_code),
@@ -120,6 +122,13 @@ def _is_measured_as(run: Run, cell: Cell) -> bool:
 def _interpolated(value: str, run: Run) -> Any:
     """Hydra's ``${problem.epsilon}`` is the run's own value of that key."""
     return run.columns.get(value[2:-1], value) if value.startswith("${") else value
+
+
+def _listed(values: str) -> list[str]:
+    """A grid's values, in as much of Hydra's grammar as the shipped experiments use."""
+    if counted := re.fullmatch(r"range\((\d+)\)", values):
+        return [str(number) for number in range(int(counted[1]))]
+    return [value.strip("'") for value in values.split(",")]
 
 
 def _defaults() -> dict[str, str]:

@@ -21,7 +21,11 @@ def setting(run: Run, column: str) -> str:
     """Such as ``η = 0.5/L``."""
     value = run.typed.get(column, run.columns.get(column, "unset"))
     text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return f"{_SYMBOLS.get(column, column.rpartition('.')[2])} = {text}"
+    return f"{symbol(column)} = {text}"
+
+
+def symbol(column: str) -> str:
+    return _SYMBOLS.get(column, column.rpartition(".")[2])
 
 
 def chosen_settings(run: Run, hidden: Sequence[str] = ()) -> list[str]:
@@ -47,7 +51,8 @@ def problem_names(runs: Iterable[Run]) -> dict[Hashable, str]:
             name for run in alike.values() for group in ("problem", "dataset") for name in run.option_columns(group)
         ]
         for key, run in alike.items():
-            details = _telling_apart(run, list(alike.values()), options)
+            subset = [setting(run, "dataset.rows")] if "rows" in run.dataset_options else []
+            details = dict.fromkeys([*subset, *_telling_apart(run, list(alike.values()), options)])
             words = [problem, *details] if dataset == NO_DATASET else [dataset, problem, *details]
             named.setdefault(key, (", ".join(words), run.problem_id))
     return dict(zip(named, _distinct(list(named.values())), strict=True))
@@ -61,10 +66,11 @@ def configuration_names(
     problems, named = problem_names(runs), []
     for configuration, run in zip(configurations, runs, strict=True):
         namesakes = [other for other in runs if other.algo == run.algo]
+        budgets = [column for column in BUDGET_PARAMS.values() if column not in hidden(run)]
         words = [
             look(run).label,
             *chosen_settings(run, hidden(run)),
-            *_telling_apart(run, namesakes, BUDGET_PARAMS.values()),
+            *_telling_apart(run, namesakes, budgets),
         ]
         if run.algo_target and any(other.algo_target != run.algo_target for other in namesakes):
             words.append(run.algo_target)

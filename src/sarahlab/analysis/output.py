@@ -28,8 +28,11 @@ class Section:
     figures: list["Drawn"] = field(default_factory=list)
     tables: list["Table"] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)  # a few plain lines, which come first
 
     def show(self) -> None:
+        for line in self.summary:
+            print(line)
         for table in self.tables:
             print(f"\n{table.caption}\n{as_text(table.rows.drop(columns='run_ids', errors='ignore'))}")
         print(*(f"wrote {figure.png} (and .pdf, .csv)" for figure in self.figures), *self.notes, sep="\n")
@@ -62,9 +65,9 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
     rows.map(inert).to_csv(make_dir(path.parent) / path.name, index=False)
 
 
-def write_table(out: Path, name: str, caption: str, rows: pd.DataFrame) -> Table:
-    """As CSV, and without the run ids as a LaTeX tabular that needs booktabs."""
-    write_csv(rows, out / f"{name}.csv")
+def write_table(out: Path, name: str, caption: str, rows: pd.DataFrame, in_full: pd.DataFrame | None = None) -> Table:
+    """As CSV, which may be fuller, and without the run ids as a LaTeX tabular that needs booktabs."""
+    write_csv(rows if in_full is None else in_full, out / f"{name}.csv")
     shown = rows.drop(columns="run_ids", errors="ignore")
     head, *body = (
         " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\" for row in _cells(shown)

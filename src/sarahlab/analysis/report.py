@@ -21,6 +21,7 @@ def write_report(study: Study, source: RunSource, out: Path, code_version: str |
     page = environment.get_template("report.html").render(
         citation=study.citation,
         sections=[*study.draw_everything(source, out, code_version), theory],
+        summary=theory.summary,
         findings=findings,
         notes=study.invitations(source),
         store=database.name if database else without_password(source.uri),

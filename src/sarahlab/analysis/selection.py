@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import sarahlab
 from sarahlab.analysis.matching import Conditions, satisfies
-from sarahlab.analysis.versions import OtherVersion, Versions, held_out_share
+from sarahlab.analysis.versions import OtherVersion, Scope, Versions, held_out_share
 from sarahlab.core.digests import solver_version
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.schema import STANDING_COLUMNS, VERSION_COLUMNS, Run, read_value
@@ -54,13 +54,19 @@ class Selection:
     superseded: Mapping[str, OtherVersion]  # by run id
     versions: Versions
     keeps_superseded: bool
+    code_version: str | None
 
     @classmethod
     def among(
-        cls, source: RunSource, runs: Sequence[Run], where: Conditions | None = None, code_version: str | None = None
+        cls,
+        source: RunSource,
+        runs: Sequence[Run],
+        where: Conditions | None = None,
+        code_version: str | None = None,
+        scope: Scope | None = None,
     ) -> Self:
         """Versions are settled before ``where`` applies, or a setting that was not rerun would pass for current."""
-        where, versions = where or {}, Versions(runs)
+        where, versions = where or {}, Versions(runs, scope)
         _check_columns(runs, where)
         naming_versions = {column: wanted for column, wanted in where.items() if column in VERSION_COLUMNS}
         keeps_superseded = code_version == ALL_VERSIONS or bool(naming_versions)
@@ -71,7 +77,8 @@ class Selection:
             return bool(naming_versions) and satisfies(run, naming_versions)
 
         superseded = versions.superseded(runs, is_chosen)
-        return cls(source, [run for run in runs if satisfies(run, where)], superseded, versions, keeps_superseded)
+        candidates = [run for run in runs if satisfies(run, where)]
+        return cls(source, candidates, superseded, versions, keeps_superseded, code_version)
 
     @property
     def runs(self) -> list[Run]:
@@ -79,6 +86,9 @@ class Selection:
 
     def only(self, wanted: Callable[[Run], bool]) -> Self:
         return replace(self, candidates=[run for run in self.candidates if wanted(run)])
+
+    def with_ids(self, run_ids: Collection[str]) -> Self:
+        return self.only(lambda run: run.run_id in run_ids)
 
     def configurations(self, prefer: Preference = most_recent) -> list[Configuration]:
         """No seed counts twice, whether it was forced, measured differently or run in two experiments."""
@@ -101,7 +111,7 @@ class Selection:
         left_out = [] if self.keeps_superseded else [self.superseded.get(run.run_id) for run in self.candidates]
         return [
             f"{count} run(s) with another version of {other.title} are left out; "
-            f"{option.format(other.version)} takes them."
+            f"{option.format(other.version)} selects that version."
             for other, count in Counter(filter(None, left_out)).items()
         ]
 
@@ -115,8 +125,8 @@ class Selection:
 
     @property
     def notes(self) -> list[str]:
-        releases = Counter(run.release for run in self._best_there_is if run.release != sarahlab.__version__)
-        others = [f"{count} run(s) were made by sarah-lab {release}." for release, count in releases.items() if release]
+        releases = {run.release for run in self._best_there_is} - {sarahlab.__version__, ""}
+        others = [f"Runs made by sarah-lab {release} are taken as they are." for release in sorted(releases)]
         return [*self.left_out_notes(), *self.edit_notes(), *others]
 
     @property

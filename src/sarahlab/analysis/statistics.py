@@ -1,4 +1,4 @@
-"""Confidence intervals for means and for the exponents of power laws."""
+"""Confidence intervals for means and for the exponents of power laws, and signs that a mean is not to be trusted."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from sarahlab.core.arrays import Vector
 
 MEAN_RISK = 0.01
 EXPONENT_RISK = 0.05
 MIN_SAMPLES = 5
+MAX_SHARE = 1 / 3  # of the sum, in the largest sample
+MAX_TAIL_INDEX = 1 / 2  # above it the variance is infinite, and Student's interval means nothing
 
 
 class Estimate(NamedTuple):
@@ -28,8 +30,8 @@ class Estimate(NamedTuple):
         return Estimate(self.value + amount, self.low + amount - blur, self.high + amount + blur)
 
     def __str__(self) -> str:
-        interval = f" [{self.low:.3g}, {self.high:.3g}]" if self.low < self.high < math.inf else ""
-        return f"{self.value:.3g}{interval}"
+        value, low, high = (f"{number:.3g}" for number in self)
+        return f"{value} [{low}, {high}]" if low != high and self.high < math.inf else value
 
 
 def student_quantile(risk: float, freedom: float) -> float:
@@ -37,59 +39,96 @@ def student_quantile(risk: float, freedom: float) -> float:
     return float(-special.stdtrit(freedom, risk / 2))
 
 
-def pooled_mean(
-    means: ArrayLike, deviations: ArrayLike, counts: ArrayLike, floor: float = -math.inf, risk: float = MEAN_RISK
-) -> Estimate:
-    """Student's interval, from each group's mean, population deviation and size.
+class Moments(NamedTuple):
+    mean: float
+    deviation: float  # of the population
+    size: int
 
-    Heavy tails can make that interval useless. For a quantity that cannot fall below ``floor``,
-    Markov's inequality gives a lower limit whatever its tails are.
+    @classmethod
+    def pooled(cls, means: ArrayLike, deviations: ArrayLike, sizes: Sequence[int]) -> "Moments":
+        means = np.asarray(means, dtype=float)
+        mean = float(np.average(means, weights=sizes))
+        with np.errstate(over="ignore", invalid="ignore"):
+            variance = np.average(np.square(deviations) + (means - mean) ** 2, weights=sizes)
+        return cls(mean, float(np.sqrt(variance)), sum(sizes))
+
+    @classmethod
+    def of(cls, values: Sequence[float]) -> "Moments":
+        return cls(float(np.mean(values)), float(np.std(values)), len(values))
+
+    def interval(self, floor: float = -math.inf, risk: float = MEAN_RISK) -> Estimate:
+        """Student's. For a quantity that is never below ``floor``, Markov's inequality gives a lower limit too."""
+        margin = math.inf
+        if self.size >= MIN_SAMPLES:
+            margin = student_quantile(risk, self.size - 1) * self.deviation / math.sqrt(self.size - 1)
+        markov = floor + risk / 2 * (self.mean - floor) if math.isfinite(floor) else -math.inf
+        return Estimate(self.mean, max(self.mean - margin, markov), self.mean + margin)
+
+
+def doubt_about(moments: Moments, largest: Sequence[float] | None, floor: float, resolution: float = 0.0) -> str:
+    """Why rare paths could carry the mean of a quantity that is never below ``floor``. Empty if nothing shows it.
+
+    ``largest`` holds the largest samples, from the largest down, if they are known.
     """
-    means, counts = np.asarray(means, dtype=float), np.asarray(counts, dtype=float)
-    count = counts.sum()
-    mean, margin = float(np.average(means, weights=counts)), math.inf
-    if count >= MIN_SAMPLES:
-        with np.errstate(over="ignore"):
-            variance = np.average(np.square(deviations) + (means - mean) ** 2, weights=counts)
-        margin = float(student_quantile(risk, count - 1) * np.sqrt(variance / (count - 1)))
-    markov = floor + risk / 2 * (mean - floor) if math.isfinite(floor) else -math.inf
-    return Estimate(mean, max(mean - margin, markov), mean + margin)
+    mean, deviation, size = moments
+    if size < MIN_SAMPLES:
+        return f"{size} sample(s) are too few; use at least {MIN_SAMPLES} seeds or repeats"
+    if mean - floor <= resolution:
+        return "the samples are lost in rounding, so they show nothing of rare paths"
+    if deviation <= 1e-13 * abs(mean):
+        return f"all {size} samples are the same, though the run draws at random"
+    if not math.isfinite(floor):
+        return ""
+    if largest is None:
+        return "" if deviation <= mean - floor else "the samples' spread exceeds their mean"
+
+    heights = np.array(largest) - floor
+    if (share := heights[0] / (size * (mean - floor))) > MAX_SHARE:
+        return f"one sample of {size} carries {share:.0%} of the mean"
+    if (index := tail_index(heights, size)) > MAX_TAIL_INDEX:
+        return f"the tail is heavy: its index is {index:.2g}"
+    return ""
 
 
-def sample_mean(values: Sequence[float]) -> Estimate:
-    return pooled_mean([np.mean(values)], [np.std(values)], [len(values)])
+def tail_index(largest: Vector, size: int) -> float:
+    """Hill's estimate from the √size largest samples. A tail P(X > x) ~ x^(−1/k) has the index k."""
+    count = min(math.isqrt(size), len(largest) - 1)
+    if largest[count] <= 0:
+        return math.inf
+    return float(np.mean(np.log(largest[:count] / largest[count])))
 
 
-def fit_exponents(sizes: ArrayLike, costs: ArrayLike, censored: ArrayLike) -> list[Estimate]:
-    """The p_k of cost = c Π size_k^p_k, with a column of ``sizes`` for each k.
+def fit_exponents(sizes: ArrayLike, costs: ArrayLike, is_exact: bool = False) -> list[Estimate]:
+    """The p_k of cost = c Π size_k^p_k. ``sizes`` has a column for each k, and ``costs`` a column for each seed.
 
-    A censored cost is only known to be at least the one given, and enters the likelihood as such.
-    The intervals come from the scatter about the law, so they widen if the law is not a power.
+    Points of one seed share their samples, so each seed is fitted alone and the interval is over seeds. It is widened
+    to take in the fits without the least or the greatest value of each size, which differ if the law is not a power.
     """
-    y, open_ended = np.log(np.asarray(costs, dtype=float)), np.asarray(censored, dtype=bool)
-    design = np.column_stack([np.ones(len(y)), np.log(np.asarray(sizes, dtype=float))])
-    seen = design[~open_ended]
-    freedom = len(seen) - design.shape[1]
-    if freedom < 1 or np.linalg.matrix_rank(seen) < design.shape[1]:
-        return [Estimate(math.nan)] * (design.shape[1] - 1)
-    slopes = np.linalg.lstsq(seen, y[~open_ended])[0]
-    scatter = math.sqrt(np.sum((y[~open_ended] - seen @ slopes) ** 2) / len(seen))
-    if open_ended.any():
-        slopes, scatter = _tobit(design, y, open_ended, slopes, max(scatter, 1e-3))
-    # Censored points move the estimate, but are not trusted to narrow its interval.
-    errors = scatter * np.sqrt(len(seen) / freedom * np.diag(np.linalg.inv(seen.T @ seen)))
-    margins = student_quantile(EXPONENT_RISK, freedom) * errors
-    return [Estimate(float(p), float(p - e), float(p + e)) for p, e in zip(slopes[1:], margins[1:], strict=True)]
+    log_sizes, log_costs = np.log(np.asarray(sizes, dtype=float)), np.log(np.asarray(costs, dtype=float))
+    whole = _fit_each_seed(log_sizes, log_costs, is_exact)
+    if whole is None:
+        return [Estimate(math.nan)] * log_sizes.shape[1]
+    subsets = [size != end for size in log_sizes.T for end in (size.min(), size.max())]
+    parts = [_fit_each_seed(log_sizes[kept], log_costs[kept], is_exact) for kept in subsets]
+    fits = [whole, *filter(None, parts)]
+    return [
+        Estimate(fitted.value, min(fit[k].low for fit in fits), max(fit[k].high for fit in fits))
+        for k, fitted in enumerate(whole)
+    ]
 
 
-def _tobit(design: Vector, y: Vector, censored: ArrayLike, slopes: Vector, scatter: float) -> tuple[Vector, float]:
-    """Maximum likelihood in the variables slopes/σ and 1/σ, in which it is concave."""
-
-    def loss(point: Vector) -> float:
-        z = point[-1] * y - design @ point[:-1]
-        return float(-np.where(censored, special.log_ndtr(-z), -(z**2) / 2 + np.log(point[-1])).sum())
-
-    bounds = [(None, None)] * len(slopes) + [(1e-6, 1e3)]
-    options = {"ftol": 1e-14, "gtol": 1e-9}
-    best = optimize.minimize(loss, np.append(slopes, 1) / scatter, bounds=bounds, jac="3-point", options=options).x
-    return best[:-1] / best[-1], float(1 / best[-1])
+def _fit_each_seed(log_sizes: Vector, log_costs: Vector, is_exact: bool) -> list[Estimate] | None:
+    """None if the sizes do not vary enough to tell the exponents apart."""
+    design = np.column_stack([np.ones(len(log_sizes)), log_sizes])
+    seeds = log_costs.shape[1]
+    if not seeds or len(design) < design.shape[1] or np.linalg.matrix_rank(design, tol=1e-6) < design.shape[1]:
+        return None
+    slopes = np.linalg.lstsq(design, log_costs)[0][1:]
+    if seeds > 1:
+        margins = student_quantile(EXPONENT_RISK, seeds - 1) * slopes.std(axis=1, ddof=1) / math.sqrt(seeds)
+    else:
+        margins = np.full(len(slopes), 0.0 if is_exact else math.inf)
+    return [
+        Estimate(p, p - margin, p + margin)
+        for p, margin in zip(slopes.mean(axis=1).tolist(), margins.tolist(), strict=True)
+    ]

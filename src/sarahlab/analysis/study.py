@@ -8,7 +8,7 @@ from sarahlab.analysis.claims.claim import Claim
 from sarahlab.analysis.designs import Design
 from sarahlab.analysis.output import Section
 from sarahlab.analysis.overview import Layout, draw_overview
-from sarahlab.analysis.selection import select
+from sarahlab.analysis.selection import Selection, select
 from sarahlab.analysis.variants import count_missing, missing_notes
 from sarahlab.core.schema import DEFAULT_EXPERIMENT
 from sarahlab.tracking.query import RunSource
@@ -35,6 +35,7 @@ class Study:
     figure_sets: Sequence[FigureSet]  # the first is the main one
     claims: Sequence[Claim]
     theory_designs: Sequence[Design]
+    exhibits: Sequence[Callable[[Section, Selection, Path], None]]  # each adds to the section of the verdicts
 
     def own_experiments(self, source: RunSource) -> list[str]:
         """Those that hold a user's own sweeps."""

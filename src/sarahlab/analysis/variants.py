@@ -30,17 +30,18 @@ class Sweep:
     axes: Collection[str] | Callable[[Run], Collection[str]]  # the params that it allows to vary
     subject: Callable[[Run], Hashable] = lambda run: None  # runs as designed displace the variants of their subject
 
-    def runs(self, source: RunSource, experiments: Sequence[str] | None = None) -> list[Run]:
-        """All that are in its experiment, and any from elsewhere that are just what it asks for."""
-        names = {design.experiment for design in self.designs}
-        return [
-            run
-            for run in source.runs(experiments)
-            if run.experiment in names or any(design.cells_filled_by(run) for design in self.designs)
-        ]
+    def includes(self, run: Run) -> bool:
+        """All runs of its experiment, and any from elsewhere that are just what it asks for."""
+        return any(run.experiment == design.experiment or design.cells_filled_by(run) for design in self.designs)
 
     def select(self, source: RunSource, code_version: str | None = None) -> Selection:
-        return Selection.among(source, self.runs(source), code_version=code_version)
+        return self.among(source, source.runs(), code_version)
+
+    def among(self, source: RunSource, runs: Sequence[Run], code_version: str | None) -> Selection:
+        """Each variant has its own current version, so that a trial of new code outdates no run as designed."""
+        members = list(filter(self.includes, runs))
+        changes = {run.run_id: self.changes(run) for run in members}
+        return Selection.among(source, members, code_version=code_version, scope=lambda run: changes[run.run_id])
 
     def changes(self, run: Run) -> str:
         """How it differs from the nearest cell."""
@@ -63,10 +64,11 @@ class Sweep:
                 standing_in[change] += 1
                 used.setdefault(", ".join(filter(None, [change, selection.mark(run)])), set()).add(run.run_id)
 
-        variants = [Variant(change, _with_ids(selection, used[change])) for change in sorted(used)]
+        variants = [Variant(change, selection.with_ids(used[change])) for change in sorted(used)]
         name = self.designs[0].experiment
         notes = [
-            f"{count} run(s) of {name} with {change} are left out, as there are runs without that change."
+            f"{count} run(s) of {name} with {change} are left out of its figures and fits, as there are runs without "
+            "that change."
             for change, count in displaced.items()
         ]
         notes += [
@@ -75,10 +77,6 @@ class Sweep:
             if change
         ]
         return variants, notes
-
-
-def _with_ids(selection: Selection, run_ids: set[str]) -> Selection:
-    return selection.only(lambda run: run.run_id in run_ids)
 
 
 def count_missing(design: Design, runs: Sequence[Run]) -> int:

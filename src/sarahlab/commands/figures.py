@@ -28,6 +28,8 @@ def main(arguments: Sequence[str]) -> None:
     if options.experiment or where or layout:
         experiments = options.experiment or STUDY.own_experiments(source) or None
         selection = select(source, experiments, where, options.code_version)
+        if not selection.candidates and not options.experiment:  # the runs may be in a named experiment
+            experiments, selection = None, select(source, None, where, options.code_version)
         title = ", ".join(experiments or ["all experiments"])
         sections.append(draw_overview(selection, title, options.out, Layout(**layout)))
     for section in sections or STUDY.draw_everything(source, options.out, options.code_version):

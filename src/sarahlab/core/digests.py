@@ -11,7 +11,7 @@ from pathlib import Path
 from sarahlab.core.files import PACKAGE
 
 # All of the package that computes a run's numbers. The data's own digest stands in for the readers.
-SOLVER_SOURCE = ("compiled", "problems", "solvers", "core/arrays.py", "pipeline/measure.py")
+SOLVER_SOURCE = ("compiled", "problems", "solvers", "core/arrays.py", "pipeline/measure.py", "pipeline/statistics.py")
 
 
 def digest(value: object) -> str:
@@ -28,14 +28,24 @@ def solver_version() -> str:
     return package_digest(*SOLVER_SOURCE)
 
 
+def solver_modules() -> list[str]:
+    """A few digits for each module of the solvers, by which two versions can be compared."""
+    return [module[:6] for module in _module_digests(*SOLVER_SOURCE)]
+
+
 @cache
 def package_digest(*parts: str) -> str:
     """Of the named modules and subpackages of sarahlab."""
+    return digest(_module_digests(*parts))
+
+
+@cache
+def _module_digests(*parts: str) -> list[str]:
     files: list[Path] = []
     for part in parts:
         path = PACKAGE / part
         files += sorted(path.rglob("*.py")) if path.is_dir() else [path]
-    return digest([module_digest(file) for file in files])
+    return [module_digest(file) for file in files]
 
 
 def outside_version(target: str, files: Iterable[Path]) -> str:

@@ -12,7 +12,8 @@ from sarahlab.core.schema import Statistic
 class Setup:
     """A job before it runs."""
 
-    problem: Any  # a Problem, of which this layer knows nothing
+    problem: Any  # a Problem and an Algorithm, of which this layer knows nothing
+    algorithm: Any
     builtin: str | None  # the built-in algorithm whose code runs; None for outside code, whatever its name
     held_to: str | None
     settings: Mapping[str, Any]
@@ -56,7 +57,7 @@ Samples = Mapping[Statistic, float | Series]
 
 @dataclass(frozen=True)
 class Probe:
-    """The mean and deviation of each sample are tracked, and so is each exact value."""
+    """Of each sample the mean, the deviation and the largest values are tracked. ``exact`` gives closed forms."""
 
     applies: Callable[[Setup], bool]
     sample: Callable[[Setup, Repetition], Samples] | None = None

@@ -42,8 +42,12 @@ class Metric(StrEnum):
     FEWEST_ITERATIONS = "theory.fewest_iterations"
 
 
+TAIL_SIZE = 32
+_LARGEST = "theory.largest."
+
+
 class Statistic(str):
-    """A quantity that each repetition gives one sample of. Its properties are the names of its metrics."""
+    """A quantity that each repetition gives one sample of. Its properties are the names that it is tracked by."""
 
     @property
     def mean(self) -> str:
@@ -56,6 +60,11 @@ class Statistic(str):
     @property
     def exact(self) -> str:
         return f"theory.exact.{self}"
+
+    @property
+    def largest(self) -> str:
+        """A tag with the TAIL_SIZE largest samples, from the largest down."""
+        return _LARGEST + self
 
 
 # The statistics of every run that is repeated or judged. A claim's probes add their own.
@@ -72,8 +81,10 @@ class Tag(StrEnum):
     FORMAT = "format_version"
     IDENTITY = "identity"
     STATUS = "status"
+    DETERMINISTIC = "deterministic"
     ERROR = "error"
     LAST_ASKED = "last_asked"
+    LAST_ASKED_SHA256 = "last_asked_sha256"
 
 
 class Artifact(StrEnum):
@@ -123,6 +134,9 @@ class RunFacts:
     dataset_options: Mapping[str, Value] = _group("param", "dataset.")  # those that are not at their defaults
     data_sha256: str | None = _param()  # of the training rows
     held_out_sha256: str | None = _tag()
+    data_file: str | None = _tag()  # a user's file, from the folder of the command
+    data_file_sha256: str | None = _tag()
+    last_asked_sha256: str | None = _tag()  # of the file, when a command last found this run finished
     label_mapping: str | None = _param()
 
     # The problem.
@@ -175,12 +189,15 @@ class RunFacts:
     repeats: int = _param(1)
     audit: float | str = _param(0.0)
     checkpoint_every: float | str | None = _param()
+    deterministic: bool = _tag(False)  # it was seen to draw nothing at random
+    largest: Mapping[str, Value] = _group("tag", _LARGEST)  # by statistic
 
     # The fingerprint.
     problem_id: str = _tag("")
     configuration_id: str = _tag("")  # equal for runs that differ in seed and measuring only
     identity: str = _tag("")  # equal for jobs that would give the same run
     solver_version: str = _tag("")
+    solver_modules: str | None = _tag()
     probe_version: str | None = _tag()
     algo_code: str | None = _param()  # these six describe outside code
     algo_target: str | None = _tag()

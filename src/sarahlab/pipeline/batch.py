@@ -110,13 +110,13 @@ def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int
     One run can speak for all that share its experiment, algorithm, problem and data.
     """
     speakers = {}
-    for k, run in finished.items():
+    for k in finished:
         spec, fingerprint = jobs[k].spec, jobs[k].fingerprint
         algorithm = (spec.algo_name, spec.algo_target, fingerprint.probe_version)
-        speakers[spec.experiment, algorithm, fingerprint.problem_id, spec.data] = run
+        speakers[spec.experiment, algorithm, fingerprint.problem_id, spec.data] = k
     with suppress(StoreError):  # a store that cannot be written to still has the results
-        for run in speakers.values():
-            store.mark_asked_for(run.run_id)
+        for k in speakers.values():
+            store.mark_asked_for(finished[k].run_id, jobs[k].instance.file_sha256)
 
 
 def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, Outcome]:

@@ -1,13 +1,16 @@
 """A job in the terms of the run schema."""
 
 import math
+import os
 import platform
 from dataclasses import asdict, replace
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 
 import sarahlab
 from sarahlab.core import schema
+from sarahlab.core.digests import solver_modules
 from sarahlab.core.schema import UNKNOWN, RunFacts, Value
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.fingerprint import outside_code
@@ -27,6 +30,7 @@ def describe(job: Job) -> RunFacts:
         configuration_id=fingerprint.configuration_id,
         identity=fingerprint.identity,
         solver_version=fingerprint.solver_version,
+        solver_modules=" ".join(solver_modules()),
         probe_version=fingerprint.probe_version,
         versions=_versions(),
     )
@@ -46,6 +50,8 @@ def _add_data(facts: RunFacts, job: Job) -> RunFacts:
         dataset_options={key: value for key, value in asdict(options).items() if value != defaults[key]},
         data_sha256=data.sha256,
         held_out_sha256=data.held_out_sha256,
+        data_file=options.path and os.path.relpath(Path(options.path).expanduser().resolve()),
+        data_file_sha256=job.instance.file_sha256,
         label_mapping=data.label_mapping,
     )
 

@@ -1,6 +1,8 @@
 """A problem built from its config, with its data and what is known about it."""
 
+import inspect
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -8,7 +10,8 @@ from typing import Any
 
 from sarahlab.core.digests import solver_version
 from sarahlab.core.errors import SarahLabError
-from sarahlab.data.cache import Entry, cached
+from sarahlab.core.quantities import COUNT, REAL
+from sarahlab.data.cache import Entry, cached, content_hash
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset
@@ -25,6 +28,7 @@ class Instance:
     problem: Problem
     data: Dataset | None
     dataset_name: str | None
+    file_sha256: str | None  # of a user's data file
     options: dict[str, Any]  # the problem's, resolved
     id: str
 
@@ -53,15 +57,31 @@ def build_instance(spec: Spec) -> Instance:
 @lru_cache(maxsize=8)
 def _build(target: str, options_json: str, data_options: DataOptions | None) -> Instance:
     factory, options = load_target(target), json.loads(options_json)
-    data = name = None
+    data = name = file_sha256 = None
     if data_options is not None:
         # Presets are classification sets, so they give ±1 to least squares as well.
         data = load_dataset(data_options, classes=getattr(factory, "classifies", True) or not data_options.path)
         name = Path(data_options.path or "").name if data_options.name == "file" else data_options.name
+        file_sha256 = content_hash(Path(data_options.path).expanduser()) if data_options.path else None
+    if not is_builtin(target):
+        options = _with_numbers(factory, options, data)
     problem = factory(**options) if data is None else factory(data.X, data.y, **options)
     if not isinstance(problem, Problem) or not all(getattr(problem, size, 0) >= 1 for size in ("n", "d")):
         raise SarahLabError(f"{target} must give a sarahlab.Problem that sets n and d")
     if is_builtin(target) and isinstance(problem, CompiledProblem):
         # A number stays as it was given, so that L=1 is tracked as 1 and not as 1.0.
         options |= {key: value for key, value in problem.resolved_options.items() if value != options.get(key)}
-    return Instance(problem, data, name, options, problem_id(target, options, data, problem))
+    return Instance(problem, data, name, file_sha256, options, problem_id(target, options, data, problem))
+
+
+def _with_numbers(factory: Any, options: dict[str, Any], data: Dataset | None) -> dict[str, Any]:
+    """Evaluate an expression where a user's constructor expects a number. All other text stays text."""
+    sizes = dict(zip("nd", data.X.shape, strict=True)) if data else {}
+    resolved = dict(options)
+    for name, parameter in inspect.signature(factory).parameters.items():
+        expected = type(parameter.default) if parameter.annotation is parameter.empty else parameter.annotation
+        if isinstance(options.get(name), str) and expected in (float, int, "float", "int"):
+            with suppress(SarahLabError):
+                kind = COUNT if parameter.annotation in (int, "int") else REAL
+                resolved[name] = kind.of(name, options[name], **sizes)
+    return resolved

@@ -33,6 +33,7 @@ class Job:
         spacing = read_spacing(spec.config["checkpoint_every"], instance.problem.n)
         setup = Setup(
             problem=instance.problem,
+            algorithm=spec.algorithm,
             builtin=spec.builtin,
             held_to=spec.algorithm.held_to,
             settings=settings.values,

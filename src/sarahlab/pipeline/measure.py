@@ -1,20 +1,17 @@
 """Solve a job, as often as it asks, and turn the results into metrics and artifacts."""
 
 import io
-import itertools
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import yaml
 from tqdm import tqdm
 
-from sarahlab.core import schema
 from sarahlab.core.arrays import Vector
-from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
-from sarahlab.core.schema import Artifact, Metric, Statistic, Status, Tag
+from sarahlab.core.schema import Artifact, Metric, Tag
 from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.statistics import add_statistics
 from sarahlab.problems.supervised import SupervisedProblem
 from sarahlab.solvers.solve import Solved, run
 from sarahlab.tracking.record import Record
@@ -29,15 +26,12 @@ def measure(job: Job, record: Record) -> None:
     for name, column in trace.items():
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
 
-    final = {Metric.OUTER_LOOPS: result.outer_loops, **_test_scores(job, result.w), **_exact_values(job)}
-    is_judged = job.setup.held_to is not None and job.setup.within_theory
+    is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.spec.builtin is None)
     if is_judged or job.setup.audit or job.spec.repeats > 1:
-        samples = _gather(job, itertools.chain([first], repetitions))
-        final[Metric.INITIAL_OBJECTIVE] = first.checkpoints[0].objective
-        final[Metric.FEWEST_ITERATIONS] = float(np.array(samples[schema.ITERATION_COUNT]).min())
-        for statistic, values in samples.items():
-            if len(values) == job.spec.repeats:
-                _add_moments(record, statistic, values, result.grad_evals)
+        add_statistics(job, record, first, repetitions)
+    closed_forms = _closed_forms(job)
+    record.metrics = [point for point in record.metrics if point[0] not in closed_forms]
+    final = {Metric.OUTER_LOOPS: result.outer_loops, **_test_scores(job, result.w), **closed_forms}
     for name, value in final.items():
         record.add_metric(name, [value], [result.grad_evals])
 
@@ -75,62 +69,7 @@ def _solve_repeatedly(job: Job) -> Iterator[Solved]:
             yield solved
 
 
-def _gather(job: Job, repetitions: Iterable[Solved]) -> dict[Statistic, list[float | Series]]:
-    samples: dict[Statistic, list[float | Series]] = defaultdict(list)
-    for solved in repetitions:
-        for statistic, value in _samples(job, _as_numbers(job, solved)).items():
-            samples[statistic].append(value)
-    return samples
-
-
-def _samples(job: Job, repetition: Repetition) -> Samples:
-    samples: dict[Statistic, float | Series] = {
-        schema.FINAL_OBJECTIVE: repetition.objective,
-        schema.ITERATION_COUNT: repetition.iterations,
-        schema.COST: repetition.grad_evals,
-        schema.DIVERGENCE: repetition.diverged,
-    }
-    if repetition.grad_sum is not None:
-        samples[schema.AVERAGE_GRADIENT] = repetition.grad_sum / max(repetition.iterations, 1)
-    for probe in job.probes:
-        if probe.sample:
-            samples |= probe.sample(job.setup, repetition)
-    return samples
-
-
-def _as_numbers(job: Job, solved: Solved) -> Repetition:
-    result, audit, objective = solved.result, solved.audit, solved.checkpoints[-1].objective
-    T, diverged = result.iterations, result.status is Status.DIVERGED
-    every_iterate = None
-    if job.setup.audit == math.inf and audit is not None and audit.last_w is not None and T > 0 and not diverged:
-        moves_sq = [*audit.moves_sq[1:], np.sum((result.w - audit.last_w) ** 2)]
-        every_iterate = EveryIterate(
-            objectives=np.array([*audit.objectives[:T], objective]),
-            grad_norms_sq=np.array(audit.grad_norms_sq[:T]),
-            moves_sq=np.array(moves_sq[:T]),
-        )
-    return Repetition(
-        initial_objective=solved.checkpoints[0].objective,
-        objective=objective,
-        iterations=T,
-        grad_evals=result.grad_evals,
-        diverged=diverged,
-        grad_sum=None if audit is None else float(audit.sums_before(T)),
-        every_iterate=every_iterate,
-    )
-
-
-def _add_moments(record: Record, statistic: Statistic, samples: list[float | Series], final_cost: int) -> None:
-    series = [s if isinstance(s, Series) else Series(np.array([s], float), np.array([final_cost])) for s in samples]
-    steps = series[0].grad_evals
-    if all(np.array_equal(one.grad_evals, steps) for one in series):
-        values = np.array([one.values for one in series])
-        with np.errstate(over="ignore", invalid="ignore"):
-            record.add_metric(statistic.mean, values.mean(axis=0), steps)
-            record.add_metric(statistic.sd, values.std(axis=0), steps)
-
-
-def _exact_values(job: Job) -> dict[str, float]:
+def _closed_forms(job: Job) -> dict[str, float]:
     found = [probe.exact(job.setup) for probe in job.probes if probe.exact]
     return {statistic.exact: value for values in found for statistic, value in values.items()}
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.look import Look
 from sarahlab.core.quantities import Quantity
 from sarahlab.solvers.sampling import SCHEMES
@@ -23,6 +24,8 @@ class Scope(Protocol):
     @property
     def convex(self) -> bool: ...
 
+
+WITH_CLAIMS = ("sarah", "sarahpp")
 
 Formula = float | str | Callable[[Scope], float]
 
@@ -70,6 +73,10 @@ def algorithm(
 
     Each other keyword names a setting and gives its default, a number or an expression. ``theory``
     is the expression that ``eta=theory`` stands for. ``held_to`` asks the theory checks to judge the
-    algorithm's runs by the inequalities of SARAH or of SARAH++.
+    algorithm's runs by the inequalities of SARAH or of SARAH++, apart from the paper's own runs.
     """
+    if held_to not in (None, *WITH_CLAIMS):
+        raise SarahLabError(
+            f"held_to={held_to!r} names no algorithm with theorems; {suggest(str(held_to), WITH_CLAIMS)}"
+        )
     return define(defaults, theory=theory, held_to=held_to, restarts=False)

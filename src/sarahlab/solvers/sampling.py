@@ -1,5 +1,6 @@
 """Streams of mini-batches that depend on the seed alone, however they are consumed."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -20,6 +21,9 @@ class Stream(Protocol):
     def advance(self, batches: int) -> None: ...
 
 
+Choose = Callable[[list[float]], int]  # given the chances of a draw's outcomes, which of them it is to have
+
+
 class Sampler:
     """Opens a run's streams, and holds the weights that keep importance sampling unbiased."""
 
@@ -29,10 +33,12 @@ class Sampler:
         scheme: str,
         smoothness: Vector | None,
         generator: Callable[[], np.random.Generator],
-        indices: Sequence[int] | Indices | None,
+        indices: Sequence[int] | Indices | None = None,
+        choose: Choose | None = None,
     ) -> None:
-        self._n, self._scheme, self._generator = n, scheme, generator
+        self._n, self._scheme, self._generator, self._choose = n, scheme, generator, choose
         self._replay = None if indices is None else _Replay(indices, n)
+        self._opened: list[tuple[_RandomStream, float]] = []  # each with the log of how many batches it can give
         self.weights = EMPTY
         if scheme == "importance":
             assert smoothness is not None
@@ -44,15 +50,39 @@ class Sampler:
     def stream(self, b: int, replace: bool = False) -> Stream:
         if self._replay is not None:
             return _ReplayStream(self._replay, b)
+        replace = self._scheme == "importance" or (replace and self._scheme == "uniform")
+        stream = _RandomStream(b, self._drawing(b, replace))
+        self._opened.append((stream, b * math.log(self._n) if replace else _log_subsets(self._n, b)))
+        return stream
+
+    @property
+    def log_paths(self) -> float:
+        """The log of the number of ways in which the samples so far could have fallen, their order in a batch aside."""
+        return sum(stream.taken * log_batches for stream, log_batches in self._opened)
+
+    def _drawing(self, b: int, replace: bool) -> Callable[[int], Indices]:
+        """A function that gives about as many samples as it is asked for."""
+        if (choose := self._choose) is not None:
+            return lambda _: self._chosen_batch(choose, b, replace)
         rng, n = self._generator(), self._n
         if self._scheme == "importance":
-            return _RandomStream(b, lambda size: self._importance(rng.random(size)))
+            return lambda size: self._importance(rng.random(size))
         if self._scheme == "shuffle":
-            return _RandomStream(b, lambda size: _permutations(rng, n, size))
+            return lambda size: _permutations(rng, n, size)
         if b == 1 or replace:
-            return _RandomStream(b, lambda size: _uniform(rng, n, size))
+            return lambda size: _uniform(rng, n, size)
         deck = np.arange(n, dtype=np.uint32)
-        return _RandomStream(b, lambda size: _without_replacement(rng, deck, b, size))
+        return lambda size: _without_replacement(rng, deck, b, size)
+
+    def _chosen_batch(self, choose: Choose, b: int, replace: bool) -> Indices:
+        weights = self.weights if self.weights.size else np.ones(self._n)
+        left, batch = np.flatnonzero(weights).tolist(), []
+        for _ in range(b):
+            shares = 1 / weights[left]
+            batch.append(left[choose((shares / shares.sum()).tolist())])
+            if not replace:
+                left.remove(batch[-1])
+        return np.array(batch)
 
     def _importance(self, uniforms: Vector) -> Indices:
         out = np.empty(uniforms.size, np.uint32)
@@ -64,6 +94,7 @@ class _RandomStream:
     def __init__(self, b: int, draw: Callable[[int], Indices]) -> None:
         self._b, self._draw, self._block = b, draw, FIRST_BLOCK
         self._buffer: Indices = frozen([], np.uint32)
+        self.taken = 0
 
     def peek(self, batches: int) -> Indices:
         while self._buffer.size < self._b:
@@ -74,6 +105,7 @@ class _RandomStream:
 
     def advance(self, batches: int) -> None:
         self._buffer = self._buffer[batches * self._b :]
+        self.taken += batches
 
 
 class _Replay:
@@ -98,6 +130,10 @@ class _ReplayStream:
 
     def advance(self, batches: int) -> None:
         self._replay.left = self._replay.left[batches * self._b :]
+
+
+def _log_subsets(n: int, b: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(b + 1) - math.lgamma(n - b + 1)
 
 
 def _uniform(rng: np.random.Generator, n: int, size: int) -> Indices:

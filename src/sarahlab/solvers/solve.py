@@ -21,7 +21,7 @@ from sarahlab.solvers.engine import Budget, Engine, Stop
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
 from sarahlab.solvers.oracle import Oracle
 from sarahlab.solvers.result import Result
-from sarahlab.solvers.sampling import Sampler
+from sarahlab.solvers.sampling import Choose, Sampler
 from sarahlab.solvers.settings import Settings, resolve
 
 SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
@@ -31,6 +31,7 @@ class Solved(NamedTuple):
     result: Result
     checkpoints: list[Checkpoint]
     audit: IterateAudit | None
+    log_paths: float  # the log of how many ways its samples could have fallen; infinite if it used ``oracle.rng``
 
 
 def solve(
@@ -84,16 +85,20 @@ def run(
     repetition: int = 0,
     w0: ArrayLike | None = None,
     indices: Sequence[int] | Indices | None = None,
+    choose: Choose | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> Solved:
-    """``solve`` with everything resolved. Repetitions of one seed are independent."""
+    """``solve`` with everything resolved. Repetitions of one seed are independent. ``choose`` decides each draw."""
+
+    purposes = set[int]()
 
     def generator(*purpose: int) -> np.random.Generator:
+        purposes.add(purpose[0])
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repetition, *purpose)))
 
     streams, scheme = itertools.count(), settings.sampling or "uniform"
     smoothness = problem.component_smoothness if scheme == "importance" else None
-    sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices)
+    sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices, choose)
     monitor = CheckpointMonitor(problem, spacing)
     audit = IterateAudit(density, generator(AUDIT)) if density else None
     start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
@@ -108,7 +113,7 @@ def run(
     counts = (engine.grad_evals, engine.iterations, engine.outer_loops)
     values = settings.values | settings.budgets
     result = Result(w, status, *counts, seconds, values, settings.outside_theory, problem, monitor.points, audit)
-    return Solved(result, monitor.points, audit)
+    return Solved(result, monitor.points, audit, math.inf if CHOICES in purposes else sampler.log_paths)
 
 
 def _budget(n: int, algorithm: Algorithm, settings: Settings) -> Budget:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import REAL, same_value
-from sarahlab.core.schema import UNKNOWN, Run
+from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, UNKNOWN, Run, Statistic
 
 # Later formats store these with each run. The table is complete, as format 1 had no other algorithm.
 _ALGORITHMS = {  # label, colour, marker, rate
@@ -35,7 +35,18 @@ def upgrade(run: Run) -> Run:
         run = replace(
             run, algo_builtin=run.algo, algo_label=label, algo_colour=colour, algo_marker=marker, algo_rate=rate
         )
+    if run.algo_builtin is None:  # closed forms were attached to any code with SARAH's name
+        run = replace(run, final={name: value for name, value in run.final.items() if ".exact." not in name})
+    elif run.algo_builtin == "gd" or (run.algo_builtin in ("sarah", "sarahpp") and run.m == 0):
+        run = _as_deterministic(run)
     return _with_chain_options_as_run(run) if run.problem == "chain" and run.problem_code is None else run
+
+
+def _as_deterministic(run: Run) -> Run:
+    """Format 1 did not observe this, but its own code for these settings drew no samples."""
+    statistics = [FINAL_OBJECTIVE, *([AVERAGE_GRADIENT, Statistic("descent_excess")] if run.audit == "all" else [])]
+    exact = {statistic.exact: run.final[statistic.mean] for statistic in statistics if statistic.mean in run.final}
+    return replace(run, deterministic=True, final={**exact, **run.final})
 
 
 def _with_chain_options_as_run(run: Run) -> Run:

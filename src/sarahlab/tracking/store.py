@@ -137,9 +137,11 @@ class Store:
                     self._client.log_artifacts(record.run_id, folder)
             self._client.set_terminated(record.run_id, state, record.ended)
 
-    def mark_asked_for(self, run_id: str) -> None:
+    def mark_asked_for(self, run_id: str, file_sha256: str | None) -> None:
         with self._guard():
             self._client.set_tag(run_id, Tag.LAST_ASKED.value, now())
+            if file_sha256 is not None:
+                self._client.set_tag(run_id, Tag.LAST_ASKED_SHA256.value, file_sha256)
 
     def mark_killed(self, run_id: str) -> None:
         with self._guard():

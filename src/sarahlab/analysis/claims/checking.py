@@ -1,15 +1,17 @@
 """Judge a study's claims, and write the verdicts with their plots."""
 
 import json
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
 
 from sarahlab.analysis.canvas import panels
-from sarahlab.analysis.claims.claim import Finding
+from sarahlab.analysis.claims.finding import Finding
 from sarahlab.analysis.claims.judging import judge_claims
-from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
+from sarahlab.analysis.claims.summary import summarise
+from sarahlab.analysis.output import Drawn, Section, Table, file_name, write_csv, write_table
 from sarahlab.analysis.selection import select
 from sarahlab.analysis.study import Study
 from sarahlab.analysis.style import literal
@@ -17,6 +19,7 @@ from sarahlab.analysis.variants import missing_notes
 from sarahlab.tracking.query import RunSource
 
 VERDICTS_FILE = "verdicts.json"
+_SHOWN_COLUMNS = ["claim", "verdict", "cases", "deciding case", "measured", "bound", "run_ids"]
 
 
 def check_claims(
@@ -26,48 +29,67 @@ def check_claims(
     experiments: Sequence[str] | None = None,
     code_version: str | None = None,
 ) -> tuple[Section, list[Finding]]:
-    findings, notes = judge_claims(study.claims, source, experiments, code_version)
+    selection = select(source, experiments, code_version=code_version)
+    findings, notes = judge_claims(study.claims, selection)
+    if without_runs := [finding.name for finding in findings if not finding.cases]:
+        notes.insert(0, f"No runs for: {', '.join(without_runs)}.")
     if not experiments:
-        notes += missing_notes(study.theory_designs, select(source, code_version=code_version).runs)
+        notes += missing_notes(study.theory_designs, selection.runs)
     for finding in findings:
         _draw(finding, out)
-    rows = pd.DataFrame([_row(finding) for finding in findings])
     section = Section(
         "The paper's theory",
         "A claim holds if its whole interval is within the bound, and is violated if none of it is. Intervals are "
-        "99 % for means and 95 % for exponents, which may differ from the prediction by 0.1.",
-        tables=[write_table(out, "verdicts", "Verdicts, each with the case that decides it.", rows)],
+        "99 % for means and 95 % for exponents, which may differ from the prediction by 0.1. Sampling can miss rare "
+        "paths, so a sampled verdict of holds is weaker than an exact one.",
+        tables=[table for table in [_verdict_table(findings, out)] if len(table.rows)],
         notes=notes,
+        summary=summarise(findings),
     )
+    for add_exhibit in study.exhibits:
+        add_exhibit(section, selection, out)
     verdicts = json.dumps([finding.as_json() for finding in findings], indent=1, ensure_ascii=False, allow_nan=False)
     (out / VERDICTS_FILE).write_text(verdicts, encoding="utf-8")
     return section, findings
 
 
+def _verdict_table(findings: Sequence[Finding], out: Path) -> Table:
+    """The CSV has every claim, with its bare verdict. What is shown has those with runs, by their headlines."""
+    rows = pd.DataFrame([_row(finding) for finding in findings])
+    shown = rows.assign(verdict=rows["headline"]).loc[[bool(finding.cases) for finding in findings], _SHOWN_COLUMNS]
+    return write_table(out, "verdicts", "Verdicts, each with the case that decides it.", shown, in_full=rows)
+
+
 def _row(finding: Finding) -> dict[str, str]:
     case = finding.decisive
     return {
-        "claim": finding.claim.name,
+        "claim": finding.name,
         "verdict": finding.verdict.value,
         "cases": finding.tally,
         "deciding case": case.name,
         "measured": case.measured_text,
         "bound": case.bound_text,
         "run_ids": " ".join(finding.run_ids),
+        "evidence": " and ".join(finding.evidence),
+        "headline": finding.headline,
     }
 
 
 def _draw(finding: Finding, out: Path) -> None:
     """A picture for each variant, and all the cases as CSV."""
-    name = finding.claim.name
+    name = file_name(finding.name)
     for changes, judgement in finding.judgements.items():
         if not judgement.cases or (picture := finding.claim.picture(judgement)) is None:
             continue
         path = out / (f"{name}_{len(finding.figures) + 1}" if finding.figures else name)
-        with panels(path, picture.panels, picture.width, picture.height) as axes:
-            axes[0].figure.suptitle(literal(f"{name}: {finding.verdict}\n{changes}".strip()), fontweight="bold")
+        with panels(path, picture.panels, picture.width, picture.height, picture.columns) as axes:
+            characters = int(12 * axes[0].figure.bbox.width / axes[0].figure.dpi)
+            lines = [
+                line for text in (finding.title, finding.headline, changes) for line in textwrap.wrap(text, characters)
+            ]
+            axes[0].figure.suptitle(literal("\n".join(lines)), fontweight="bold", fontsize=8.5)
             picture.draw(axes)
-        finding.figures.append(Drawn(path.with_suffix(".png"), f"The measurements for {name}", finding.run_ids))
+        finding.figures.append(Drawn(path.with_suffix(".png"), finding.title, finding.run_ids))
     if finding.cases:
         rows = [case.as_json() | {"run_ids": " ".join(case.run_ids)} for case in finding.cases]
         write_csv(pd.DataFrame(rows), out / f"{name}.csv")

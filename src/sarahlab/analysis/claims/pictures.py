@@ -1,47 +1,61 @@
 """Pictures that suit many claims."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Judgement, Picture
 from sarahlab.analysis.claims.power_laws import PowerLawFit
-from sarahlab.analysis.claims.verdict import Case, Verdict
-from sarahlab.analysis.costs import Size, plot_costs
+from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
+from sarahlab.analysis.costs import Size, number_label, plot_costs
 from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.style import DASHES, PALETTE, literal, series_style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MAX_CASES = 60
+MAX_CASES = 16  # of each verdict and kind of evidence
 COST_LABEL = "gradient evaluations"
-_MARKS = {Verdict.HOLDS: (PALETTE[2], "o"), Verdict.VIOLATED: (PALETTE[1], "X"), Verdict.INCONCLUSIVE: ("0.5", "s")}
+_COLOURS = {Verdict.HOLDS: PALETTE[2], Verdict.VIOLATED: PALETTE[1], Verdict.INCONCLUSIVE: "0.5"}
+_MARKERS = {Verdict.HOLDS: "o", Verdict.VIOLATED: "X", Verdict.INCONCLUSIVE: "s"}
+_FILLS = {Evidence.EXACT: "full", Evidence.BY_CONSTRUCTION: "left", Evidence.SAMPLED: "none"}
 
 
 def ratios(judgement: Judgement, label: str = "measured / bound, with its 99 % interval") -> Picture | None:
     """Each case's measured side over its bound. A ratio beyond the axis is drawn at its end."""
-    cases = [case for case in judgement.cases if not np.isnan(case.measured.value)]
-    if len(cases) > MAX_CASES:
-        cases = sorted(cases, key=lambda case: (list(Verdict).index(case.verdict), -case.ratio))[:MAX_CASES]
+    measured = [case for case in judgement.cases if case.evidence and not np.isnan(case.measured.value)]
+    kinds = grouped(measured, lambda case: (list(Verdict).index(case.verdict), str(case.evidence)))
+    cases = [case for alike in kinds.values() for case in _spread(alike)]
+    if len(cases) < len(measured):
+        label += f"\n{len(cases)} of {len(measured)} cases, spanning the range of each kind"
 
     def draw(axes: Sequence["Axes"]) -> None:
         (ax,) = axes
         for row, case in enumerate(cases):
             value, low, high = np.clip(_over_bound(case), 1e-4, 1e4)
-            colour, marker = _MARKS[case.verdict]
-            ax.errorbar(value, row, xerr=[[value - low], [high - value]], color=colour, marker=marker, markersize=4.5)
-        for verdict, (colour, marker) in _MARKS.items():
-            if any(case.verdict is verdict for case in cases):
-                ax.plot([], [], marker, color=colour, label=verdict)
+            above = high - value if np.isfinite(case.measured.high) else 0.0
+            ax.errorbar(value, row, xerr=[[value - low], [above]], **_marker_style(case))
+        for first, *_ in kinds.values():
+            ax.plot([], [], linestyle="none", label=f"{first.verdict}, {first.evidence}", **_marker_style(first))
         ax.axvline(1, color="black", linewidth=1, label="the bound")
         ax.set(xscale="log", xlabel=label, ylim=(len(cases) - 0.3, -0.7))
         ax.set_xlim(min(ax.get_xlim()[0], 0.09), max(ax.get_xlim()[1], 1.5))
         ax.set_yticks(range(len(cases)), [literal(case.name[:95]) for case in cases], fontsize=6.3)
-        ax.figure.legend(loc="outside lower right", ncols=4)
+        ax.figure.legend(loc="outside lower right", ncols=6)
 
-    return Picture(draw, width=7.6, height=1.3 + 0.135 * len(cases)) if cases else None
+    return Picture(draw, width=7.6, height=1.7 + 0.135 * len(cases)) if cases else None
+
+
+def _spread(cases: Sequence[Case]) -> list[Case]:
+    """By falling ratio. Of many, some that are evenly spaced in that order."""
+    ordered = sorted(cases, key=lambda case: -_over_bound(case)[0])
+    return [ordered[k] for k in np.unique(np.linspace(0, len(ordered) - 1, MAX_CASES).round().astype(int))]
+
+
+def _marker_style(case: Case) -> dict[str, Any]:
+    fill = _FILLS[case.evidence or Evidence.SAMPLED]
+    return {"color": _COLOURS[case.verdict], "marker": _MARKERS[case.verdict], "fillstyle": fill, "markersize": 4.5}
 
 
 def _over_bound(case: Case) -> np.ndarray:
@@ -74,7 +88,7 @@ def _plot_series(ax: "Axes", fit: PowerLawFit, size: Size, other: Size | None) -
             plot_costs(ax, costs, size, label=literal(name), linestyle=dashes, **series_style(position))
             continue
         for hue, (value, line) in enumerate(grouped(costs, other.of).items()):
-            label = f"{other.name} = {value:g}" if position == 0 else None
+            label = f"{other.name} = {number_label(value)}" if position == 0 else None
             plot_costs(ax, line, size, label=label, linestyle=dashes, **series_style(hue))
         if len(fit.series) > 1:
             ax.plot([], [], color="0.4", linestyle=dashes, label=literal(name))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
 from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.statistics import Estimate, pooled_mean
+from sarahlab.analysis.statistics import Moments
 from sarahlab.core import schema
 from sarahlab.core.schema import Metric, Run, Statistic, is_known
 
@@ -25,12 +25,13 @@ class Sample:
     def run_ids(self) -> list[str]:
         return [run.run_id for run in self.runs]
 
-    @property
-    def size(self) -> int:
-        return sum(run.repeats for run in self.runs)
-
     def has(self, statistic: Statistic) -> bool:
-        return statistic.mean in self.run.final
+        return statistic.mean in self.run.final or statistic.exact in self.run.final
+
+    @property
+    def has_statistics(self) -> bool:
+        """A closed form can be tracked without them."""
+        return Metric.INITIAL_OBJECTIVE in self.run.final
 
     def values(self, metric: str, missing: float = math.nan) -> list[float]:
         return [run.final.get(metric, missing) for run in self.runs]
@@ -54,14 +55,22 @@ class Sample:
         fewest = min(self.values(Metric.FEWEST_ITERATIONS))
         return min(fewest, self.run.max_iterations) if is_known(self.run.max_iterations) else fewest
 
-    def exact(self, statistic: Statistic) -> Estimate | None:
-        value = self.run.final.get(statistic.exact)
-        return None if value is None else Estimate.exact(value)
+    def moments(self, statistic: Statistic) -> Moments:
+        """A deviation that overflowed was not tracked."""
+        sizes = [run.repeats for run in self.runs]
+        return Moments.pooled(self.values(statistic.mean), self.values(statistic.sd, math.inf), sizes)
 
-    def sampled_mean(self, statistic: Statistic, floor: float) -> Estimate:
-        """Of a statistic that is never below ``floor``."""
-        counts = [run.repeats for run in self.runs]
-        return pooled_mean(self.values(statistic.mean), self.values(statistic.sd, math.inf), counts, floor)
+    def largest(self, statistic: Statistic) -> list[float] | None:
+        """The largest samples over all runs, from the largest down. None if some run did not track them."""
+        found = []
+        for run in self.runs:
+            if run.repeats == 1:
+                found.append(run.final.get(statistic.mean, math.inf))
+            elif statistic in run.largest:
+                found += map(float, str(run.largest[statistic]).split())
+            else:
+                return None
+        return sorted(found, reverse=True)[: schema.TAIL_SIZE]
 
 
 def initial_gap(run: Run) -> float:

@@ -17,6 +17,14 @@ class Verdict(StrEnum):
     NOT_APPLICABLE = "not_applicable"
 
 
+class Evidence(StrEnum):
+    """From the least conclusive to the most."""
+
+    SAMPLED = "sampled"
+    BY_CONSTRUCTION = "by construction"  # the measurement could hardly have come out otherwise
+    EXACT = "exact"
+
+
 def judge_range(measured: Estimate, lowest: float = -math.inf, highest: float = math.inf) -> Verdict:
     """Holds if the whole interval is in the range, and is violated if none of it is."""
     if measured.low > highest or measured.high < lowest:
@@ -38,6 +46,7 @@ class Case:
     measured: Estimate = field(default_factory=lambda: Estimate(math.nan))
     bound: float = math.nan
     note: str = ""
+    evidence: Evidence | None = None  # None if nothing was measured
 
     @property
     def measured_text(self) -> str:
@@ -54,5 +63,7 @@ class Case:
 
     def as_json(self) -> dict[str, Any]:
         numbers = [x if math.isfinite(x) else None for x in (*self.measured, self.bound)]
-        about = {"case": self.name, "verdict": self.verdict, "measured": numbers[0], "uncertainty": numbers[1:3]}
-        return about | {"bound": numbers[3], "note": self.note, "run_ids": self.run_ids}
+        value, low, high, bound = numbers
+        about = {"case": self.name, "verdict": self.verdict, "evidence": self.evidence}
+        measured = {"measured": value, "uncertainty": [low, high], "bound": bound}
+        return about | measured | {"note": self.note, "run_ids": self.run_ids}

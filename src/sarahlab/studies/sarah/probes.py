@@ -6,12 +6,14 @@ import numpy as np
 
 from sarahlab.core.probe import Probe, Repetition, Samples, Series, Setup
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Statistic
+from sarahlab.studies.sarah import spike
 
 DESCENT_EXCESS = Statistic("descent_excess")  # Lemma 1's left side less its right
 STEP_EXCESS = Statistic("step_excess")  # the same of Lemma 2, for each t
 BOUNDARY = Statistic("boundary")  # the smallest η at which Lemma 1's inequality fails
 
 MAX_STEPWISE = 1000  # iterates for which Lemma 2 is tracked one by one
+MAX_SUMMED = 20_000  # the largest m and T at which the spike is summed
 
 
 def _wants_audit(setup: Setup) -> bool:
@@ -24,9 +26,15 @@ def _wants_audit(setup: Setup) -> bool:
 
 
 def _descent_excess(setup: Setup, repetition: Repetition) -> Samples:
-    assert repetition.grad_sum is not None
+    if repetition.grad_sum is None:
+        return {}
     decrease = repetition.initial_objective - repetition.objective
     return {DESCENT_EXCESS: setup.settings["eta"] / 2 * repetition.grad_sum - decrease}
+
+
+def _can_follow_each_step(setup: Setup) -> bool:
+    has_sarahs_loops = setup.held_to == "sarah" and {"eta", "m", "b"} <= setup.settings.keys()
+    return has_sarahs_loops and setup.audit == math.inf and setup.problem.convex
 
 
 def _step_excess(setup: Setup, repetition: Repetition) -> Samples:
@@ -44,17 +52,18 @@ def _step_excess(setup: Setup, repetition: Repetition) -> Samples:
     return {STEP_EXCESS: Series(np.diff(objectives) - allowed_change, cost_of_v)}
 
 
-def _is_sarah_on_a_quadratic(setup: Setup) -> bool:
+def _is_on_a_quadratic(setup: Setup, algorithm: str, budget: str) -> bool:
     from sarahlab.problems.quadratic import QuadraticProblem  # late, so that judging does not load numba
 
-    runs_whole_loops = setup.budgets.keys() == {"outer_loops"}
-    is_sarah = setup.builtin == "sarah" and setup.sampling == "uniform"
-    return is_sarah and runs_whole_loops and type(setup.problem) is QuadraticProblem
+    runs_plainly = setup.sampling == "uniform" and setup.budgets.keys() == {budget}
+    return setup.builtin == algorithm and runs_plainly and type(setup.problem) is QuadraticProblem
 
 
-def _exact_moments(setup: Setup) -> dict[Statistic, float]:
-    from sarahlab.studies.sarah import moments
+def _sarah_on_a_quadratic(setup: Setup) -> dict[Statistic, float]:
+    from sarahlab.studies.sarah import conformance, moments
 
+    if not conformance.follows_the_moments(setup.algorithm):
+        return {}
     problem, loops = setup.problem, int(setup.budgets["outer_loops"])
     eta, m, b = (setup.settings[key] for key in ("eta", "m", "b"))
     objective, grad_sum = moments.expectation(problem, eta, m, b, loops)
@@ -67,11 +76,27 @@ def _exact_moments(setup: Setup) -> dict[Statistic, float]:
     }
 
 
+def _is_sarahpp_on_a_spike(setup: Setup) -> bool:
+    if not _is_on_a_quadratic(setup, "sarahpp", "iterations") or setup.settings["b"] != 1:
+        return False
+    is_spike = len(np.unique(setup.problem.curvatures[setup.problem.curvatures != 0])) == 1
+    return is_spike and max(setup.settings["m"], setup.budgets["iterations"]) <= MAX_SUMMED
+
+
+def _sarahpp_on_a_spike(setup: Setup) -> dict[Statistic, float]:
+    from sarahlab.studies.sarah import conformance
+
+    curvatures, T = setup.problem.curvatures, int(setup.budgets["iterations"])
+    eta, gamma, m = (setup.settings[key] for key in ("eta", "gamma", "m"))
+    found = spike.expectation(spike.Spike(np.mean(curvatures != 0), curvatures.max()), eta, gamma, m, T)
+    if found is None or not conformance.follows_the_spike(setup.algorithm):
+        return {}
+    return {FINAL_OBJECTIVE: found.objective, AVERAGE_GRADIENT: found.average_gradient}
+
+
 DESCENT = Probe(
     applies=lambda setup: setup.audit > 0 and "eta" in setup.settings, sample=_descent_excess, wants_audit=_wants_audit
 )
-EACH_STEP = Probe(
-    applies=lambda setup: setup.audit == math.inf and setup.builtin == "sarah" and setup.problem.convex,
-    sample=_step_excess,
-)
-EXACT_MOMENTS = Probe(applies=_is_sarah_on_a_quadratic, exact=_exact_moments)
+EACH_STEP = Probe(applies=_can_follow_each_step, sample=_step_excess)
+EXACT_MOMENTS = Probe(lambda setup: _is_on_a_quadratic(setup, "sarah", "outer_loops"), exact=_sarah_on_a_quadratic)
+EXACT_SPIKE = Probe(_is_sarahpp_on_a_spike, exact=_sarahpp_on_a_spike)

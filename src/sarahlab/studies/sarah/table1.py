@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +19,7 @@ from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.style import literal, look
 from sarahlab.analysis.variants import Sweep, Variant, missing_notes
-from sarahlab.core.schema import Metric, Run, is_known
+from sarahlab.core.schema import OUTSIDE_THEORY, Metric, Run, is_known
 from sarahlab.studies.sarah.designs import TABLE1, TABLE1_RATES
 from sarahlab.tracking.query import RunSource
 
@@ -30,14 +31,15 @@ TUNED = Sweep(
     axes=("dataset", "problem", "algo", "eta", "gamma", "algo.*"),
     subject=lambda run: (run.dataset, run.problem, run.algo),
 )
-RATES = Sweep((TABLE1_RATES,), axes=("algo", "problem.n"), subject=lambda run: run.algo)
+RATES = Sweep((TABLE1_RATES,), axes=("algo", "problem.n", "problem.epsilon"), subject=lambda run: run.algo)
 
 
 def draw_table1(source: RunSource, out: Path, code_version: str | None) -> Section:
     section = Section(
         "Table 1, measured",
         "Each method gets the same number of tries at one setting, and keeps the one with the lowest median "
-        "‖∇F‖² at the end. Rates are fitted at each method's theoretical settings on the lower-bound chain.",
+        "‖∇F‖² at the end. Rates are fitted at each method's theoretical settings on the lower-bound chain, "
+        "with L_avg as every method's L, and with chains of one length at every n.",
     )
     for sweep, add in ((TUNED, _add_tuned), (RATES, _add_rates)):
         selection = sweep.select(source, code_version)
@@ -98,10 +100,17 @@ def _add_rates(section: Section, variants: Sequence[Variant], out: Path) -> None
     rows, path = [], out / "table1_costs"
     with panels(path, width=5.2, height=3.4) as (ax,):
         for name, costs in series.items():
-            (fitted,), (_, colour, marker) = exponents(costs, [COMPONENTS]), look(costs[0].run)
-            plot_costs(ax, costs, COMPONENTS, color=colour, marker=marker, label=literal(f"{name}: {fitted.value:.2f}"))
+            (fitted,), (_, colour, marker) = exponents(_times_epsilon(costs), [COMPONENTS]), look(costs[0].run)
+            plot_costs(
+                ax,
+                _times_epsilon(costs),
+                COMPONENTS,
+                color=colour,
+                marker=marker,
+                label=literal(f"{name}: {fitted.value:.2f}"),
+            )
             rows.append(_rate_row(name, costs))
-        ax.set(xlabel="n", ylabel="gradient evaluations to reach ε")
+        ax.set(xlabel="n", ylabel="ε × gradient evaluations to reach ε")
         ax.legend(title="exponent in n", loc="center left", bbox_to_anchor=(1, 0.5))
     every_cost = [cost for costs in series.values() for cost in costs]
     write_csv(pd.DataFrame(map(_point, every_cost)), path.with_suffix(".csv"))
@@ -113,22 +122,35 @@ def _by_method(selection: Selection) -> dict[tuple[str, str], list[Cost]]:
     return grouped(costs_to_tolerance(selection), lambda cost: _method(cost.run))
 
 
+def _times_epsilon(costs: Sequence[Cost]) -> list[Cost]:
+    """The table's costs are n^p/ε, and chains of one length need an ε that falls with n."""
+    return [
+        replace(cost, by_seed={seed: spent * cost.epsilon for seed, spent in cost.by_seed.items()}) for cost in costs
+    ]
+
+
 def _rate_row(name: str, costs: Sequence[Cost]) -> dict[str, str]:
-    run, (fitted,) = costs[0].run, exponents(costs, [COMPONENTS])
+    run, (fitted,) = costs[0].run, exponents(_times_epsilon(costs), [COMPONENTS])
     stated = reading = ""
     if is_known(run.algo_rate):
         stated = f"{run.algo_rate:.2f}" + ("" if run.algo_builtin in IN_THE_PAPERS_TABLE else " (its own paper)")
         readings = {Verdict.HOLDS: "agrees", Verdict.VIOLATED: "differs"}
         reading = readings.get(judge_exponent(fitted, run.algo_rate), "unclear")
-        if outside := sorted(cost.run.n for cost in costs if not cost.run.within_theory):
-            reading += f"; outside its theorem at n = {', '.join(map(str, outside))}"
     return {
         "method": name,
         "Table 1": stated,
         "fitted [95 % interval]": str(fitted),
         "reading": reading,
+        "within its theorem": _coverage([cost.run for cost in costs]),
         "run_ids": " ".join(run_ids(costs)),
     }
+
+
+def _coverage(runs: Sequence[Run]) -> str:
+    if any(run.L_understated for run in runs):
+        return "no: it assumes a larger L"
+    outside = [run for run in runs if not run.within_theory]
+    return f"no: {outside[0].theory.removeprefix(OUTSIDE_THEORY)}" if outside else "yes"
 
 
 def _point(cost: Cost) -> dict[str, object]:

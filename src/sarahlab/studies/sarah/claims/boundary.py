@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.expectations import expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Verdict, judge_range
+from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict, judge_range
 from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.labels import problem_key, problem_names
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.analysis.style import literal, series_style
 from sarahlab.analysis.variants import Sweep
-from sarahlab.core.schema import Run
+from sarahlab.core.schema import Run, is_known
 from sarahlab.studies.sarah import designs, probes
-from sarahlab.studies.sarah.claims.inequalities import descent
+from sarahlab.studies.sarah.claims.inequalities import descent, understated_L
+from sarahlab.studies.sarah.claims.methods import runs_as
 from sarahlab.studies.sarah.probes import BOUNDARY, DESCENT_EXCESS
 
 if TYPE_CHECKING:
@@ -36,10 +38,10 @@ def _judge(selection: Selection) -> Boundaries:
     with_exact_value = [run for run in selection.runs if BOUNDARY.exact in run.final]
     series = {"quadratics, worst μ (exact)": _exact(with_exact_value)}
     names = problem_names(selection.runs)
-    audited = [sample for sample in samples(selection) if sample.has(DESCENT_EXCESS)]
+    audited = [sample for sample in samples(selection) if DESCENT_EXCESS.mean in sample.run.final]
     for name, own in grouped(audited, lambda sample: names[problem_key(sample.run)]).items():
         by_m = grouped(own, lambda sample: sample.run.m)
-        series[f"{name} (sampled)"] = {m: _bracket(f"{name}, m = {m:g} (sampled)", by_m[m]) for m in by_m}
+        series[f"{name} (bracketed)"] = {m: _bracket(f"{name}, m = {m:g} (bracketed)", by_m[m]) for m in by_m}
         series[f"{name} (exact)"] = _exact([run for run in with_exact_value if names[problem_key(run)] == name])
     series = {name: cases for name, cases in series.items() if cases}
     distinct = {case.name: case for cases in series.values() for case in cases.values()}
@@ -56,16 +58,25 @@ def _exact(runs: Sequence[Run]) -> Series:
         which = "worst μ" if len({run.problem_id for run in of_m}) > 1 else "μ"
         name = f"quadratics, {which} = {worst.mu / worst.L_avg:.2g} L, m = {m:g} (exact)"
         measured = Estimate.exact(multiple(worst))
-        cases[m] = Case(name, judge_range(measured, lowest=1 - 1e-9), [run.run_id for run in of_m], measured, 1.0)
+        cases[m] = Case(
+            name,
+            judge_range(measured, lowest=1 - 1e-9),
+            [run.run_id for run in of_m],
+            measured,
+            1.0,
+            evidence=Evidence.EXACT,
+        )
     return cases
 
 
 def _bracket(name: str, sweep: Sequence[Sample]) -> Case:
     """The boundary lies above the last step up to which the inequality holds, and at most at the first that fails."""
-    judged = []
+    judged, kinds = [], set()
     for sample in sweep:
-        measured, bound = descent(sample, exact=False)
-        judged.append((round(sample.run.eta / sample.run.eta_theory, 9), judge_range(measured, highest=bound)))
+        # Where the boundary itself is known, the bracket shows what sampling makes of it.
+        left, bound = descent(sample, sampled_expectation if BOUNDARY.exact in sample.run.final else expectation)
+        judged.append((round(sample.run.eta / sample.run.eta_theory, 9), judge_range(left.trusted, highest=bound)))
+        kinds.add(left.evidence)
     first_failure = min((step for step, verdict in judged if verdict is Verdict.VIOLATED), default=math.inf)
     first_doubt = min((step for step, verdict in judged if verdict is not Verdict.HOLDS), default=math.inf)
     last_safe = max((step for step, _ in judged if step < first_doubt), default=0.0)
@@ -78,8 +89,9 @@ def _bracket(name: str, sweep: Sequence[Sample]) -> Case:
         middle, note = math.sqrt(last_safe * first_failure), ""
     else:
         middle, note = last_safe, "no step tried was seen to fail, so this is a lower limit"
+    evidence = Evidence.SAMPLED if Evidence.SAMPLED in kinds else Evidence.EXACT
     run_ids = [run_id for sample in sweep for run_id in sample.run_ids]
-    return Case(name, verdict, run_ids, Estimate(middle, last_safe, first_failure), 1.0, note)
+    return Case(name, verdict, run_ids, Estimate(middle, last_safe, first_failure), 1.0, note, evidence)
 
 
 def _picture(boundaries: Boundaries) -> Picture:
@@ -105,18 +117,25 @@ def _picture(boundaries: Boundaries) -> Picture:
         axes[1].yaxis.set_major_formatter("{x:g}")
         axes[0].figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
-    return Picture(draw, panels=2, width=3.6, height=3.6)
+    return Picture(draw, panels=2, width=3.6, height=4.0)
 
 
 STEP_SIZE_BOUND = Claim(
     name="step_size_bound",
+    title="The step-size bound: Lemma 1 fails at no step up to 2/(L(√(1 + 4m) + 1))",
     statement="Lemma 1's inequality fails at no step up to 2/(L(√(1 + 4m) + 1)). "
     "Measured is the smallest step at which it fails, as a multiple of that bound; "
-    "where it is sampled, the geometric middle of the steps that bracket it.",
-    applies=lambda run: run.algo_builtin == "sarah" and run.b == 1 and run.sampling == "uniform",
+    "where it is not known exactly, the geometric middle of the steps that bracket it.",
+    applies=lambda run: (
+        runs_as(run, "sarah")
+        and run.b == 1
+        and run.sampling == "uniform"
+        and is_known(run.eta * run.eta_theory * run.m)
+    ),
+    unmet=understated_L,
     sweep=Sweep(
         (designs.BOUNDARY,),
-        axes=("dataset", "problem", "problem.mu", "m", "eta"),
+        axes=("algo", "dataset", "problem", "problem.mu", "m", "eta"),
         subject=lambda run: (run.dataset, run.problem),
     ),
     probes=(probes.DESCENT, probes.EXACT_MOMENTS),

@@ -1,73 +1,154 @@
 """The cost until an iterate first reaches ε on the lower-bound chain."""
 
 import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement
-from sarahlab.analysis.claims.power_laws import judge_power_law
-from sarahlab.analysis.claims.verdict import Case, Verdict, judge_range
-from sarahlab.analysis.costs import Cost, costs_to_tolerance, spent
-from sarahlab.analysis.labels import chosen_settings, problem_key, problem_names
+from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.expectations import expected_cost
+from sarahlab.analysis.claims.power_laws import PowerLawFit, judge_power_law
+from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
+from sarahlab.analysis.costs import COMPONENTS, Cost, costs_to_tolerance
+from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.labels import configuration_names
+from sarahlab.analysis.matching import satisfies
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.statistics import Estimate
-from sarahlab.analysis.style import look
+from sarahlab.analysis.style import series_style
 from sarahlab.analysis.variants import Sweep
-from sarahlab.core.schema import Run
+from sarahlab.core.schema import Metric, Run, Status, is_known
 from sarahlab.studies.sarah import designs
-from sarahlab.studies.sarah.claims.scaling import ROOT_N
+from sarahlab.studies.sarah.claims.inequalities import unmet_conditions
+from sarahlab.studies.sarah.claims.methods import not_at_the_bound, runs_as
+from sarahlab.studies.sarah.claims.scaling import ROOT_N, theorems_cost
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A link costs about 1 + 3.3/√K times its limit, which lowers the exponent in 1/ε by more than the tolerance below this.
+MIN_LINKS = 170
+_AXES = ("algo", "problem.n", "problem.epsilon")
 
 
 def aims_at_the_chains_epsilon(run: Run) -> bool:
-    return run.problem == "chain" and run.problem_code is None and run.tol == run.problem_options.get("epsilon")
+    is_chain = run.problem == "chain" and run.problem_code is None and "gap" in run.problem_options
+    return is_chain and run.tol == run.problem_options.get("epsilon")
+
+
+def _links(run: Run) -> float:
+    return run.d / run.n
+
+
+def _constant(cost: Cost) -> float:
+    """The cost over LΔ√n/ε."""
+    run = cost.run
+    return cost.value / (run.L_avg * float(run.problem_options["gap"]) * math.sqrt(run.n) / cost.epsilon)
+
+
+def _judge_first_hit(name: str, selection: Selection) -> PowerLawFit:
+    costs = costs_to_tolerance(selection)
+    fit = judge_power_law({name: costs}, ROOT_N)
+    if not costs:
+        return fit
+    constants = [_constant(cost) for cost in costs]
+    collapse = f"the cost is {min(constants):.3g} to {max(constants):.3g} times LΔ√n/ε"
+    return replace(fit, cases=[replace(case, note=case.note or collapse) for case in fit.cases])
+
+
+def _first_hit_picture(fit: PowerLawFit) -> Picture:
+    (costs,) = fit.series.values()
+
+    def draw(axes: Sequence["Axes"]) -> None:
+        *laws, collapse = axes
+        pictures.power_law(fit).draw(laws)
+        for position, (n, of_n) in enumerate(grouped(costs, COMPONENTS.of).items()):
+            points = sorted((_links(cost.run), _constant(cost)) for cost in of_n)
+            collapse.plot(*zip(*points, strict=True), label=f"n = {n}", **series_style(position))
+        collapse.set(xlabel="links in a chain", ylabel="cost / (LΔ√n/ε)", ylim=(0, 1.25 * max(map(_constant, costs))))
+        collapse.set_title("one constant, if the cost is of order √n/ε", fontsize=7)
+        collapse.legend(loc="lower right")
+
+    return Picture(draw, panels=3, width=3.2, columns=3)
+
+
+def _short_or_off_the_bound(run: Run) -> str:
+    too_short = f"chains of fewer than {MIN_LINKS} links are too short for the limit" if _links(run) < MIN_LINKS else ""
+    return not_at_the_bound(run) or too_short
 
 
 def _named_costs(selection: Selection) -> list[tuple[str, Cost]]:
-    problems, named = problem_names(selection.runs), []
-    for cost in sorted(costs_to_tolerance(selection), key=lambda cost: (cost.run.algo, cost.run.n, cost.epsilon)):
-        words = [look(cost.run).label, *chosen_settings(cost.run), problems[problem_key(cost.run)]]
-        named.append((", ".join(filter(None, [*words, cost.configuration.mark])), cost))
-    return named
+    costs = sorted(costs_to_tolerance(selection), key=lambda cost: (cost.run.algo, cost.run.n, cost.epsilon))
+    names = configuration_names([cost.configuration for cost in costs], hidden=lambda run: ["tol"])  # it is ε again
+    return list(zip(names, costs, strict=True))
 
 
 def _judge_lower_bound(selection: Selection) -> Judgement:
+    """A gradient uncovers one link at most, so a method that stays in the span of its gradients cannot do better."""
     cases = []
     for name, cost in _named_costs(selection):
-        least, cheapest = cost.run.d / 2, min(spent(cost.configuration))
+        least, runs = cost.run.d / 2, cost.configuration.runs
+        hits = [run.final[Metric.GRAD_EVALS] for run in runs if run.status == Status.CONVERGED]
+        cheapest = min(hits or cost.by_seed.values())
         if cheapest >= least:
-            verdict = Verdict.HOLDS
+            verdict, evidence, note = Verdict.HOLDS, Evidence.BY_CONSTRUCTION, ""
+        elif hits:
+            verdict, evidence, note = Verdict.VIOLATED, Evidence.EXACT, ""
         else:
-            verdict = Verdict.INCONCLUSIVE if cost.censored else Verdict.VIOLATED
-        cases.append(Case(name, verdict, cost.configuration.run_ids, Estimate.exact(least), cheapest))
+            verdict, evidence, note = Verdict.INCONCLUSIVE, None, "it stopped short of the limit without reaching ε"
+        cases.append(Case(name, verdict, cost.configuration.run_ids, Estimate.exact(least), cheapest, note, evidence))
     return Judgement(cases)
 
 
 def _judge_upper_bound(selection: Selection) -> Judgement:
     cases = []
     for name, cost in _named_costs(selection):
-        run, by_seed = cost.run, spent(cost.configuration)
-        loops = math.ceil(2 * float(run.problem_options["gap"]) / (run.eta * (run.m + 1) * run.tol))
-        most = loops * (run.n + 2 * run.b * run.m)
-        measured = Estimate(cost.value)
-        if len(by_seed) > 1:
-            measured = Estimate(cost.value, min(by_seed), math.inf if cost.censored else max(by_seed))
-        cases.append(Case(name, judge_range(measured, highest=most), cost.configuration.run_ids, measured, most))
+        run = cost.run
+        # The hit is seen at the next full gradient.
+        most = theorems_cost(run, float(run.problem_options["gap"]), cost.epsilon) + run.n
+        cases.append(expected_cost(cost).against(most, name, cost.configuration.run_ids))
     return Judgement(cases)
+
+
+def _control(name: str, what: str, is_this_one: Callable[[Run], bool]) -> Claim:
+    return Claim(
+        name=f"control_{name}",
+        title=f"Control, which must fail: {what} reaches ε on the chain at a cost of order √n/ε",
+        statement=f"The test of first_hit_on_chain, on {what}.",
+        applies=lambda run: is_this_one(run) and aims_at_the_chains_epsilon(run),
+        sweep=Sweep((designs.CONTROLS,), _AXES),
+        judge=partial(_judge_first_hit, "the control"),
+        picture=_first_hit_picture,
+        is_control=True,
+    )
 
 
 CLAIMS = [
     Claim(
         name="first_hit_on_chain",
+        title="The first hit on the chain: SARAH reaches ε at a cost of order √n/ε",
         statement="On the lower-bound chain, the cost until an iterate first reaches ε grows as √n/ε.",
-        applies=lambda run: run.algo_builtin == "sarah" and aims_at_the_chains_epsilon(run),
-        sweep=Sweep((designs.CHAIN,), axes=("problem.n", "problem.epsilon")),
-        judge=lambda selection: judge_power_law({"m = n": costs_to_tolerance(selection)}, ROOT_N),
-        picture=pictures.power_law,
+        applies=lambda run: runs_as(run, "sarah") and aims_at_the_chains_epsilon(run),
+        unmet=_short_or_off_the_bound,
+        sweep=Sweep((designs.CHAIN,), _AXES),
+        judge=partial(_judge_first_hit, "m = n"),
+        picture=_first_hit_picture,
+    ),
+    _control(
+        "shorter_step",
+        "SARAH with a step of n^(−2/3)/L_avg",
+        lambda run: run.algo_builtin == "sarah" and satisfies(run, {"eta": "n**(-2/3)/L_avg"}),
+    ),
+    _control(
+        "gd", "GD with a step of 1/L_avg", lambda run: run.algo_builtin == "gd" and satisfies(run, {"eta": "1/L_avg"})
     ),
     Claim(
         name="chain_lower_bound",
-        statement="No method reaches ε on the chain with fewer than nK/2 gradients, for chains of K links. "
-        "Measured is that limit, and the bound is the cost.",
+        title="The chain's lower bound: no method reaches ε with fewer than nK/2 gradients",
+        statement="No method that stays in the span of its gradients reaches ε on the chain with fewer than nK/2 of "
+        "them, for chains of K links. Measured is that limit, and the bound is the cost.",
         applies=aims_at_the_chains_epsilon,
         judge=_judge_lower_bound,
         picture=partial(pictures.ratios, label="nK/2 over the cost of the cheapest seed"),
@@ -75,15 +156,17 @@ CLAIMS = [
     ),
     Claim(
         name="chain_upper_bound",
+        title="The chain's upper bound: SARAH reaches ε within Theorem 1's cost",
         statement="SARAH first reaches ε on the chain within the cost of Theorem 1.",
         applies=lambda run: (
-            run.algo_builtin == "sarah"
-            and run.within_theory
+            runs_as(run, "sarah")
             and aims_at_the_chains_epsilon(run)
-            and "gap" in run.problem_options
+            and is_known(run.eta * run.m * run.b)
+            and run.experiment != designs.CONTROLS.experiment
+            and not unmet_conditions(run)
         ),
         judge=_judge_upper_bound,
-        picture=partial(pictures.ratios, label="cost over Theorem 1's, with the range of the seeds"),
+        picture=pictures.ratios,
         needs_every_case=False,
     ),
 ]

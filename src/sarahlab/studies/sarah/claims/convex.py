@@ -8,28 +8,28 @@ from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.crossings import by_iterations, crossing, crossing_costs
-from sarahlab.analysis.claims.power_laws import PowerLawFit, judge_power_law
-from sarahlab.analysis.claims.verdict import Case, judge_range
-from sarahlab.analysis.costs import (
-    COMPONENTS,
-    INVERSE_EPSILON,
-    Cost,
-    Size,
-    costs_to_tolerance,
-    plot_costs,
-    run_ids,
-    spent,
-)
-from sarahlab.analysis.curves import build_curves
+from sarahlab.analysis.claims.crossings import crossing_costs
+from sarahlab.analysis.claims.expectations import expected_cost
+from sarahlab.analysis.claims.power_laws import PowerLawFit, judge_power_law, judge_upper_law
+from sarahlab.analysis.claims.samples import initial_gap, samples
+from sarahlab.analysis.claims.verdict import Case, Evidence, judge_range
+from sarahlab.analysis.costs import COMPONENTS, INVERSE_EPSILON, Cost, Size, costs_to_tolerance, plot_costs, run_ids
 from sarahlab.analysis.grouping import grouped
-from sarahlab.analysis.labels import setting
+from sarahlab.analysis.labels import configuration_names, setting
 from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.statistics import Estimate, sample_mean
+from sarahlab.analysis.statistics import MEAN_RISK, Estimate
 from sarahlab.analysis.style import series_style
 from sarahlab.analysis.variants import Sweep
-from sarahlab.core.schema import Metric, Run
+from sarahlab.core.schema import FINAL_OBJECTIVE, Metric, Run, is_known
 from sarahlab.studies.sarah import designs
+from sarahlab.studies.sarah.claims.inequalities import (
+    THEOREM4,
+    lacks_lower_bound,
+    lacks_strong_convexity,
+    unmet_conditions,
+)
+from sarahlab.studies.sarah.claims.methods import not_at_the_bound, runs_as
+from sarahlab.studies.sarah.claims.scaling import marked_if_settled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,13 +40,13 @@ NOTICEABLE = 1.1  # a smaller ratio of costs counts as no dependence
 
 GAMMA = Size("γ, with η = γ/L", lambda cost: cost.run.gamma)
 LONG_RUNS = Sweep(
-    (designs.CONVEX,), axes=("dataset", "problem", "gamma"), subject=lambda run: (run.dataset, run.problem)
+    (designs.CONVEX,), axes=("algo", "dataset", "problem", "gamma"), subject=lambda run: (run.dataset, run.problem)
 )
-COSTS = Sweep((designs.COST,), axes=("dataset.rows", "gamma"))
+COSTS = Sweep((designs.COST,), axes=("algo", "dataset.rows", "gamma"))
 
 
 def _is_long_run(run: Run) -> bool:
-    return run.algo_builtin == "sarahpp" and run.repeats == 1 and run.within_theory
+    return runs_as(run, "sarahpp") and run.repeats == 1 and Metric.INITIAL_OBJECTIVE in run.final
 
 
 def _name(run: Run) -> str:
@@ -54,23 +54,30 @@ def _name(run: Run) -> str:
 
 
 def _judge_corollary5(selection: Selection) -> PowerLawFit:
+    def theorem3(cost: Cost) -> float:
+        return 2 * initial_gap(cost.run) / (cost.run.eta * cost.epsilon)
+
     costs = crossing_costs(selection, Metric.MEAN_GRAD_NORM_SQ, EPSILONS, unit=Metric.ITERATIONS)
-    return judge_power_law(grouped(costs, lambda cost: _name(cost.run)), {INVERSE_EPSILON: 1.0}, at_most=True)
+    series = grouped(costs, lambda cost: _name(cost.run))
+    return marked_if_settled(judge_upper_law(series, {INVERSE_EPSILON: 1.0}, theorem3), costs)
+
+
+def _has_exact_gap(run: Run) -> bool:
+    return FINAL_OBJECTIVE.exact in run.final and is_known(run.max_iterations) and not run.deterministic
 
 
 def _judge_corollary6(selection: Selection) -> Judgement:
-    cases = []
-    for curve in build_curves(selection, Metric.SUBOPTIMALITY):
-        run, initial_gap = curve.run, curve.values.iloc[0, 0]
-        seeds = [by_iterations(selection.source, curve, seed) for seed in curve.runs]
-        for gap in GAPS:
-            iterations, censored = zip(*(crossing(seed, gap) for seed in seeds), strict=True)
-            measured = sample_mean(iterations)
-            if any(censored):
-                measured = measured._replace(high=math.inf)
-            bound = math.log(max(initial_gap / gap, 1.0)) / (run.mu * run.eta)
-            verdict = judge_range(measured, highest=bound)
-            cases.append(Case(f"{_name(run)}, ε = {gap:g}", verdict, curve.run_ids, measured, bound))
+    """An exact gap after T iterations answers it for the ε that T is allowed for. Long runs show when ε is reached."""
+    cases = [THEOREM4.case(sample) for sample in samples(selection.only(_has_exact_gap))]
+    long_runs = selection.only(lambda run: not _has_exact_gap(run))
+    for gap in GAPS:
+        costs = crossing_costs(long_runs, Metric.SUBOPTIMALITY, [gap], unit=Metric.ITERATIONS)
+        for cost, name in zip(costs, configuration_names([cost.configuration for cost in costs]), strict=True):
+            run = cost.run
+            if initial_gap(run) > gap:
+                allowed = math.ceil(math.log(initial_gap(run) / gap) / (run.mu * run.eta))
+                title = f"{run.dataset}: {name}, iterations to ε = {gap:g}"
+                cases.append(expected_cost(cost).against(allowed, title, cost.configuration.run_ids))
     return Judgement(cases)
 
 
@@ -80,24 +87,25 @@ class CostsOverGamma(Judgement):
 
 
 def _judge_cost_in_gamma(selection: Selection) -> CostsOverGamma:
-    by_n, cases = grouped(costs_to_tolerance(selection), COMPONENTS.of), []
-    for n, costs in by_n.items():
-        cheapest, dearest = min(costs, key=lambda cost: cost.value), max(costs, key=lambda cost: cost.value)
-        ratio = _ratio(dearest, cheapest) if len(costs) > 1 else Estimate(math.nan)
+    by_n = grouped(costs_to_tolerance(selection), COMPONENTS.of)
+    return CostsOverGamma([_spread_over_gamma(n, costs) for n, costs in by_n.items()], by_n)
+
+
+def _spread_over_gamma(n: int, costs: Sequence[Cost]) -> Case:
+    """The dearest and the cheapest are picked after the fact, so the intervals share their risk."""
+    cheapest, dearest = min(costs, key=lambda cost: cost.value), max(costs, key=lambda cost: cost.value)
+    expected = [expected_cost(cost, MEAN_RISK / len(costs)) for cost in costs]
+    lows, highs = [each.trusted.low for each in expected], [each.trusted.high for each in expected]
+    if len({cost.run.gamma for cost in costs}) < 2:
+        ratio, note = Estimate(math.nan), "only one γ was run"
+    else:
+        ratio = Estimate(dearest.value / cheapest.value, max(lows) / min(highs), max(highs) / min(lows))
         note = (
             f"cheapest: {setting(cheapest.run, 'gamma')}, {cheapest.value / n:.0f} passes; "
             f"dearest: {setting(dearest.run, 'gamma')}"
         )
-        cases.append(Case(f"n = {n}", judge_range(ratio, lowest=NOTICEABLE), run_ids(costs), ratio, NOTICEABLE, note))
-    return CostsOverGamma(cases, by_n)
-
-
-def _ratio(above: Cost, below: Cost) -> Estimate:
-    """From the ends of the two intervals. A censored cost has no upper end."""
-    top, bottom = sample_mean(spent(above.configuration)), sample_mean(spent(below.configuration))
-    low = top.low / bottom.high if math.isfinite(bottom.high) and not below.censored else 0.0
-    high = top.high / bottom.low if bottom.low > 0 and not above.censored else math.inf
-    return Estimate(top.value / bottom.value, low, high)
+    evidence = Evidence.EXACT if all(cost.is_exact for cost in costs) else Evidence.SAMPLED
+    return Case(f"n = {n}", judge_range(ratio, lowest=NOTICEABLE), run_ids(costs), ratio, NOTICEABLE, note, evidence)
 
 
 def _picture_over_gamma(judgement: CostsOverGamma) -> Picture:
@@ -117,29 +125,44 @@ def _judge_cost_in_n(selection: Selection) -> PowerLawFit:
     return judge_power_law(series, {COMPONENTS: 1.0}, at_most=True)
 
 
+def _has_gamma(run: Run) -> bool:
+    return runs_as(run, "sarahpp") and is_known(run.gamma)
+
+
 # The paper predicts no rate for the total cost. What can be tested is its two remarks: γ matters, and GD is the worst.
 CLAIMS = [
     Claim(
         name="corollary5",
+        title="Corollary 5: on convex sums, SARAH++ needs of order 1/ε iterations",
         statement="SARAH++ needs O(1/ε) iterations until the average of ‖∇F‖² is at most ε.",
         applies=_is_long_run,
+        lacks=lacks_lower_bound,
+        unmet=unmet_conditions,
         sweep=LONG_RUNS,
         judge=_judge_corollary5,
         picture=partial(pictures.power_law, cost_label="iterations"),
     ),
     Claim(
         name="corollary6",
-        statement="SARAH++ reaches a gap of ε within log((F(w₀) − F*)/ε)/(μη) iterations.",
-        applies=lambda run: _is_long_run(run) and run.mu > 0,
-        sweep=LONG_RUNS,
+        title="Corollary 6: on strongly convex sums, SARAH++ needs log(Δ/ε)/(μη) iterations",
+        statement="SARAH++ reaches an expected gap of ε within log((F(w₀) − F*)/ε)/(μη) iterations. "
+        "Measured is the exact gap against that ε, or the iterations against that number.",
+        applies=lambda run: (
+            (runs_as(run, "sarahpp") and _has_exact_gap(run)) or (_is_long_run(run) and LONG_RUNS.includes(run))
+        ),
+        lacks=lacks_strong_convexity,
+        unmet=unmet_conditions,
         judge=_judge_corollary6,
         picture=pictures.ratios,
+        needs_every_case=False,
     ),
     Claim(
         name="total_cost_in_gamma",
+        title="The total cost in γ: SARAH++'s cost depends on γ",
         statement="The open question: SARAH++'s total cost depends on γ. "
         "Measured is the dearest γ's cost over the cheapest's.",
-        applies=lambda run: run.algo_builtin == "sarahpp",
+        applies=_has_gamma,
+        unmet=not_at_the_bound,
         sweep=COSTS,
         judge=_judge_cost_in_gamma,
         picture=_picture_over_gamma,
@@ -147,8 +170,10 @@ CLAIMS = [
     ),
     Claim(
         name="total_cost_in_n",
+        title="The total cost in n: SARAH++'s cost grows no faster than GD's",
         statement="The open question: SARAH++'s total cost grows with n no faster than GD's, which is linear.",
-        applies=lambda run: run.algo_builtin == "sarahpp",
+        applies=_has_gamma,
+        unmet=not_at_the_bound,
         sweep=COSTS,
         judge=_judge_cost_in_n,
         picture=pictures.power_law,

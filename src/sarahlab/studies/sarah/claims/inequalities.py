@@ -2,167 +2,172 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement
+from sarahlab.analysis.claims.expectations import Expectation, expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Verdict, judge_range
+from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
 from sarahlab.analysis.curves import resolution
-from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.statistics import Estimate
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, OUTSIDE_THEORY, Run, Statistic, is_known
 from sarahlab.studies.sarah import designs, probes
-from sarahlab.studies.sarah.claims.expectations import expectation
 from sarahlab.studies.sarah.probes import DESCENT_EXCESS
 
-Sides = tuple[Estimate, float]  # the left side, and the right
+Expect = Callable[[Sample, Statistic, float, float], Expectation]  # given a statistic's floor and resolution
+Sides = tuple[Expectation, float]  # the left side, and the right
 
 # These experiments' runs are not audited or are meant to be past the bound, and have claims of their own.
-_SPECIALISED = (designs.BOUNDARY, designs.SCALING, designs.CHAIN, designs.COST, designs.TABLE1_RATES)
+_SPECIALISED = (designs.BOUNDARY, designs.SCALING, designs.CHAIN, designs.CONTROLS, designs.COST, designs.TABLE1_RATES)
 
 
 def is_general_evidence(run: Run) -> bool:
     return all(run.experiment != design.experiment for design in _SPECIALISED)
 
 
-def descent(sample: Sample, exact: bool = True) -> Sides:
+def descent(sample: Sample, expect: Expect) -> Sides:
     """(η/2) Σ E‖∇F(w_t)‖² ≤ F(w_0) − E F(w_end). The interval is that of the difference, which is paired."""
-    excess = expectation(sample, DESCENT_EXCESS, -sample.gap, exact)
-    if math.isinf(excess.value):
+    excess = expect(sample, DESCENT_EXCESS, -sample.gap, 0.0)
+    if math.isinf(excess.interval.value):
         return excess, 0.0
-    decrease = sample.start - expectation(sample, FINAL_OBJECTIVE, -math.inf, exact).value
-    return excess.shifted(decrease, blur=1e-14 * abs(sample.start)), float(decrease)
+    if excess.evidence is Evidence.SAMPLED:  # a loose lower bound of F can hide a heavy tail, which this sum shows
+        excess = excess._replace(doubt=excess.doubt or expect(sample, AVERAGE_GRADIENT, 0.0, 0.0).doubt)
+    decrease = sample.start - expect(sample, FINAL_OBJECTIVE, -math.inf, 0.0).interval.value
+    rounding = 1e-14 * max(abs(sample.start), abs(decrease))  # the two sides are equal for GD on a quadratic
+    return excess.shifted(decrease), decrease + rounding
 
 
-def _average_gradient(sample: Sample) -> Sides:
+def _average_gradient(sample: Sample, expect: Expect) -> Sides:
     bound = 2 * sample.gap / (sample.run.eta * max(sample.iterations, 1))
-    return expectation(sample, AVERAGE_GRADIENT, 0.0), bound
+    return expect(sample, AVERAGE_GRADIENT, 0.0, 0.0), bound * (1 + 1e-12)
 
 
-def _linear_rate(sample: Sample) -> Sides:
+def _linear_rate(sample: Sample, expect: Expect) -> Sides:
     run = sample.run
-    final_gap = expectation(sample, FINAL_OBJECTIVE, run.f_star).shifted(-run.f_star, blur=resolution(run))
+    final_gap = expect(sample, FINAL_OBJECTIVE, run.f_star, resolution(run)).shifted(-run.f_star, resolution(run))
     rate = max(1 - run.mu * run.eta, 0.0)
-    return final_gap, rate**sample.iterations * sample.gap
+    return final_gap, rate**sample.iterations * sample.gap * (1 + 1e-12)
 
 
-def _lacks_lower_bound(run: Run) -> str:
-    return "" if is_known(run.f_star) or is_known(run.f_lower_bound) else "no lower bound of F is known"
+def lacks_step(run: Run) -> str:
+    return "" if is_known(run.eta) else "the method has no setting eta"
 
 
-def _lacks_strong_convexity(run: Run) -> str:
+def lacks_lower_bound(run: Run) -> str:
+    has_one = is_known(run.f_star) or is_known(run.f_lower_bound)
+    return lacks_step(run) or ("" if has_one else "no lower bound of F is known")
+
+
+def lacks_strong_convexity(run: Run) -> str:
     if not run.mu > 0:
         return "F is not strongly convex"
-    return "" if is_known(run.f_star) else "F* is unknown"
+    return lacks_step(run) or ("" if is_known(run.f_star) else "F* is unknown")
 
 
-def _unmet_conditions(run: Run) -> str:
+def understated_L(run: Run) -> str:
+    return f"the stated L = {run.L:g} is below the proven constant" if run.L_understated else ""
+
+
+def unmet_conditions(run: Run) -> str:
     reasons = [] if run.within_theory else [run.theory.removeprefix(OUTSIDE_THEORY)]
-    if run.L_understated:
-        reasons.append(f"the stated L = {run.L:g} is below the proven constant")
     if run.held_to == "sarahpp" and not run.convex and not reasons:
         reasons.append("the components are not convex")
-    return "; ".join(reasons)
+    if run.held_to == "sarahpp" and run.m > run.max_iterations:
+        reasons.append("Algorithm 3 needs m ≤ T")
+    return "; ".join(filter(None, [*reasons, understated_L(run)]))
 
 
 @dataclass(frozen=True)
 class Inequality:
     name: str
+    title: str
     statement: str
     held_to: str
-    sides: Callable[[Sample], Sides]
+    statistic: Statistic  # of the left side
+    sides: Callable[[Sample, Expect], Sides]
+    lacks: Callable[[Run], str]
     covers: Callable[[Run], bool] = lambda run: True
-    lacks: Callable[[Run], str] = lambda run: ""  # what a side needs and the problem does not have
-    needs: Statistic = DESCENT_EXCESS  # which only an audit gives
 
-    def claims(self) -> list[Claim]:
-        """A run outside a theorem's conditions cannot refute it, so its inequality is judged under another name."""
-        within = Claim(
+    def speaks_of(self, run: Run) -> bool:
+        return run.held_to == self.held_to and self.covers(run)
+
+    def claim(self) -> Claim:
+        return Claim(
             name=self.name,
+            title=self.title,
             statement=self.statement,
-            applies=lambda run: run.held_to == self.held_to and self.covers(run) and is_general_evidence(run),
-            probes=(probes.DESCENT, probes.EXACT_MOMENTS),
-            judge=self._judge_within,
+            applies=lambda run: self.speaks_of(run) and is_general_evidence(run),
+            lacks=self.lacks,
+            unmet=unmet_conditions,
+            probes=(probes.DESCENT, probes.EXACT_MOMENTS, probes.EXACT_SPIKE),
+            judge=lambda selection: Judgement([self.case(sample) for sample in samples(selection)]),
             picture=pictures.ratios,
             needs_every_case=False,
         )
-        return [within, outside_conditions(within, self._judge_outside)]
 
-    def _judge_within(self, selection: Selection) -> Judgement:
-        cases = []
-        for sample in samples(selection):
-            if reason := self.lacks(sample.run) or _unmet_conditions(sample.run):
-                cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reason))
-            elif sample.has(self.needs):
-                cases.append(self._case(sample))
-            else:
-                note = "its iterates were not audited; run it with audit=2"
-                cases.append(Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note))
-        return Judgement(cases)
-
-    def _judge_outside(self, selection: Selection) -> Judgement:
-        outside = selection.only(lambda run: bool(_unmet_conditions(run)) and not self.lacks(run))
-        return Judgement([self._case(sample) for sample in samples(outside) if sample.has(self.needs)])
-
-    def _case(self, sample: Sample) -> Case:
-        measured, bound = self.sides(sample)
-        verdict = judge_range(measured, highest=bound)
-        notes = [_unmet_conditions(sample.run)]
+    def case(self, sample: Sample) -> Case:
+        run = sample.run
+        if not sample.has(self.statistic) or not sample.has_statistics:
+            note = "its iterates were not audited; run it with audit=2"
+            return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
+        left, bound = self.sides(sample, expectation)
+        notes = [unmet_conditions(run)]
         if sample.diverged:
             notes.append("a repetition diverged")
-        if sample.exact(DESCENT_EXCESS) is not None:
-            notes.append("the expectation is exact")
-        if sample.run.L_is_estimate:
+        if run.L_is_estimate:
             notes.append("L is an estimate")
-        if verdict is Verdict.INCONCLUSIVE and math.isinf(measured.high):
-            notes.append("too few repetitions; use more seeds or repeats")
-        return Case(sample.name, verdict, sample.run_ids, measured, bound, "; ".join(filter(None, notes)))
-
-
-def outside_conditions(claim: Claim, judge: Callable[[Selection], Judgement]) -> Claim:
-    statement = f"The inequality of {claim.name} where its conditions are not met. The paper does not claim this."
-    return replace(claim, name=f"{claim.name}_outside_conditions", statement=statement, judge=judge, is_aside=True)
+        if self.statistic == FINAL_OBJECTIVE and bound < resolution(run):
+            notes.append("the bound is below the resolution of F*")
+        return left.against(bound, sample.name, sample.run_ids, notes)
 
 
 _AVERAGE = "the mean of E‖∇F‖² over T iterates is at most 2(F(w₀) − F*)/(ηT)."
-INEQUALITIES = (
-    Inequality(
-        "lemma1",
-        "SARAH at a step within the bound: (η/2) Σ E‖∇F(w_t)‖² ≤ F(w₀) − E F(w_end), summed over its outer loops.",
-        held_to="sarah",
-        sides=descent,
-    ),
-    Inequality(
-        "theorem1",
-        f"SARAH with η ≤ 2/(L(√(1 + 4m) + 1)): {_AVERAGE}",
-        held_to="sarah",
-        sides=_average_gradient,
-        covers=lambda run: not run.b > 1,
-        lacks=_lacks_lower_bound,
-    ),
-    Inequality(
-        "theorem2",
-        f"SARAH with mini-batches and their larger step: {_AVERAGE}",
-        held_to="sarah",
-        sides=_average_gradient,
-        covers=lambda run: run.b > 1,
-        lacks=_lacks_lower_bound,
-    ),
-    Inequality(
-        "theorem3",
-        f"SARAH++ with η ≤ γ/L on convex components: {_AVERAGE}",
-        held_to="sarahpp",
-        sides=_average_gradient,
-        lacks=_lacks_lower_bound,
-    ),
-    Inequality(
-        "theorem4",
-        "SARAH++ with η ≤ γ/L, convex components and μ-strongly convex F: E F(ŵ) − F* ≤ (1 − μη)^T (F(w₀) − F*).",
-        held_to="sarahpp",
-        sides=_linear_rate,
-        lacks=_lacks_strong_convexity,
-        needs=FINAL_OBJECTIVE,
-    ),
+LEMMA1 = Inequality(
+    name="lemma1",
+    title="Lemma 1: at its step, SARAH descends in expectation",
+    statement="SARAH at a step within the bound: (η/2) Σ E‖∇F(w_t)‖² ≤ F(w₀) − E F(w_end), over its outer loops.",
+    held_to="sarah",
+    statistic=DESCENT_EXCESS,
+    sides=descent,
+    lacks=lacks_step,
 )
-CLAIMS = [claim for inequality in INEQUALITIES for claim in inequality.claims()]
+THEOREM1 = Inequality(
+    name="theorem1",
+    title="Theorem 1: SARAH's average squared gradient falls as 1/(ηT)",
+    statement=f"SARAH with η ≤ 2/(L(√(1 + 4m) + 1)): {_AVERAGE}",
+    held_to="sarah",
+    statistic=AVERAGE_GRADIENT,
+    sides=_average_gradient,
+    lacks=lacks_lower_bound,
+    covers=lambda run: not run.b > 1,
+)
+THEOREM2 = Inequality(
+    name="theorem2",
+    title="Theorem 2: with mini-batches, SARAH's average squared gradient falls as 1/(ηT)",
+    statement=f"SARAH with mini-batches and their larger step: {_AVERAGE}",
+    held_to="sarah",
+    statistic=AVERAGE_GRADIENT,
+    sides=_average_gradient,
+    lacks=lacks_lower_bound,
+    covers=lambda run: run.b > 1,
+)
+THEOREM3 = Inequality(
+    name="theorem3",
+    title="Theorem 3: on convex sums, SARAH++'s average squared gradient falls as 1/(ηT)",
+    statement=f"SARAH++ with η ≤ γ/L on convex components: {_AVERAGE}",
+    held_to="sarahpp",
+    statistic=AVERAGE_GRADIENT,
+    sides=_average_gradient,
+    lacks=lacks_lower_bound,
+)
+THEOREM4 = Inequality(
+    name="theorem4",
+    title="Theorem 4: on strongly convex sums, SARAH++'s gap shrinks by 1 − μη a step",
+    statement="SARAH++ with η ≤ γ/L, convex components and μ-strongly convex F: E F(ŵ) − F* ≤ (1 − μη)^T (F(w₀) − F*).",
+    held_to="sarahpp",
+    statistic=FINAL_OBJECTIVE,
+    sides=_linear_rate,
+    lacks=lacks_strong_convexity,
+)
+INEQUALITIES = (LEMMA1, THEOREM1, THEOREM2, THEOREM3, THEOREM4)
+CLAIMS = [inequality.claim() for inequality in INEQUALITIES]

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.expectations import Expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Verdict, judge_range
+from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
 from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.statistics import MEAN_RISK, Estimate, pooled_mean
+from sarahlab.analysis.statistics import MEAN_RISK, Estimate, Moments
 from sarahlab.analysis.style import PALETTE, literal
-from sarahlab.core.schema import Run
+from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Run
 from sarahlab.studies.sarah import probes
-from sarahlab.studies.sarah.claims.inequalities import is_general_evidence, outside_conditions
+from sarahlab.studies.sarah.claims.inequalities import is_general_evidence
 from sarahlab.studies.sarah.probes import STEP_EXCESS
 from sarahlab.tracking.query import RunSource
 
@@ -30,42 +31,49 @@ class StepwiseJudgement(Judgement):
     excesses: dict[str, list[Estimate]]  # by case, for each t
 
 
-def _meets_conditions(run: Run) -> bool:
-    has_short_step = run.eta * run.L_max <= 1 + 1e-9
-    has_true_L = run.L_max <= run.L * (1 + 1e-9)
-    return run.sampling == "uniform" and has_short_step and has_true_L
+def _unmet_conditions(run: Run) -> str:
+    if run.sampling != "uniform":
+        return "the samples are not uniform"
+    if run.eta * run.L_max > 1 + 1e-9:
+        return "the step is above 1/L"
+    return "the stated L is below the proven constant" if run.L_max > run.L * (1 + 1e-9) else ""
 
 
 def _judge(selection: Selection) -> StepwiseJudgement:
     cases, excesses = [], {}
     for sample in samples(selection):
-        excesses[sample.name] = _excesses(selection.source, sample)
-        cases.append(_worst_step(sample, excesses[sample.name]))
+        is_exact = STEP_EXCESS.exact in sample.run.final
+        steps = _exact_excesses(selection.source, sample) if is_exact else _sampled_excesses(selection.source, sample)
+        excesses[sample.name] = [step.interval for step in steps]
+        cases.append(_worst_step(sample, steps))
     return StepwiseJudgement(cases, excesses)
 
 
-def _excesses(source: RunSource, sample: Sample) -> list[Estimate]:
+def _exact_excesses(source: RunSource, sample: Sample) -> list[Expectation]:
+    history = source.history(sample.run, STEP_EXCESS.exact)
+    return [Expectation(Estimate.exact(history[step]), Evidence.EXACT) for step in sorted(history)]
+
+
+def _sampled_excesses(source: RunSource, sample: Sample) -> list[Expectation]:
+    """Tails are not tracked step by step, so those of the run's gradients and of its last gap stand in."""
+    doubt = sampled_expectation(sample, AVERAGE_GRADIENT, 0.0).doubt
+    doubt = doubt or sampled_expectation(sample, FINAL_OBJECTIVE, sample.start - sample.gap).doubt
     means = [source.history(run, STEP_EXCESS.mean) for run in sample.runs]
     deviations = [source.history(run, STEP_EXCESS.sd) for run in sample.runs]
-    counts = [run.repeats for run in sample.runs]
-    steps = sorted(set(means[0]).intersection(*means))
-    return [
-        pooled_mean(
-            [mean[step] for mean in means],
-            [deviation.get(step, math.inf) for deviation in deviations],
-            counts,
-            risk=MEAN_RISK / len(steps),  # shared out over the steps
-        )
-        for step in steps
-    ]
+    sizes = [run.repeats for run in sample.runs]
+    steps, found = sorted(set(means[0]).intersection(*means)), []
+    for step in steps:
+        moments = Moments.pooled([mean[step] for mean in means], [sd.get(step, math.inf) for sd in deviations], sizes)
+        interval = moments.interval(risk=MEAN_RISK / len(steps))  # shared out over the steps
+        found.append(Expectation(interval, Evidence.SAMPLED, doubt))
+    return found
 
 
-def _worst_step(sample: Sample, excesses: Sequence[Estimate]) -> Case:
-    verdicts = [judge_range(excess, highest=1e-14 * abs(sample.start)) for excess in excesses]
-    worst = next(verdict for verdict in (Verdict.VIOLATED, Verdict.INCONCLUSIVE, Verdict.HOLDS) if verdict in verdicts)
-    with_worst = [t for t, verdict in enumerate(verdicts) if verdict is worst]
-    t = max(with_worst, key=lambda t: excesses[t].value)
-    return Case(sample.name, worst, sample.run_ids, excesses[t], 0.0, f"at t = {t}")
+def _worst_step(sample: Sample, steps: Sequence[Expectation]) -> Case:
+    rounding = 1e-14 * abs(sample.start)
+    cases = [step.against(rounding, sample.name, sample.run_ids, [f"at t = {t}"]) for t, step in enumerate(steps)]
+    badness = [Verdict.HOLDS, Verdict.INCONCLUSIVE, Verdict.VIOLATED]
+    return replace(max(cases, key=lambda case: (badness.index(case.verdict), case.measured.value)), bound=0.0)
 
 
 def _picture(judgement: StepwiseJudgement) -> Picture:
@@ -78,22 +86,21 @@ def _picture(judgement: StepwiseJudgement) -> Picture:
             ax.fill_between(range(len(value)), low, high, color=PALETTE[0], alpha=0.25, linewidth=0)
             ax.axhline(0, color="black", linewidth=1)
             ax.set(xlabel="t", ylabel="left side − right side")
-            ax.set_title(literal(case.name.replace(": ", "\n")), fontsize=7)
+            ax.set_title(literal(case.name.replace(": ", "\n") + f"\n{case.verdict}, {case.evidence}"), fontsize=7)
 
-    return Picture(draw, panels=len(shown), width=3.6, height=2.3)
+    return Picture(draw, panels=len(shown), width=3.6, height=2.6)
 
 
 LEMMA2 = Claim(
     name="lemma2",
+    title="Lemma 2: on convex sums, each step of SARAH descends while ‖v‖² is large",
     statement="SARAH with η ≤ 1/L on convex components, at every t: "
     "E F(w_{t+1}) ≤ E F(w_t) − (η/2) E‖∇F(w_t)‖² + (η/2)(Lη E‖v₀‖² − E‖v_t‖²). Measured is left less right.",
     applies=lambda run: STEP_EXCESS.mean in run.final and is_general_evidence(run),
+    unmet=_unmet_conditions,
     probes=(probes.EACH_STEP,),
-    judge=lambda selection: _judge(selection.only(_meets_conditions)),
+    judge=_judge,
     picture=_picture,
     needs_every_case=False,
 )
-CLAIMS = [
-    LEMMA2,
-    outside_conditions(LEMMA2, lambda selection: _judge(selection.only(lambda run: not _meets_conditions(run)))),
-]
+CLAIMS = [LEMMA2]

@@ -1,0 +1,117 @@
+"""Where Theorems 3 and 4 fail on the spike, exactly, over γ, m/n and T/n."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm
+from matplotlib.image import AxesImage
+
+from sarahlab.analysis.canvas import panels
+from sarahlab.analysis.claims.expectations import expectation
+from sarahlab.analysis.claims.samples import samples
+from sarahlab.analysis.output import Drawn, Section, write_csv
+from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.variants import Sweep
+from sarahlab.core.schema import Run
+from sarahlab.studies.sarah import designs
+from sarahlab.studies.sarah.claims.inequalities import THEOREM3, THEOREM4, unmet_conditions
+
+SWEEP = Sweep((designs.SPIKE,), axes=("problem.n", "gamma", "m", "max_iterations"))
+THEOREMS = {"Theorem 3": THEOREM3, "Theorem 4": THEOREM4}
+MAX_COLUMNS = 6
+
+
+class Point(NamedTuple):
+    theorem: str
+    n: int
+    gamma: float
+    m_over_n: float
+    T_over_n: float
+    ratio: float  # the left side over the bound
+    run_ids: str
+
+
+def add_failure_map(section: Section, selection: Selection, out: Path) -> None:
+    points = _exact_points(selection)
+    if points.empty:
+        return
+    path = out / "spike_map"
+    write_csv(points, path.with_suffix(".csv"))
+    lengths = sorted(points["T_over_n"].unique())[-MAX_COLUMNS:]
+    sizes = ", ".join(map(str, sorted(points["n"].unique())))
+    title = f"Where Theorems 3 and 4 fail on the spike: left side over bound, exact, at the worst of n = {sizes}"
+    with panels(path, 2 * len(lengths), max(2.5, 7.5 / len(lengths)), 2.5, columns=len(lengths)) as axes:
+        cells = [(theorem, length) for theorem in THEOREMS for length in lengths]
+        for ax, (theorem, length) in zip(axes, cells, strict=True):
+            image = _draw_panel(ax, points, (points["theorem"] == theorem) & (points["T_over_n"] == length))
+            ax.set_title(f"{theorem}, T = {length:g}n")
+        figure = axes[0].figure
+        figure.suptitle(title, fontweight="bold", fontsize=9)
+        bar = figure.colorbar(image, ax=axes, shrink=0.6, extend="both", ticks=[-2, -1, 0, 1, 2])
+        bar.set_ticklabels(["0.01", "0.1", "1", "10", "100"])
+        bar.set_label("holds  ←  ratio  →  fails")
+    run_ids = list(dict.fromkeys(" ".join(points["run_ids"]).split()))
+    section.figures.append(Drawn(path.with_suffix(".png"), title, run_ids))
+    section.summary.append(_advice(points))
+
+
+def _exact_points(selection: Selection) -> pd.DataFrame:
+    def is_on_the_map(run: Run) -> bool:
+        return not SWEEP.changes(run) and not unmet_conditions(run)
+
+    runs, points = SWEEP.among(selection.source, selection.candidates, selection.code_version), []
+    for sample in samples(runs.only(is_on_the_map).only(lambda run: not runs.mark(run))):
+        run = sample.run
+        for name, theorem in THEOREMS.items():
+            if theorem.statistic.exact in run.final:
+                left, bound = theorem.sides(sample, expectation)
+                ratio = left.interval.value / bound if bound > 0 else np.inf
+                place = (run.n, run.gamma, round(run.m / run.n, 2), round(run.max_iterations / run.n, 2))
+                points.append(Point(name, *place, ratio, " ".join(sample.run_ids)))
+    return pd.DataFrame(points)
+
+
+def _draw_panel(ax: Axes, points: pd.DataFrame, shown: pd.Series) -> AxesImage:
+    """Algorithm 3 needs m ≤ T, so the cells beyond that are empty."""
+    gammas, caps = sorted(points["gamma"].unique()), sorted(points["m_over_n"].unique())
+    worst = points[shown].pivot_table("ratio", "gamma", "m_over_n", aggfunc="max").reindex(index=gammas, columns=caps)
+    logs = np.log10(worst.to_numpy(dtype=float).clip(1e-300, 1e300))
+    image = ax.imshow(logs, origin="lower", aspect="auto", cmap="RdBu_r", norm=TwoSlopeNorm(0, -2, 2))
+    for (row, column), ratio in np.ndenumerate(worst.to_numpy(dtype=float)):
+        if not np.isnan(ratio):
+            colour, weight = "white" if abs(logs[row, column]) > 1.2 else "black", "bold" if ratio > 1 else "normal"
+            ax.text(column, row, _short(ratio), ha="center", va="center", fontsize=5.5, color=colour, fontweight=weight)
+    ax.set_xticks(range(len(caps)), [f"{cap:g}" for cap in caps])
+    ax.set_yticks(range(len(gammas)), [f"{gamma:.3g}" for gamma in gammas])
+    ax.set(xlabel="m/n", ylabel="γ, with η = γ/L")
+    ax.grid(visible=False)
+    return image
+
+
+def _short(ratio: float) -> str:
+    if 0.01 <= ratio < 1000:
+        return f"{ratio:.2f}" if ratio < 10 else f"{ratio:.0f}"
+    return f"{ratio:.0e}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def _advice(points: pd.DataFrame) -> str:
+    failing = points[points["ratio"] > 1]
+    if failing.empty:
+        return "Theorems 3 and 4 held on every spike tried. That is evidence, and no proof."
+    limits = [
+        text.format(limit)
+        for column, text in (("gamma", "γ ≤ {:.3g}"), ("m_over_n", "m ≤ {:g}n"))
+        for limit in _largest_below(points[column], failing[column].min())
+    ]
+    if not limits:
+        return "Theorems 3 or 4 failed on a spike even at the smallest γ and at the smallest m tried."
+    where = " or ".join(limits).replace(" 1n", " n")
+    return f"On every spike tried, Theorems 3 and 4 held where {where}. That is evidence, and no proof."
+
+
+def _largest_below(values: Sequence[float], limit: float) -> list[float]:
+    return sorted(value for value in values if value < limit)[-1:]

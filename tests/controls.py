@@ -1,0 +1,56 @@
+"""Methods that ask to be held to the paper's claims, and each break some of them."""
+
+import numpy as np
+
+from sarahlab import algorithm
+
+AS_SARAH = {"held_to": "sarah", "theory": "1/L", "eta": "theory", "m": 0, "b": 1}
+AS_SARAHPP = {"held_to": "sarahpp", "theory": "1/L", "eta": "theory", "gamma": 0.5}
+
+
+def burn(oracle, gradients):
+    oracle.gradient(oracle.w, np.zeros(max(int(gradients), 1), dtype=int))
+
+
+@algorithm(**AS_SARAH)
+def uphill(oracle, eta, m, b):
+    for _ in oracle.outer_loops():
+        oracle.step(oracle.w + eta * oracle.full_gradient())
+
+
+@algorithm(**AS_SARAH)
+def wasteful(oracle, eta, m, b):
+    """Gradient descent that pays n times the square of what a step of SARAH costs."""
+    for _ in oracle.outer_loops():
+        burn(oracle, oracle.n * ((oracle.n + 2 * b * m) / (m + 1)) ** 2)
+        oracle.step(oracle.w - eta * oracle.full_gradient())
+
+
+@algorithm(**AS_SARAH, waste=0)
+def leap(oracle, eta, m, b, waste):
+    """To the far end of every chain, which no gradient has shown it."""
+    burn(oracle, waste)
+    oracle.step(np.full(oracle.d, 1e3))
+    oracle.full_gradient()
+
+
+@algorithm(**AS_SARAHPP)
+def dawdle(oracle, eta, gamma):
+    """Its distance from the optimum falls as t^(−1/4)."""
+    for t in oracle.outer_loops():
+        oracle.step(oracle.w - eta / (4 * t) * oracle.full_gradient())
+
+
+@algorithm(**AS_SARAHPP)
+def heedless(oracle, eta, gamma):
+    """It ignores γ, and pays n² for a step."""
+    for _ in oracle.outer_loops():
+        burn(oracle, oracle.n**2)
+        oracle.step(oracle.w - eta * oracle.full_gradient())
+
+
+@algorithm(**AS_SARAH)
+def jittery(oracle, eta, m, b):
+    """Its randomness is hidden from the oracle."""
+    for _ in oracle.outer_loops():
+        oracle.step(oracle.w - eta * np.random.default_rng().uniform(0.5, 1) * oracle.full_gradient())
