@@ -27,6 +27,8 @@ seed: 0
 repeats: 1              # independent repetitions in one tracked run
 checkpoint_every: null  # in passes, or never
 audit: auto             # measure the mean of |grad F|^2 over the iterates: auto, all, or a density (0 is off)
+compile: auto           # run your own algorithm as machine code: auto, true or false
+check: true             # test your own problem's gradients and constants before any work
 force: false            # run again even if finished
 
 tracking:

@@ -47,7 +47,7 @@ def pytest_configure(config):
 
 def pytest_collection_modifyitems(items):
     items.sort(
-        key=lambda item: item.path.stem not in ("test_sweeps", "test_experiments", "test_pipeline")
+        key=lambda item: item.path.stem not in ("test_sweeps", "test_experiments", "test_pipeline", "test_tutorial")
     )  # the slowest start first
 
 
@@ -124,6 +124,12 @@ class Lab:
                 output, found = log.read(), process.exitcode
         assert found == status, output
         assert "Traceback" not in output, output
+        return output
+
+    def python(self, script):
+        process = self.start(script=self.folder / script)
+        output = process.communicate(timeout=280)[0]
+        assert process.returncode == 0, output
         return output
 
     def source(self):

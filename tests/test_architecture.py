@@ -21,10 +21,10 @@ MAY_IMPORT = {
     "core": set(),
     "compiled": {"core", "numba"},
     "data": {"core", "compiled"},
-    "problems": {"core", "compiled"},
-    "solvers": {"core", "compiled", "problems"},
+    "problems": {"core", "compiled", "numba"},
+    "solvers": {"core", "compiled", "problems", "numba"},
     "tracking": {"core", "mlflow"},
-    "pipeline": {"core", "data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
+    "pipeline": {"core", "compiled", "data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
     "analysis": {"core", "tracking"},
     "studies": {"core", "problems", "solvers", "tracking", "analysis"},
     "commands": {"core", "tracking", "pipeline", "analysis", "studies", "omegaconf"},
@@ -84,7 +84,8 @@ def test_the_engine_names_no_algorithm_and_no_theorem(layer):
 
 
 def test_no_module_reaches_into_anothers_private_members():
-    foreign = {"_replace", "_cache", "_apply_overrides_to_config"}  # of named tuples, of numba and of Hydra
+    of_numba = {"_cache", "_getvalue", "_final_module", "_optimize_final_module"}
+    foreign = {"_replace", "_asdict", "_apply_overrides_to_config", *of_numba}  # of named tuples, and of Hydra
     for file, tree in trees(ROOT / "src") + trees(ROOT / "benchmarks"):
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr) and node.attr not in foreign:

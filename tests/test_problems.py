@@ -35,6 +35,7 @@ def jacobian(function, w, h=1e-6):
 def test_gradients_and_constants(name):
     make, scale = PROBLEMS[name]
     problem, rng = make(), np.random.default_rng(0)
+    sarahlab.check(problem)
     for _ in range(15):
         w = scale * rng.standard_normal(problem.d)
         gradient = problem.gradient(w)

@@ -174,7 +174,7 @@ def draws(problem, b, count, **settings):
     def collect(oracle):
         batches.extend(tuple(oracle.sample(b)) for _ in range(count))
 
-    solve(problem, collect, **settings)
+    solve(problem, collect, compile=False, **settings)
     return batches
 
 
@@ -213,7 +213,7 @@ def test_an_algorithm_can_neither_dodge_the_count_nor_outlive_the_budget():
             except Exception:
                 continue
 
-    assert solve(PROBLEM, greedy, passes=1).grad_evals == 99
+    assert solve(PROBLEM, greedy, passes=1, compile=False).grad_evals == 99
 
 
 def test_a_second_process_compiles_nothing_and_loads_neither_hydra_nor_mlflow():

@@ -165,7 +165,7 @@ def test_an_edit_to_sarahs_own_code_unties_its_closed_form(lab, tmp_path_factory
     for folder in ("src", "conf"):
         shutil.copytree(ROOT / folder, edited / folder, ignore=shutil.ignore_patterns("__pycache__"))
     source = edited / "src/sarahlab/solvers/algorithms/sarah.py"
-    source.write_text(source.read_text().replace("StepRule(eta)", "StepRule(-eta)", 1))
+    source.write_text(source.read_text().replace("v.inner_steps(m, eta)", "v.inner_steps(m, 40 * eta)", 1))
     job = ["problem=quadratic", "eta=theory", "m=8", "outer_loops=1", "audit=all", "repeats=50"]
     environment = os.environ | {"PYTHONPATH": str(edited / "src")}
     subprocess.run([sys.executable, "-m", "sarahlab", "run", *job], cwd=lab.folder, env=environment, check=True)

@@ -8,17 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sarahlab.analysis.frames import load_runs
+    from sarahlab.commands.library import sweep
     from sarahlab.core.errors import SarahLabError
     from sarahlab.core.schema import Status
+    from sarahlab.data.library import load_data
     from sarahlab.problems.base import Problem
     from sarahlab.problems.chain import ChainProblem
+    from sarahlab.problems.checks import check
     from sarahlab.problems.least_squares import LeastSquaresProblem
     from sarahlab.problems.logistic import LogisticProblem
     from sarahlab.problems.network import NetworkProblem
+    from sarahlab.problems.own_loss import LinearLossProblem
     from sarahlab.problems.penalised import PenalisedLogisticProblem
     from sarahlab.problems.quadratic import QuadraticProblem
     from sarahlab.problems.sigmoid import SigmoidProblem
     from sarahlab.solvers.algorithm import algorithm
+    from sarahlab.solvers.estimators.recursive_kernels import StepRule
     from sarahlab.solvers.oracle import Oracle
     from sarahlab.solvers.result import Result
     from sarahlab.solvers.solve import solve
@@ -28,6 +33,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ChainProblem",
     "LeastSquaresProblem",
+    "LinearLossProblem",
     "LogisticProblem",
     "NetworkProblem",
     "Oracle",
@@ -38,15 +44,20 @@ __all__ = [
     "SarahLabError",
     "SigmoidProblem",
     "Status",
+    "StepRule",
     "algorithm",
+    "check",
+    "load_data",
     "load_runs",
     "solve",
+    "sweep",
 ]
 
 # Imported on first use: solving must not load MLflow, and drawing must not load numba.
 _HOMES = {
     "ChainProblem": "problems.chain",
     "LeastSquaresProblem": "problems.least_squares",
+    "LinearLossProblem": "problems.own_loss",
     "LogisticProblem": "problems.logistic",
     "NetworkProblem": "problems.network",
     "Oracle": "solvers.oracle",
@@ -57,9 +68,13 @@ _HOMES = {
     "SarahLabError": "core.errors",
     "SigmoidProblem": "problems.sigmoid",
     "Status": "core.schema",
+    "StepRule": "solvers.estimators.recursive_kernels",
     "algorithm": "solvers.algorithm",
+    "check": "problems.checks",
+    "load_data": "data.library",
     "load_runs": "analysis.frames",
     "solve": "solvers.solve",
+    "sweep": "commands.library",
 }
 
 

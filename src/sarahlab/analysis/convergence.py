@@ -16,6 +16,7 @@ from sarahlab.analysis.output import Drawn, write_csv
 from sarahlab.analysis.style import AXIS_LABELS, DASHES, MARKERS, PALETTE, literal, look
 from sarahlab.core.schema import Metric, Run
 
+_USERS_METHOD: dict[str, Any] = {"linewidth": 1.9, "markersize": 4.5, "zorder": 3}
 HEADROOM = 100  # a diverging curve is followed this far above the start
 CHARACTERS_PER_INCH, HANDLE_CHARACTERS = 19, 7  # in a legend
 _LEGEND_BELOW: dict[str, Any] = {
@@ -109,7 +110,8 @@ def _draw_panel(
     lines = []
     for k, (curve, table, style) in enumerate(zip(curves, points, styles, strict=True)):
         every = (0.02 + 0.17 * k / len(curves), 0.2) if len(table) > 8 and not curve.diverged else None
-        lines += ax.plot(table[x], table["median"].clip(upper=10 * top), markevery=every, **style)
+        emphasis = _USERS_METHOD if curve.run.algo_code else {}
+        lines += ax.plot(table[x], table["median"].clip(upper=10 * top), markevery=every, **style, **emphasis)
         low, high = table["min"].clip(curve.floor, 10 * top), table["max"].clip(upper=10 * top)
         ax.fill_between(table[x], low, high, color=style["color"], alpha=0.15, linewidth=0)
         if curve.diverged and len(table):

@@ -6,7 +6,7 @@ from typing import Any
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import COUNT, REAL, same_value
-from sarahlab.core.schema import BUDGET_PARAMS, SHARED_SETTINGS, Run, is_known, read_value
+from sarahlab.core.schema import BUDGET_PARAMS, SHARED_SETTINGS, Run, Tag, is_known, read_value
 
 Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
 
@@ -14,9 +14,13 @@ _WHOLE = ("m", "b", BUDGET_PARAMS["outer_loops"], BUDGET_PARAMS["iterations"])  
 
 
 def satisfies(run: Run, conditions: Conditions) -> bool:
-    return all(
-        any(has_value(run, column, value) for value in alternatives(wanted)) for column, wanted in conditions.items()
-    )
+    return all(_has_any(run, column, wanted) for column, wanted in conditions.items())
+
+
+def _has_any(run: Run, column: str, wanted: Any) -> bool:
+    if column == Tag.IDENTITY and isinstance(wanted, set):  # a sweep asks for thousands
+        return run.identity in wanted
+    return any(has_value(run, column, value) for value in alternatives(wanted))
 
 
 def alternatives(wanted: Any) -> list[Any]:

@@ -8,7 +8,8 @@ from sarahlab.core.schema import Metric, Run
 
 # From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999933")
-_SPARE_COLOURS = ("#EE3377", "#6699CC", "#997700", "#004488", "#BB5566")
+_SPARE_COLOURS = ("#EE0022", "#FF00AA", "#CC00FF")
+_SPARE_MARKERS = "Xx+1"
 MARKERS = "osD^vP<>"
 DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
 
@@ -24,11 +25,10 @@ AXIS_LABELS: dict[str, str] = {
 
 
 def look(run: Run) -> Look:
-    """The one that its algorithm declared, or else one that follows from its name."""
-    if run.algo_label and run.algo_colour and run.algo_marker:
-        return Look(run.algo_label, run.algo_colour, run.algo_marker)
+    """What its algorithm declared. A user's method is otherwise in a hot colour that no built-in one has."""
     pick = zlib.crc32(run.algo.encode())
-    return Look(run.algo, _SPARE_COLOURS[pick % len(_SPARE_COLOURS)], "123"[pick % 3])
+    colour, marker = _SPARE_COLOURS[pick % len(_SPARE_COLOURS)], _SPARE_MARKERS[pick % len(_SPARE_MARKERS)]
+    return Look(run.algo_label or run.algo, run.algo_colour or colour, run.algo_marker or marker)
 
 
 def series_style(position: int) -> dict[str, Any]:

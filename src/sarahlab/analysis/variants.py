@@ -84,9 +84,13 @@ def count_missing(design: Design, runs: Sequence[Run]) -> int:
 
 
 def missing_notes(designs: Sequence[Design], runs: Sequence[Run]) -> list[str]:
-    notes = []
+    notes, untouched = [], []
     for design in designs:
-        if missing := count_missing(design, runs):
+        if (missing := count_missing(design, runs)) == len(design.cells) and len(designs) > 1:
+            untouched.append(design.name)
+        elif missing:
             remedy = command("run", f"experiment={design.name}")
             notes.append(f"{missing} of {len(design.cells)} runs are missing; make them with: {remedy}")
+    if untouched:
+        notes.append(f"Not run: {', '.join(untouched)}. Make one with: {command('run', f'experiment={untouched[0]}')}")
     return notes

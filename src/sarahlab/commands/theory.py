@@ -7,11 +7,30 @@ from sarahlab.commands.options import analysis_parser
 from sarahlab.studies.sarah.study import STUDY
 from sarahlab.tracking.query import RunSource
 
+STEPS = ",".join(f"{2.0**power:g}*theory" for power in range(-1, 8))
+
 
 def main(arguments: Sequence[str]) -> None:
     parser = analysis_parser("theory", "Test the paper's theory from MLflow alone.")
     parser.add_argument("--experiment", action="append", metavar="NAME", help="judge only these; repeatable")
-    options = parser.parse_args(arguments)
+    parser.add_argument(
+        "overrides",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="first run this job at steps from 1/2 to 128 times the theoretical one, as in: algo=mine passes=10",
+    )
+    options = parser.parse_intermixed_args(arguments)
+    if options.overrides:
+        _sweep_the_step(options.overrides)
     section, _ = check_claims(STUDY, RunSource(), options.out, options.experiment, options.code_version)
     section.show()
     print(f"wrote {options.out / VERDICTS_FILE}, which lists every case, and a plot for each claim that has runs")
+
+
+def _sweep_the_step(overrides: Sequence[str]) -> None:
+    from sarahlab.commands import run  # late, as judging alone needs no Hydra
+
+    given = {override.partition("=")[0] for override in overrides}
+    defaults = {"eta": STEPS, "repeats": "30", "checkpoint_every": "never"}
+    run.main(["-m", *(f"{key}={value}" for key, value in defaults.items() if key not in given), *overrides])
+    print()

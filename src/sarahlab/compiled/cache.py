@@ -19,8 +19,9 @@ from sarahlab.core.files import cache_dir
 
 
 class KernelCache(NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], of: Callable[..., Any] | None = None) -> None:
+        """``of`` is the user's function, if that is what is compiled. Its entries are filed under ``function``."""
+        self._function, self._outside = function, [of] if of else []
         # Read now: once the module is imported, an edit on disk no longer changes what is compiled.
         self._source = package_digest("data") if function.__module__.startswith("sarahlab.data") else solver_version()
 
@@ -42,7 +43,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
 
     def _folder(self, argument_types: Any) -> Path | None:
         """None if outside code depends on something that has no digest. It is then compiled in every process."""
-        outside = outside_digest(_classes_in(argument_types))
+        outside = outside_digest([*self._outside, *_classes_in(argument_types)])
         if outside is None:
             return None
         return cache_dir() / "kernels" / digest([package_digest("compiled"), self._source, outside])
@@ -60,5 +61,7 @@ def _classes_in(numba_types: Any) -> Iterator[type]:
     for numba_type in numba_types:
         if isinstance(numba_type, types.BaseNamedTuple):
             yield numba_type.instance_class
+        if isinstance(numba_type, types.StructRef):
+            yield from _classes_in(numba_type.field_dict.values())
         if isinstance(numba_type, types.BaseTuple):
             yield from _classes_in(numba_type.types)

@@ -10,12 +10,15 @@ from numba.core import event, types
 from numba.extending import overload_method, register_jitable
 
 from sarahlab.compiled.cache import KernelCache
+from sarahlab.compiled.outside import is_ours_or_a_librarys
+from sarahlab.compiled.users import checked_method
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `contract` allows fused multiply-adds and keeps NaN tests working. Kernels allocate nothing, so
 # reference counting, which would cost more than a sparse step, is off.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
+ALLOCATING_OPTIONS = _OPTIONS | {"_nrt": True}
 INLINE_OPTIONS = _OPTIONS | {"forceinline": True}
 SUM_OPTIONS = INLINE_OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
@@ -24,6 +27,13 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk."""
     compiled = numba.njit(**_OPTIONS)(function)
     compiled._cache = KernelCache(function)  # numba has no public way to set it
+    return cast(Function, compiled)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """A kernel that may make and keep arrays."""
+    compiled = numba.njit(**ALLOCATING_OPTIONS)(function)
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
@@ -45,7 +55,8 @@ def compile_methods(*prototypes: Callable[..., Any]) -> None:
 
     def register(prototype: Callable[..., Any]) -> None:
         def find(self: Any, *args: Any) -> Any:
-            return getattr(self.instance_class, prototype.__name__, None)
+            method = getattr(self.instance_class, prototype.__name__, None)
+            return method if method is None or is_ours_or_a_librarys(method) else checked_method(method)
 
         find.__signature__ = inspect.signature(prototype)  # type: ignore[attr-defined]
         overload_method(types.BaseNamedTuple, prototype.__name__, strict=False, jit_options=INLINE_OPTIONS)(find)

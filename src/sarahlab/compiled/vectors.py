@@ -21,11 +21,14 @@ def add_scaled(target: Vector, scale: float, x: Vector) -> None:
     target += scale * x
 
 
-def _compiled_as(function: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
-    return lambda loop: overload(function, strict=False, jit_options=SUM_OPTIONS)(lambda *_: loop)
+def compiled_as(
+    function: Callable[..., Any], options: dict[str, Any] = SUM_OPTIONS
+) -> Callable[[Callable[..., Any]], Any]:
+    """What kernels run in place of a function of Python's."""
+    return lambda loop: overload(function, strict=False, jit_options=options)(lambda *_: loop)
 
 
-@_compiled_as(norm_sq)
+@compiled_as(norm_sq)
 def _norm_sq(x: Vector) -> float:
     total = 0.0
     for j in range(x.size):
@@ -33,13 +36,13 @@ def _norm_sq(x: Vector) -> float:
     return total
 
 
-@_compiled_as(assign)
+@compiled_as(assign)
 def _assign(target: Vector, x: Vector) -> None:
     for j in range(x.size):
         target[j] = x[j]
 
 
-@_compiled_as(add_scaled)
+@compiled_as(add_scaled)
 def _add_scaled(target: Vector, scale: float, x: Vector) -> None:
     for j in range(x.size):
         target[j] += scale * x[j]

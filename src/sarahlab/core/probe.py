@@ -38,6 +38,7 @@ class EveryIterate(NamedTuple):
 class Repetition:
     initial_objective: float
     objective: float
+    grad_norm_sq: float
     iterations: int
     grad_evals: int
     diverged: bool

@@ -34,6 +34,7 @@ class Metric(StrEnum):
     ITERATIONS = "iterations"
     V_NORM_SQ = "v_norm_sq"
     MEAN_GRAD_NORM_SQ = "mean_grad_norm_sq"
+    FUNCTION_EVALS = "function_evals"  # components of F that the algorithm itself evaluated
     # Final values.
     OUTER_LOOPS = "outer_loops"
     TEST_ACCURACY = "test_accuracy"
@@ -44,6 +45,9 @@ class Metric(StrEnum):
 
 TAIL_SIZE = 32
 _LARGEST = "theory.largest."
+
+
+STEP_SIZE, INNER_LOOP_LENGTH = "step_size", "inner_loop_length"  # curves that the estimators log
 
 
 class Statistic(str):
@@ -72,6 +76,7 @@ FINAL_OBJECTIVE = Statistic("objective")
 ITERATION_COUNT = Statistic("iterations")
 COST = Statistic("grad_evals")
 DIVERGENCE = Statistic("diverged")
+FINAL_GRADIENT = Statistic("final_grad_norm_sq")
 AVERAGE_GRADIENT = Statistic("grad_norm_sq")  # the mean of ‖∇F‖² over the iterates, if they were audited
 
 
@@ -82,6 +87,7 @@ class Tag(StrEnum):
     IDENTITY = "identity"
     STATUS = "status"
     DETERMINISTIC = "deterministic"
+    COMPILED = "compiled"
     ERROR = "error"
     LAST_ASKED = "last_asked"
     LAST_ASKED_SHA256 = "last_asked_sha256"
@@ -162,6 +168,7 @@ class RunFacts:
     algo_colour: str | None = _tag()
     algo_marker: str | None = _tag()
     algo_rate: float = _tag(UNKNOWN)
+    bounds: str | None = _tag()  # the algorithm's own, as JSON: by name, an inequality
     held_to: str | None = _param()
 
     # Its settings and budgets, resolved.

@@ -33,7 +33,7 @@ def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) 
     try:
         hydra.main(config_path=str(config_dir()), config_name="config", version_base="1.3")(task)()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise SarahLabError(_one_line(error)) from None
+        raise SarahLabError(one_line(error)) from None
 
 
 def run_task(config: DictConfig, probes: Probes) -> object:
@@ -54,8 +54,22 @@ def run_task(config: DictConfig, probes: Probes) -> object:
 
         run_single(spec, probes())
     except (SarahLabError, OmegaConfBaseException, OSError) as error:
-        sys.exit(f"error: {_one_line(error)}")  # raising would add Hydra's own line
+        sys.exit(f"error: {one_line(error)}")  # raising would add Hydra's own line
     return None
+
+
+def run_check(config: DictConfig) -> None:
+    from sarahlab.pipeline.execute import explain
+    from sarahlab.pipeline.instance import build_instance
+    from sarahlab.pipeline.spec import Spec
+    from sarahlab.problems.checks import check
+
+    try:
+        spec = Spec.read(plain(config))
+        check(build_instance(spec).problem)
+    except Exception as error:
+        sys.exit(f"error: {one_line(error) if isinstance(error, OmegaConfBaseException) else explain(error)}")
+    print(f"{spec.problem_name}: its gradients and constants agree with its objective at every point tried")
 
 
 def _quoted(argument: str) -> str:
@@ -78,7 +92,7 @@ def _in_quotes(text: str) -> str:
     return "'" + text.replace("'", "\\'") + "'"
 
 
-def _one_line(error: Exception) -> str:
+def one_line(error: Exception) -> str:
     text = str(error)
     if isinstance(error, SarahLabError):
         return text

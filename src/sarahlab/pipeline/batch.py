@@ -1,8 +1,9 @@
 """A command's jobs from start to end: check all, skip the finished, launch the rest, report."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from tqdm import tqdm
 
@@ -33,7 +34,32 @@ def run_single(spec: Spec, probes: Sequence[Probe]) -> None:
     run_batch([""], [spec], probes, launch)
 
 
+class Batch(NamedTuple):
+    outcomes: list[Outcome]
+    identities: list[str]
+    experiments: set[str]
+    is_waiting: bool  # some results are on disk, as the store is unavailable
+
+    @property
+    def failures(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.status == "failed"]
+
+
 def run_batch(labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], launch: Launch) -> None:
+    """``run_jobs``, and then a table and an exit status."""
+    batch = run_jobs(labels, specs, probes, launch)
+    if len(specs) == 1 and batch.failures:
+        raise SarahLabError(batch.failures[0].note)
+    print(summary(batch.outcomes, tracking_uri()), flush=True)
+    for outcome in batch.failures:
+        print(f"error: {outcome.name}: {outcome.note}", file=sys.stderr)
+    if batch.is_waiting:
+        _note([f"the store is unavailable; results are kept in {pending_dir()}, and the next run uploads them"])
+    if batch.failures or batch.is_waiting:
+        raise SystemExit(FAILED if batch.failures else NOT_UPLOADED)
+
+
+def run_jobs(labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], launch: Launch) -> Batch:
     store = open_store(tracking_uri())
     _note(upload_pending(store))
     outcomes: dict[int, Outcome] = {}
@@ -45,23 +71,26 @@ def run_batch(labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Pro
     if len(specs) > 1:
         print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
     if todo:
+        _note(_compile(todo.values()))
         outcomes |= _launch(store, todo, launch)
 
     with suppress(StoreError):
         if any(outcome.note == "kept" for outcome in outcomes.values()):
             _note(upload_pending(store))
-    waiting = any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items())
-    ordered = [outcomes[k] for k in sorted(outcomes)]
-    failures = [outcome for outcome in ordered if outcome.status == "failed"]
-    if len(specs) == 1 and failures:
-        raise SarahLabError(failures[0].note)
-    print(summary(ordered, store.uri), flush=True)
-    for outcome in failures:
-        print(f"error: {outcome.name}: {outcome.note}", file=sys.stderr)
-    if waiting:
-        _note([f"the store is unavailable; results are kept in {pending_dir()}, and the next run uploads them"])
-    if failures or waiting:
-        raise SystemExit(FAILED if failures else NOT_UPLOADED)
+    return Batch(
+        outcomes=[outcomes[k] for k in sorted(outcomes)],
+        identities=[job.identity for job in jobs.values()],
+        experiments={job.spec.experiment for job in jobs.values()},
+        is_waiting=any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items()),
+    )
+
+
+def _compile(jobs: Iterable[Job]) -> Iterator[str]:
+    """Outside algorithms, once and before any worker starts. Yields a notice for each that stays in Python."""
+    for job in {(job.spec.algo_target, job.instance.id, job.spec.compile): job for job in jobs}.values():
+        with suppress(SarahLabError):  # the job itself will report it
+            if notice := job.compilation().notice:
+                yield notice
 
 
 def _resolve(

@@ -1,5 +1,6 @@
 """A job in the terms of the run schema."""
 
+import json
 import math
 import os
 import platform
@@ -84,7 +85,9 @@ def _add_algorithm(facts: RunFacts, job: Job) -> RunFacts:
     is_renamed = spec.builtin not in (None, spec.algo_name)  # it must not pass for the original in a figure
     if algorithm.look is not None and not is_renamed:
         look = algorithm.look
-        facts = replace(facts, algo_label=look.label, algo_colour=look.colour, algo_marker=look.marker)
+        facts = replace(
+            facts, algo_label=look.label or spec.algo_name, algo_colour=look.colour, algo_marker=look.marker
+        )
     return replace(
         facts,
         algo=spec.algo_name,
@@ -94,6 +97,9 @@ def _add_algorithm(facts: RunFacts, job: Job) -> RunFacts:
         algo_target=code.target,
         algo_files=code.files,
         held_to=algorithm.held_to,
+        bounds=json.dumps({name: " ".join(bound) for name, bound in algorithm.bounds.items()})
+        if algorithm.bounds
+        else None,
     )
 
 

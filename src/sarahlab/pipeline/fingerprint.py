@@ -6,20 +6,24 @@ identity          that, with the seed, the measuring, the held-out rows, and the
 """
 
 import os
+import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sarahlab.compiled.outside import outside_digest
 from sarahlab.core.digests import digest, outside_version, solver_version
 from sarahlab.core.probe import Probe
 from sarahlab.data.prepare import Dataset
 from sarahlab.pipeline.imports import own_files
-from sarahlab.pipeline.plugins import is_builtin, load_target
+from sarahlab.pipeline.plugins import is_builtin, live, load_target
 from sarahlab.pipeline.spec import Spec
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.settings import Settings
+
+_THIS_PROCESS = uuid.uuid4().hex[:8]  # the version of code that has no digest, which no other process may skip
 
 
 class OutsideCode(NamedTuple):
@@ -36,14 +40,23 @@ class Fingerprint(NamedTuple):
     probe_version: str | None
 
 
-@cache
 def outside_code(target: str) -> OutsideCode:
     """Empty for a built-in target."""
     if not target or is_builtin(target):
         return OutsideCode()
+    return _imported_code(target) if live(target) is None else _live_code(target)
+
+
+@cache
+def _imported_code(target: str) -> OutsideCode:
     load_target(target)  # it may extend the path on which its helpers are found
     files = own_files(target.rpartition(".")[0])
     return OutsideCode(outside_version(target, files), target, "\n".join(map(os.path.relpath, files)))
+
+
+def _live_code(target: str) -> OutsideCode:
+    """Its files may have changed since they were loaded, and a notebook has none, so the object itself is digested."""
+    return OutsideCode(outside_digest([target, live(target)]) or f"{_THIS_PROCESS}{id(live(target)):x}", target)
 
 
 def problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, problem: Problem) -> str:
@@ -67,6 +80,9 @@ def fingerprint(
     configuration = digest([problem, algorithm, numbers])
 
     code = [solver_version(), _probe_version(probes)]
+    if spec.compile is False and spec.builtin is None:
+        code.append("not compiled")
+    code += settings.outside_theory if outside_code(spec.problem_target).version else []  # a check can add to them
     held_out = data and data.held_out_sha256
     identity = digest([configuration, spec.seed, [*map(_rounded, measuring), spec.repeats], held_out, code])
     return Fingerprint(problem, configuration, identity, solver_version(), _probe_version(probes))

@@ -15,10 +15,11 @@ from sarahlab.data.cache import Entry, cached, content_hash
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset
-from sarahlab.pipeline.fingerprint import problem_id
+from sarahlab.pipeline.fingerprint import outside_code, problem_id
 from sarahlab.pipeline.plugins import is_builtin, load_target
 from sarahlab.pipeline.spec import Spec
 from sarahlab.problems.base import CompiledProblem, Optimum, Problem
+from sarahlab.problems.checks import Faults, find_faults
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.problems.newton import ConvexLinearProblem
 
@@ -38,9 +39,15 @@ class Instance:
         if isinstance(self.problem, LinearProblem):
             arrays, facts = cached("optima", [self.id, solver_version()], self._slow_constants)
             self.problem.L_F = facts["L_F"]
-            if isinstance(self.problem, ConvexLinearProblem):
+            if isinstance(self.problem, ConvexLinearProblem) and self.problem.f_star is None:
                 self.problem.newton_optimum = Optimum(w=arrays["w"], **facts["optimum"]) if arrays else None
         return self.problem.optimum()
+
+    @cached_property
+    def faults(self) -> Faults:
+        """Of an outside problem, found once for each version of its code, options and data."""
+        _, found = cached("checks", [self.id, solver_version()], lambda: ({}, find_faults(self.problem)._asdict()))
+        return Faults(**found)
 
     def _slow_constants(self) -> Entry:
         optimum, facts = self.problem.optimum(), {"L_F": self.problem.L_F}
@@ -51,11 +58,15 @@ class Instance:
 
 
 def build_instance(spec: Spec) -> Instance:
-    return _build(spec.problem_target, json.dumps(spec.problem_options, sort_keys=True), spec.data)
+    # In a process that lives on, the code or the data file may have changed since the last sweep.
+    file = Path(spec.data.path).expanduser() if spec.data and spec.data.path else None
+    stamp = (file.stat().st_mtime_ns, file.stat().st_size) if file and file.is_file() else None
+    options = json.dumps(spec.problem_options, sort_keys=True)
+    return _build(spec.problem_target, options, spec.data, (outside_code(spec.problem_target).version, stamp))
 
 
 @lru_cache(maxsize=8)
-def _build(target: str, options_json: str, data_options: DataOptions | None) -> Instance:
+def _build(target: str, options_json: str, data_options: DataOptions | None, _version: object) -> Instance:
     factory, options = load_target(target), json.loads(options_json)
     data = name = file_sha256 = None
     if data_options is not None:

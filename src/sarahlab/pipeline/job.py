@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
+from sarahlab.core.schema import Metric
 from sarahlab.pipeline.fingerprint import Fingerprint, fingerprint
 from sarahlab.pipeline.instance import Instance, build_instance
+from sarahlab.pipeline.plugins import is_builtin
 from sarahlab.pipeline.spec import Spec
+from sarahlab.problems.checks import Faults
+from sarahlab.solvers.compilation import Choice, choose
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import read_audit, read_spacing
 
@@ -21,6 +26,7 @@ class Job:
     spec: Spec
     instance: Instance
     settings: Settings
+    wrong_constants: list[str]  # that the problem states
     spacing: float | None  # of the checkpoints
     setup: Setup  # the job as probes see it
     probes: list[Probe]  # those that apply
@@ -28,8 +34,14 @@ class Job:
     @classmethod
     def resolve(cls, spec: Spec, probes: Sequence[Probe]) -> Self:
         instance = build_instance(spec)
-        _ = instance.optimum  # first, as it brings the cached L_F
+        faults = instance.faults if spec.check and not is_builtin(spec.problem_target) else Faults([], [])
+        if faults.gradients:
+            raise SarahLabError(
+                f"problem={spec.problem_name}: {'; '.join(faults.gradients)}. check=false runs it anyway"
+            )
+        _ = instance.optimum  # before the settings, as it brings the cached L_F
         settings = resolve(instance.problem, spec.algorithm, spec.typed)
+        settings = replace(settings, outside_theory=(*settings.outside_theory, *faults.constants))
         spacing = read_spacing(spec.config["checkpoint_every"], instance.problem.n)
         setup = Setup(
             problem=instance.problem,
@@ -46,9 +58,20 @@ class Job:
         )
         if spec.config["audit"] != "auto":
             setup = replace(setup, audit=read_audit(spec.config["audit"]))
-        elif any(probe.wants_audit(setup) for probe in probes if probe.wants_audit):
+        elif any(probe.wants_audit(setup) for probe in probes if probe.wants_audit) or _bounds_an_average(spec):
             setup = replace(setup, audit=AUTO_AUDIT)
-        return cls(spec, instance, settings, spacing, setup, [probe for probe in probes if probe.applies(setup)])
+        return cls(
+            spec,
+            instance,
+            settings,
+            faults.constants,
+            spacing,
+            setup,
+            [probe for probe in probes if probe.applies(setup)],
+        )
+
+    def compilation(self) -> Choice:
+        return choose(self.instance.problem, self.spec.algorithm, self.settings, self.spec.compile)
 
     @cached_property
     def fingerprint(self) -> Fingerprint:
@@ -67,6 +90,9 @@ class Job:
     @property
     def notices(self) -> list[str]:
         notices = [f"{self.spec.algo_name} does not use {key}, so it is ignored" for key in self.settings.ignored]
+        notices += [
+            f"problem={self.spec.problem_name}: {fault}, so no theorem covers it" for fault in self.wrong_constants
+        ]
         if self.instance.data is not None:
             notices += self.instance.data.notices
             if self.instance.problem.convex and self.instance.optimum is None:
@@ -84,3 +110,7 @@ class Job:
             rows = [f"rows={spec.data.rows}"] if spec.data.rows else []
             problem = [str(self.instance.dataset_name), *rows, spec.problem_name]
         return f"{' '.join(method)} | {' '.join(problem)} | seed {spec.seed}"[:250]
+
+
+def _bounds_an_average(spec: Spec) -> bool:
+    return any(bound.left == Metric.MEAN_GRAD_NORM_SQ for bound in spec.algorithm.bounds.values())

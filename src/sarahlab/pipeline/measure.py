@@ -13,7 +13,7 @@ from sarahlab.core.schema import Artifact, Metric, Tag
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.statistics import add_statistics
 from sarahlab.problems.supervised import SupervisedProblem
-from sarahlab.solvers.solve import Solved, run
+from sarahlab.solvers.running import Solved, run
 from sarahlab.tracking.record import Record
 
 
@@ -23,11 +23,12 @@ def measure(job: Job, record: Record) -> None:
     first = next(repetitions)
     result, trace = first.result, first.result.trace
     record.tags[Tag.STATUS] = result.status.value
+    record.tags[Tag.COMPILED] = str(result.compiled)
     for name, column in trace.items():
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
 
     is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.spec.builtin is None)
-    if is_judged or job.setup.audit or job.spec.repeats > 1:
+    if is_judged or job.spec.algorithm.bounds or job.setup.audit or job.spec.repeats > 1:
         add_statistics(job, record, first, repetitions)
     closed_forms = _closed_forms(job)
     record.metrics = [point for point in record.metrics if point[0] not in closed_forms]
@@ -45,7 +46,7 @@ def measure(job: Job, record: Record) -> None:
 
 
 def _solve_repeatedly(job: Job) -> Iterator[Solved]:
-    problem, spec = job.instance.problem, job.spec
+    problem, spec, code = job.instance.problem, job.spec, job.compilation().code
     passes = job.settings.budgets.get("passes") if len(job.settings.budgets) == 1 else None
     total = passes and round(passes * spec.repeats)
     with tqdm(desc=job.name, total=total, unit=" passes", delay=2, leave=False, disable=None) as bar:
@@ -63,6 +64,7 @@ def _solve_repeatedly(job: Job) -> Iterator[Solved]:
                 spacing=job.spacing if repetition == 0 else math.inf,
                 density=job.setup.audit,
                 repetition=repetition,
+                code=code,
                 progress=None if bar.disable else show,
             )
             done += solved.result.grad_evals

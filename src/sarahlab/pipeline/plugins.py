@@ -10,9 +10,29 @@ from hydra.utils import get_object
 
 from sarahlab.core.errors import SarahLabError, first_line
 
+_LIVE: dict[str, Any] = {}  # what a sweep in Python was given, by its target
+
+
+def register_live(code: Any) -> str:
+    """The target by which a config can name an algorithm or a problem that is at hand."""
+    named = getattr(code, "function", code)
+    if named.__module__.startswith("sarahlab."):
+        return f"{named.__module__}.{named.__qualname__}"
+    target = f"{named.__module__}.{named.__name__}"
+    _LIVE[target] = code
+    return target
+
+
+def live(target: str) -> Any:
+    return _LIVE.get(target)
+
+
+def load_target(target: str) -> Any:
+    return _LIVE[target] if target in _LIVE else _imported(target)
+
 
 @cache
-def load_target(target: str) -> Any:
+def _imported(target: str) -> Any:
     """Modules in the working folder can be named. Their bytecode is not kept, so an edit is always seen."""
     if (here := str(Path.cwd())) not in sys.path:
         sys.path.insert(0, here)

@@ -13,10 +13,24 @@ from sarahlab.pipeline.plugins import is_builtin, load_target
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS, find
+from sarahlab.solvers.compilation import read_mode
 from sarahlab.solvers.solve import read_audit, read_spacing
 
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
-KEYS = (*SETTINGS, "algo", "dataset", "problem", "tracking", "seed", "repeats", "audit", "checkpoint_every", "force")
+KEYS = (
+    *SETTINGS,
+    "algo",
+    "dataset",
+    "problem",
+    "tracking",
+    "seed",
+    "repeats",
+    "audit",
+    "checkpoint_every",
+    "force",
+    "compile",
+    "check",
+)
 REPEATS = size_up_to(10**6)
 
 
@@ -34,11 +48,18 @@ class Spec:
     seed: int
     repeats: int
     experiment: str
+    compile: str | bool
+    check: bool
 
     @property
     def builtin(self) -> str | None:
         """The built-in algorithm whose code this is. Its config may give it any name."""
         return self.algorithm.name if ALGORITHMS.get(self.algorithm.name) is self.algorithm else None
+
+    @staticmethod
+    def algorithm_of(config: Mapping[str, Any]) -> Algorithm:
+        name, target, _ = _split("algo", config)
+        return find(load_target(target) if target else name)
 
     @classmethod
     def read(cls, config: Mapping[str, Any]) -> Self:
@@ -48,7 +69,7 @@ class Spec:
             if not isinstance(config.get(group), Mapping):
                 raise SarahLabError(f"{group} must be a group of options, not {config.get(group)}")
         algo_name, algo_target, algo_options = _split("algo", config["algo"])
-        algorithm = find(load_target(algo_target) if algo_target else algo_name)
+        algorithm = cls.algorithm_of(config["algo"])
         typed = algo_options | {key: config[key] for key in SETTINGS if config.get(key) is not None}
         settings.check(algorithm, typed)
 
@@ -57,8 +78,9 @@ class Spec:
         read_spacing(config["checkpoint_every"], n=1)
         if config["audit"] != "auto":
             read_audit(config["audit"])
-        if not isinstance(config["force"], bool):
-            raise SarahLabError(f"force={config['force']}: force must be true or false")
+        for switch in ("force", "check"):
+            if not isinstance(config[switch], bool):
+                raise SarahLabError(f"{switch}={config[switch]}: {switch} must be true or false")
         experiment = config["tracking"].get("experiment")
         if experiment is None or not 0 < len(str(experiment).strip()) <= 250:
             raise SarahLabError("tracking.experiment must be a name of 1 to 250 characters")
@@ -75,6 +97,8 @@ class Spec:
             read_seed("seed", config["seed"]),
             int(REPEATS.of("repeats", config["repeats"])),
             str(experiment),
+            read_mode(config["compile"]),
+            config["check"],
         )
 
 

@@ -14,7 +14,7 @@ from sarahlab.core.schema import Metric, Statistic, Status, Tag
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.plugins import is_builtin
 from sarahlab.solvers.paths import MAX_PATHS, TooManyPaths, every_path
-from sarahlab.solvers.solve import Solved, run
+from sarahlab.solvers.running import Solved, run
 from sarahlab.tracking.record import Record
 
 MAX_ENUMERATED_GRADIENTS = 200_000  # over all paths, with every iterate audited
@@ -55,7 +55,16 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
     if job.spec.builtin is not None and is_builtin(job.spec.problem_target):
         return True
     problem, spec = job.instance.problem, job.spec
-    again = run(problem, spec.algorithm, job.settings, spec.seed, spacing=math.inf, density=0.0, repetition=repetition)
+    again = run(
+        problem,
+        spec.algorithm,
+        job.settings,
+        spec.seed,
+        spacing=math.inf,
+        density=0.0,
+        repetition=repetition,
+        code=job.compilation().code,
+    )
     return _agree(first, again)
 
 
@@ -95,6 +104,7 @@ def _expectations(job: Job, paths: list[tuple[float, Repetition]]) -> Samples:
 def _samples(job: Job, repetition: Repetition) -> Samples:
     samples: dict[Statistic, float | Series] = {
         schema.FINAL_OBJECTIVE: repetition.objective,
+        schema.FINAL_GRADIENT: repetition.grad_norm_sq,
         schema.ITERATION_COUNT: repetition.iterations,
         schema.COST: repetition.grad_evals,
         schema.DIVERGENCE: repetition.diverged,
@@ -121,6 +131,7 @@ def _as_numbers(job: Job, solved: Solved) -> Repetition:
     return Repetition(
         initial_objective=solved.checkpoints[0].objective,
         objective=objective,
+        grad_norm_sq=solved.checkpoints[-1].grad_norm_sq,
         iterations=T,
         grad_evals=result.grad_evals,
         diverged=diverged,

@@ -1,13 +1,15 @@
 """What a solver needs to know about F(w) = (1/n) Σ f_i(w)."""
 
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.components import Components, PythonModel
 
@@ -23,7 +25,10 @@ class Optimum:
 
 
 class Problem(ABC):
-    """A finite sum. Subclasses set ``n``, ``d`` and ``L`` and define the two abstract methods."""
+    """A finite sum. Subclasses set ``n``, ``d`` and ``L`` and define the two abstract methods.
+
+    They may also define ``batch_gradient(w, batch)`` and ``batch_objective(w, batch)``, the means over some components.
+    """
 
     n: int
     d: int
@@ -103,4 +108,20 @@ def components_of(problem: Problem) -> Components:
     """A function and not a method, so that ``Problem`` takes no name that a user's subclass may want."""
     if isinstance(problem, CompiledProblem):
         return problem.compiled_components
-    return Components(PythonModel(problem.component_gradient, type(problem).__name__), problem.d)
+    model = PythonModel(problem.component_gradient, type(problem).__name__, batch_method(problem, "batch_gradient"))
+    return Components(model, problem.d)
+
+
+def batch_method(problem: Problem, name: str) -> Callable[[Vector, Indices], Any] | None:
+    """An optional method of a problem. One with other parameters than ``(w, batch)`` is the user's own business."""
+    method = getattr(problem, name, None)
+    return method if inspect.ismethod(method) and list(inspect.signature(method).parameters) == ["w", "batch"] else None
+
+
+def mean_objective(problem: Problem, w: Vector, batch: Indices, weights: Vector) -> float:
+    """The mean of f_i(w) over a batch, each times its weight if there are weights."""
+    if (objective := batch_method(problem, "batch_objective")) is None:
+        raise SarahLabError(f"an objective on a batch needs {type(problem).__name__}.batch_objective(w, batch)")
+    if not weights.size:
+        return float(objective(w, batch))
+    return float(np.mean([weights[i] * objective(w, np.array([i])) for i in batch]))

@@ -10,7 +10,7 @@ from scipy.special import erfcx, ndtr
 from sarahlab.compiled.jit import inline
 from sarahlab.compiled.simd import exp
 from sarahlab.compiled.vectors import add_scaled
-from sarahlab.core.arrays import Vector, as_point
+from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, size_up_to
 from sarahlab.problems.base import CompiledProblem
@@ -94,11 +94,14 @@ class ChainProblem(CompiledProblem):
         self.lower_bound = self.objective(np.zeros(self.d)) - 12 * self.links * self._height
 
     def objective(self, w: Vector) -> float:
-        x = as_point(w, self.d).reshape(self.n, self.links) / self._width
-        before = np.hstack([np.ones((self.n, 1)), x[:, :-1]])
+        return self.batch_objective(w, np.arange(self.n))
+
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        x = as_point(w, self.d).reshape(self.n, self.links)[batch] / self._width
+        before = np.hstack([np.ones((len(x), 1)), x[:, :-1]])
         sign = np.sign(before)
         psi = np.exp(1 - 1 / np.maximum(2 * np.abs(before) - 1, 1e-3) ** 2)  # exactly 0 at the floor
-        return float(-self._height * PHI_MAX * np.sum(sign * psi * ndtr(sign * x)) / self.n)
+        return float(-self._height * PHI_MAX * np.sum(sign * psi * ndtr(sign * x)) / len(x))
 
     @cached_property
     def component_smoothness(self) -> Vector:

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from sarahlab.compiled.jit import compile_methods, interpreted, kernel
+from sarahlab.compiled.jit import INLINE_OPTIONS, compile_methods, interpreted, kernel
+from sarahlab.compiled.vectors import compiled_as
 from sarahlab.core.arrays import EMPTY, Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
 
@@ -27,21 +28,51 @@ class PythonModel(NamedTuple):
 
     component_gradient: Callable[[int, Vector], Vector]
     problem_name: str
+    batch_gradient: Callable[[Vector, Indices], Vector] | None
 
     def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
-        gradient = np.asarray(self.component_gradient(int(i), frozen(w)))
-        if gradient.shape != out.shape:
-            raise SarahLabError(
-                f"{self.problem_name}.component_gradient returned shape {gradient.shape}, not {out.shape}"
-            )
-        out += scale * gradient
+        out += scale * self.checked("component_gradient", self.component_gradient(int(i), frozen(w)), out)
+
+    def checked(self, method: str, gradient: Vector, like: Vector) -> Vector:
+        if np.shape(gradient) != like.shape:
+            raise SarahLabError(f"{self.problem_name}.{method} returned shape {np.shape(gradient)}, not {like.shape}")
+        return np.asarray(gradient)
+
+
+def add_batch(model: Any, batch: Indices, weights: Vector, w: Vector, out: Vector, sign: float = 1.0) -> None:
+    """out += the mean over the batch of ∇f_i(w), each times its weight if there are weights."""
+    if model.batch_gradient is not None and not weights.size:
+        out += sign * model.checked("batch_gradient", model.batch_gradient(frozen(w), frozen(batch, np.int64)), out)
+        return
+    for i in batch:
+        model.add_gradient(i, w, sign * (weights[i] if weights.size else 1.0) / batch.size, out)
+
+
+def add_difference(model: Any, batch: Indices, weights: Vector, w: Vector, other: Vector, out: Vector) -> None:
+    """out += that mean at w, less that at the other point."""
+    change = np.zeros(out.size)
+    add_batch(model, batch, weights, w, change)
+    add_batch(model, batch, weights, other, change, sign=-1.0)
+    out += change
+
+
+@compiled_as(add_batch, INLINE_OPTIONS)
+def _add_batch(model: Model, batch: Indices, weights: Vector, w: Vector, out: Vector) -> None:
+    for i in batch:
+        model.add_gradient(i, w, (weights[i] if weights.size else 1.0) / batch.size, out)
+
+
+@compiled_as(add_difference, INLINE_OPTIONS)
+def _add_difference(model: Model, batch: Indices, weights: Vector, w: Vector, other: Vector, out: Vector) -> None:
+    for i in batch:
+        weight = (weights[i] if weights.size else 1.0) / batch.size
+        model.add_gradient(i, w, weight, out)
+        model.add_gradient(i, other, -weight, out)
 
 
 @kernel
 def add_batch_gradient(model: Model, batch: Indices, weights: Vector, w: Vector, out: Vector) -> None:
-    """out += the mean over the batch of ∇f_i(w), each times its weight if there are weights."""
-    for i in batch:
-        model.add_gradient(i, w, (weights[i] if weights.size else 1.0) / batch.size, out)
+    add_batch(model, batch, weights, w, out)
 
 
 class Components:
@@ -53,9 +84,13 @@ class Components:
         """About how many numbers a step touches for each component gradient."""
         return self.d
 
+    @property
+    def is_compiled(self) -> bool:
+        return not isinstance(self.model, PythonModel)
+
     def run(self, model_kernel: Callable[..., Returned], *arguments: Any) -> Returned:
         """Call a kernel with the model first: compiled if the model is, else as plain Python."""
-        runnable = interpreted(model_kernel) if isinstance(self.model, PythonModel) else model_kernel
+        runnable = model_kernel if self.is_compiled else interpreted(model_kernel)
         return runnable(self.model, *arguments)
 
     def batch_gradient(self, w: Vector, batch: Indices, weights: Vector = EMPTY) -> Vector:

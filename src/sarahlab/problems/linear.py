@@ -104,6 +104,9 @@ class LinearProblem(SupervisedProblem):
         self._last_margins = (w.copy(), margins)  # a checkpoint asks for F(w) next
         return total / self.n + self.l2 * w
 
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        return float(self._loss.values(self.X[batch] @ w, self.y[batch]).mean() + self.l2 / 2 * (w @ w))
+
     def scores(self, w: Vector, X: Matrix) -> Vector:
         return np.asarray(X @ w)
 

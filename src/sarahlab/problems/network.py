@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
 from sarahlab.compiled.simd import exp
-from sarahlab.core.arrays import Vector, as_point
+from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.problems.components import Components
@@ -65,6 +65,10 @@ class NetworkProblem(SupervisedProblem):
 
     def objective(self, w: Vector) -> float:
         losses = LogisticLoss().values(self.scores(as_point(w, self.d), self.X), self.y)
+        return float(losses.mean() + self.l2 / 2 * (w @ w))
+
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        losses = LogisticLoss().values(self.scores(w, self.X[batch]), self.y[batch])
         return float(losses.mean() + self.l2 / 2 * (w @ w))
 
     def scores(self, w: Vector, X: Matrix) -> Vector:

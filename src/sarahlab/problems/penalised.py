@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sarahlab.compiled.rows import Matrix
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.problems.components import Components
 from sarahlab.problems.linear import LinearModel
@@ -40,6 +40,9 @@ class PenalisedLogisticProblem(SupervisedProblem):
 
     def objective(self, w: Vector) -> float:
         return self._logistic.objective(w) + self.penalty * float(np.sum(w**2 / (1 + w**2)))
+
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        return self._logistic.batch_objective(w, batch) + self.penalty * float(np.sum(w**2 / (1 + w**2)))
 
     def gradient(self, w: Vector) -> Vector:
         return self._logistic.gradient(w) + self.penalty * 2 * w / (1 + w**2) ** 2

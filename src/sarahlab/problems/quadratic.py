@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Vector, frozen
+from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import FRACTION, size_up_to
 from sarahlab.problems.base import CompiledProblem, Optimum
@@ -56,6 +56,9 @@ class QuadraticProblem(CompiledProblem):
 
     def objective(self, w: Vector) -> float:
         return float(self.mu * w[0] ** 2 / 2)
+
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        return float(self.curvatures[batch].mean() * w[0] ** 2 / 2)
 
     def gradient(self, w: Vector) -> Vector:
         return self.mu * w

@@ -1,10 +1,13 @@
 """An algorithm: a function of an oracle and its settings, with their defaults and its theory."""
 
-from collections.abc import Callable, Mapping
+import inspect
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
-from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.bounds import CONSTANTS, Comparison, read_bound
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.look import Look
 from sarahlab.core.quantities import Quantity
 from sarahlab.solvers.sampling import SCHEMES
@@ -56,6 +59,7 @@ class Algorithm:
     has_theorem: bool = True  # False where `theory` is only borrowed
     rate: float | None = None  # p, if its theorem gives a cost of n^p/ε on nonconvex sums
     held_to: str | None = None  # the algorithm whose claims it is judged by
+    bounds: Mapping[str, Comparison] = field(default_factory=dict)  # that it states for itself, by name
 
     @property
     def name(self) -> str:
@@ -67,16 +71,73 @@ def define(defaults: Mapping[str, Formula], **traits: Any) -> Callable[[Callable
 
 
 def algorithm(
-    *, theory: str | None = None, held_to: Literal["sarah", "sarahpp"] | None = None, **defaults: float | str
+    *,
+    theory: str | None = None,
+    held_to: Literal["sarah", "sarahpp"] | None = None,
+    bound: str | Mapping[str, str] | None = None,
+    conditions: str | Sequence[str] | None = None,
+    label: str | None = None,
+    colour: str | None = None,
+    **defaults: float | str,
 ) -> Callable[[Callable[..., None]], Algorithm]:
-    """Turn ``function(oracle, **settings)`` into an algorithm that ``solve`` and the pipeline accept.
+    """Turn ``function(oracle, **settings)`` into an algorithm that ``solve``, ``sweep`` and the pipeline accept.
 
-    Each other keyword names a setting and gives its default, a number or an expression. ``theory``
-    is the expression that ``eta=theory`` stands for. ``held_to`` asks the theory checks to judge the
-    algorithm's runs by the inequalities of SARAH or of SARAH++, apart from the paper's own runs.
+    Each other keyword names a setting and gives its default, a number or an expression. ``theory`` is the expression
+    that ``eta=theory`` stands for. ``bound`` is what the method promises in expectation, or several promises by name,
+    under its ``conditions``. ``held_to`` asks for it to be judged by the claims on SARAH or on SARAH++ as well::
+
+        @algorithm(eta="theory", theory="1/L", bound="mean_grad_norm_sq <= 2*gap/(eta*T)", label="Descent")
+        def descent(oracle, eta):
+            for _ in oracle.outer_loops():
+                oracle.step(oracle.w - eta * oracle.full_gradient())
     """
     if held_to not in (None, *WITH_CLAIMS):
-        raise SarahLabError(
-            f"held_to={held_to!r} names no algorithm with theorems; {suggest(str(held_to), WITH_CLAIMS)}"
+        raise SarahLabError(f"held_to={held_to!r} names no algorithm with theorems; state your own with bound=...")
+
+    def decorate(function: Callable[..., None]) -> Algorithm:
+        traits: dict[str, Any] = {"bound": bound, "conditions": conditions, "label": label, "colour": colour}
+        # A function that takes an argument of such a name has it as a setting.
+        taken = traits.keys() & inspect.signature(function).parameters.keys()
+        settings = defaults | {key: traits.pop(key) for key in taken if traits[key] is not None}
+        look = Look(str(traits.get("label") or ""), _read_colour(traits.get("colour")), "")
+        return Algorithm(
+            function,
+            settings,
+            restarts=False,
+            look=look,
+            theory=theory,
+            conditions=tuple(_read_condition(text, settings) for text in _listed(traits.get("conditions"))),
+            held_to=held_to,
+            bounds=_read_bounds(traits.get("bound"), settings),
         )
-    return define(defaults, theory=theory, held_to=held_to, restarts=False)
+
+    return decorate
+
+
+def _listed(texts: str | Sequence[str] | None) -> Sequence[str]:
+    return [texts] if isinstance(texts, str) else texts or []
+
+
+def _read_bounds(given: str | Mapping[str, str] | None, settings: Collection[str]) -> dict[str, Comparison]:
+    named = given if isinstance(given, Mapping) else {} if given is None else {"bound": given}
+    for name in named:
+        if not re.fullmatch(r"\w+", str(name), re.ASCII):
+            raise SarahLabError(f"bound {name!r}: a name is made of letters, digits and _")
+    return {name: read_bound(text, settings) for name, text in named.items()}
+
+
+def _read_condition(text: str, settings: Collection[str]) -> Condition:
+    if text == "convex":
+        return CONVEX_COMPONENTS
+    comparison = Comparison.read("condition", text)
+    comparison.check_names("condition", [comparison.left, comparison.right], [*CONSTANTS, *settings])
+    return Condition(comparison.is_true, f"the theorem needs {text}")
+
+
+def _read_colour(colour: object) -> str:
+    if colour is not None:
+        from matplotlib.colors import is_color_like  # late, as solving need not wait for it
+
+        if not isinstance(colour, str) or not is_color_like(colour):
+            raise SarahLabError(f"colour={colour!r} is unknown; give a name such as 'crimson', or '#DC143C'")
+    return colour or ""

@@ -10,8 +10,8 @@ import numpy as np
 from sarahlab.compiled.jit import clock
 from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.schema import Status
-from sarahlab.problems.base import Problem, components_of
+from sarahlab.core.schema import STEP_SIZE, Status
+from sarahlab.problems.base import Problem, components_of, mean_objective
 from sarahlab.solvers.audit import IterateAudit
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
 from sarahlab.solvers.sampling import Sampler, Stream
@@ -47,6 +47,7 @@ class InnerLoop(NamedTuple):
     iterate: Callable[[], Vector]
     stream: Stream
     cost: int  # gradient evaluations per batch
+    step_size: Callable[[], float]  # the last one taken
     v_norm_sq: Callable[[], float] = lambda: math.nan
 
 
@@ -65,8 +66,11 @@ class Engine:
     ) -> None:
         self.problem, self.sampler, self.monitor = problem, sampler, monitor
         self.components = components_of(problem)
-        self._budget, self._audit, self._progress = budget, audit, progress
-        self.grad_evals = self.iterations = self.outer_loops = 0
+        self.budget, self._audit, self._progress = budget, audit, progress
+        self.grad_evals = self.function_evals = self.iterations = self.outer_loops = 0
+        self.moves = 0  # rises whenever the iterate is set, so that an estimator can tell that it was left behind
+        self.ran_kernels = False
+        self.logged: dict[str, float] = {}
         self._w: Vector | Callable[[], Vector] = frozen(w)
         self._v_norm_sq = math.nan
         self._tol_due = 0.0 if budget.tol_each_pass and budget.tol >= 0 else math.inf
@@ -85,20 +89,22 @@ class Engine:
         return clock() - self._origin
 
     def loops(self) -> Iterator[int]:
-        while self.outer_loops < self._budget.outer_loops and self.iterations < self._budget.iterations:
+        while self.outer_loops < self.budget.outer_loops and self.iterations < self.budget.iterations:
             yield self.outer_loops + 1
             self.outer_loops += 1
 
     def move(self, w: Vector) -> None:
         self._w = w
+        self.moves += 1
 
     def step(self, w: Vector) -> None:
         """Count one iteration, which leads to w."""
-        self._before_step()
-        self._w = w
+        self.before_step()
+        self.move(w)
         self.iterations += 1
 
-    def _before_step(self) -> None:
+    def before_step(self) -> None:
+        """Do what is due before the iterate changes."""
         if self.iterations >= self._step_limit:
             raise Stop(Status.COMPLETED)
         if not self.monitor.points:
@@ -117,13 +123,13 @@ class Engine:
         marks = self.monitor.take_marks(self.grad_evals + cost)
         if self.monitor.ends_at(self.grad_evals):
             marks.insert(0, self.grad_evals)
-        done = self._v_norm_sq <= self._budget.tol
+        done = self._v_norm_sq <= self.budget.tol
         if marks or done or (self._audit is not None and self._audit.due == self.iterations):
             self.monitor.measure(self.w, gradient)
         for mark in marks:
             self._record(mark, began + (ended - began) * (mark - self.grad_evals) / cost)
         self._resume(ended)
-        self._charge(cost)
+        self.charge(cost)
         if not self._v_norm_sq <= self.monitor.blowup:
             raise Stop(Status.DIVERGED)
         if done:
@@ -132,25 +138,46 @@ class Engine:
 
     def batch_gradient(self, w: Vector, batch: Indices) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling, for its size."""
-        self._prepare(batch.size)
+        self.prepare(batch.size)
         gradient = self.components.batch_gradient(w, batch, self.sampler.weights)
-        self._charge(batch.size)
+        self.charge(batch.size)
         if not np.isfinite(gradient).all():
             raise Stop(Status.DIVERGED)
         return gradient
 
+    def objective(self, w: Vector, batch: Indices | None) -> float:
+        """F(w), or the mean of f_i(w) over a batch. It is counted, and spends no budget."""
+        self.function_evals += self.problem.n if batch is None else batch.size
+        if batch is None:
+            return float(self.problem.objective(w))
+        return mean_objective(self.problem, w, batch, self.sampler.weights)
+
+    def quiet_until(self) -> tuple[float, float]:
+        """Nothing is due up to this many gradient evaluations, and before this many iterations."""
+        pause = self.grad_evals + max(MAX_WORK // self.problem.d, 1)
+        evaluations = min(self.budget.grad_evals, self.monitor.due, self._tol_due, pause)
+        iterations = min(
+            self._step_limit, self._audit.due if self._audit else math.inf, self.iterations + pause - self.grad_evals
+        )
+        if self.iterations >= self._step_limit:
+            evaluations = -1
+        return evaluations, iterations if self.monitor.points else 0
+
     def run_inner_loop(self, loop: InnerLoop, batches: float) -> None:
         """Advance a kernel by so many batches, pausing wherever something is to be measured."""
+        self.ran_kernels = True
         while batches > 0:
-            self._prepare(loop.cost)
-            self._before_step()
+            self.prepare(loop.cost)
+            self.before_step()
             room = min(batches, self._batches_until_a_pause(loop.cost))
             used, steps, ending = loop.advance(loop.stream.peek(int(room)))
             loop.stream.advance(used)
             batches -= used
             self.iterations += steps
+            self.moves += 1
             self._w, self._v_norm_sq = loop.iterate, loop.v_norm_sq()
-            self._charge(used * loop.cost)
+            self.logged[STEP_SIZE] = loop.step_size()
+            self.charge(used * loop.cost)
             if ending == BLEW_UP:
                 raise Stop(Status.DIVERGED)
             if ending == TEST_FAILED:
@@ -158,7 +185,7 @@ class Engine:
 
     def _batches_until_a_pause(self, cost: int) -> float:
         limits = [max(MAX_WORK // (cost * self.components.work), 1), self._step_limit - self.iterations]
-        next_due = min(self._budget.grad_evals, self.monitor.due, self._tol_due + cost - 1)
+        next_due = min(self.budget.grad_evals, self.monitor.due, self._tol_due + cost - 1)
         if next_due < math.inf:
             limits.append((next_due - self.grad_evals) // cost)
         if self._audit is not None:
@@ -186,21 +213,21 @@ class Engine:
         grad_norm_sq = self.monitor.measure(self.w).grad_norm_sq
         if self.monitor.last_finite is not self.w or grad_norm_sq > self.monitor.blowup:
             status = Status.DIVERGED
-        elif status is Status.COMPLETED and grad_norm_sq <= self._budget.tol:
+        elif status is Status.COMPLETED and grad_norm_sq <= self.budget.tol:
             status = Status.CONVERGED
         return self.monitor.last_finite.copy(), status, seconds
 
     def _afford(self, cost: int) -> None:
-        if self.grad_evals + cost > self._budget.grad_evals or self.iterations >= self._step_limit:
+        if self.grad_evals + cost > self.budget.grad_evals or self.iterations >= self._step_limit:
             raise Stop(Status.COMPLETED)
 
-    def _prepare(self, cost: int) -> None:
+    def prepare(self, cost: int) -> None:
         """Do what is due before ``cost`` more evaluations are spent on samples."""
         self._afford(cost)
         if self.grad_evals >= self._tol_due:
             now, n = self.seconds, self.problem.n
             self._tol_due = (self.grad_evals // n + 1) * n
-            reached = self.monitor.measure(self.w).grad_norm_sq <= self._budget.tol
+            reached = self.monitor.measure(self.w).grad_norm_sq <= self.budget.tol
             self._resume(now)
             if reached:
                 raise Stop(Status.CONVERGED)
@@ -215,7 +242,12 @@ class Engine:
 
     def _record(self, grad_evals: int, seconds: float) -> None:
         measure = self.monitor.measure(self.w)
-        self.monitor.record(self.w, Checkpoint(grad_evals, *measure, seconds, self.iterations, self._v_norm_sq))
+        self.monitor.record(
+            self.w,
+            Checkpoint(
+                grad_evals, *measure, seconds, self.iterations, self._v_norm_sq, self.function_evals, dict(self.logged)
+            ),
+        )
         if not self.monitor.points:
             self._refuse_start()
 
@@ -226,7 +258,7 @@ class Engine:
         """Set the clock back to when a measurement began."""
         self._origin = clock() - seconds
 
-    def _charge(self, cost: int) -> None:
+    def charge(self, cost: int) -> None:
         self.grad_evals += cost
         if self._progress is not None:
             self._progress(self.grad_evals)

@@ -22,6 +22,8 @@ class Checkpoint(NamedTuple):
     seconds: float
     iterations: int
     v_norm_sq: float
+    function_evals: int
+    logged: dict[str, float]  # the latest value of each
 
 
 class CheckpointMonitor:

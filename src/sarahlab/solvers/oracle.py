@@ -1,5 +1,6 @@
 """All that an algorithm can see and do. Every gradient that it gets here is charged."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -8,10 +9,24 @@ from numpy.typing import ArrayLike
 
 from sarahlab.core.arrays import Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import Metric
 from sarahlab.solvers.engine import Engine
 from sarahlab.solvers.estimators.corrected import CorrectedEstimator, Memory
 from sarahlab.solvers.estimators.recursive import RecursiveEstimator
 from sarahlab.solvers.sampling import Stream
+
+
+def check_log_name(name: object) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII):
+        raise SarahLabError(f"oracle.log({name!r}, ...): a name is made of letters, digits and _")
+    if name in list(Metric):
+        raise SarahLabError(f"oracle.log({name!r}, ...): every run tracks {name} already; choose another name")
+
+
+def check_batch_size(b: int, n: int) -> int:
+    if not isinstance(b, int | np.integer) or not 1 <= b <= n:
+        raise SarahLabError(f"a batch must hold a whole number of samples from 1 to n = {n}, not {b}")
+    return int(b)
 
 
 class Oracle:
@@ -39,7 +54,7 @@ class Oracle:
     def sample(self, b: int = 1) -> Indices:
         """The next mini-batch of the run's sampling scheme."""
         if b not in self._streams:
-            self._streams[b] = self._engine.sampler.stream(self._batch_size(b))
+            self._streams[b] = self._engine.sampler.stream(check_batch_size(b, self.n))
         batch = self._streams[b].peek(1)
         self._streams[b].advance(1)
         return batch
@@ -50,10 +65,17 @@ class Oracle:
 
     def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling. Costs its size."""
-        rows = np.ravel(batch)
-        if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self.n:
-            raise SarahLabError(f"a batch must hold whole numbers from 0 to {self.n - 1}")
-        return self._engine.batch_gradient(w, rows)
+        return self._engine.batch_gradient(w, self._rows(batch))
+
+    def objective(self, w: Vector, batch: ArrayLike | None = None) -> float:
+        """F(w), or the mean of f_i(w) over a batch. It spends no budget, and is counted as ``function_evals``."""
+        return self._engine.objective(as_point(w, self.d), None if batch is None else self._rows(batch))
+
+    def log(self, name: str, value: float) -> None:
+        """Each checkpoint keeps the latest value, as a column of the trace and a tracked curve."""
+        if name not in self._engine.logged:
+            check_log_name(name)
+        self._engine.logged[name] = float(value)
 
     def step(self, w: Vector) -> None:
         """Make w the next iterate."""
@@ -65,16 +87,17 @@ class Oracle:
 
     def recursive_estimator(self, b: int, replace: bool = False) -> RecursiveEstimator:
         """SARAH's estimator on batches of b, with compiled inner loops."""
-        return RecursiveEstimator(self._engine, self._batch_size(b), replace)
+        return RecursiveEstimator(self._engine, check_batch_size(b, self.n), replace)
 
-    def corrected_estimator(self, b: int, memory: Memory) -> CorrectedEstimator:
+    def corrected_estimator(self, b: int, memory: Memory = "snapshot") -> CorrectedEstimator:
         """The estimator of SGD, SVRG, SAG or SAGA on batches of b, with compiled inner loops."""
-        return CorrectedEstimator(self._engine, self._batch_size(b), memory)
+        return CorrectedEstimator(self._engine, check_batch_size(b, self.n), memory)
 
-    def _batch_size(self, b: int) -> int:
-        if not 1 <= b <= self.n:
-            raise SarahLabError(f"a batch must hold from 1 to n = {self.n} samples, not {b}")
-        return b
+    def _rows(self, batch: ArrayLike) -> Indices:
+        rows = np.ravel(batch)
+        if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self.n:
+            raise SarahLabError(f"a batch must hold whole numbers from 0 to {self.n - 1}")
+        return rows
 
     def _own_copy(self, w: Vector) -> Vector:
         return frozen(as_point(w, self.d).copy())

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from sarahlab.core.schema import Status
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.running import Solved, run
 from sarahlab.solvers.settings import Settings
-from sarahlab.solvers.solve import Solved, run
 
 MAX_PATHS = 2000
 

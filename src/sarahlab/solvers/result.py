@@ -27,6 +27,8 @@ class Result:
     seconds: float
     settings: Mapping[str, Any]
     outside_theory: tuple[str, ...]  # why the algorithm's theorem does not cover this run
+    function_evals: int
+    compiled: bool  # whether its steps ran as machine code
     _problem: Problem = field(repr=False)
     _checkpoints: list[Checkpoint] = field(repr=False)
     _audit: IterateAudit | None = field(repr=False)
@@ -36,7 +38,7 @@ class Result:
         """One row per checkpoint. The first use finds the problem's optimum, if it has one."""
         import pandas as pd
 
-        trace = pd.DataFrame(self._checkpoints)
+        trace = pd.DataFrame(self._checkpoints).drop(columns=["logged", Metric.FUNCTION_EVALS])
         trace.insert(1, Metric.PASSES, trace[Metric.GRAD_EVALS] / self._problem.n)
         if (optimum := self._problem.optimum()) is not None:
             trace.insert(3, Metric.SUBOPTIMALITY, trace[Metric.OBJECTIVE] - optimum.value)
@@ -44,4 +46,7 @@ class Result:
             iterations = trace[Metric.ITERATIONS].to_numpy()
             sums = self._audit.sums_before(iterations)
             trace[Metric.MEAN_GRAD_NORM_SQ] = sums / np.where(iterations > 0, iterations, np.nan)
+        if self.function_evals:
+            trace[Metric.FUNCTION_EVALS] = [point.function_evals for point in self._checkpoints]
+        trace = trace.join(pd.DataFrame([point.logged for point in self._checkpoints], index=trace.index))
         return trace.rename(columns=str).dropna(axis="columns", how="all")

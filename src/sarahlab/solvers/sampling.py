@@ -56,6 +56,10 @@ class Sampler:
         return stream
 
     @property
+    def replays(self) -> bool:
+        return self._replay is not None
+
+    @property
     def log_paths(self) -> float:
         """The log of the number of ways in which the samples so far could have fallen, their order in a batch aside."""
         return sum(stream.taken * log_batches for stream, log_batches in self._opened)

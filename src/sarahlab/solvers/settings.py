@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sarahlab.core.bounds import CONSTANTS
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
 from sarahlab.core.quantities import COUNT, FRACTION, NON_NEGATIVE, POSITIVE, REAL, SIZE, Quantity, same_value
@@ -21,7 +22,6 @@ ROUNDING = 1 + 1e-9
 
 SHARED = {"eta": POSITIVE, "m": COUNT, "b": SIZE, "gamma": FRACTION, "L": POSITIVE}
 BUDGETS = {"passes": POSITIVE, "outer_loops": SIZE, "iterations": SIZE, "tol": NON_NEGATIVE}
-CONSTANTS = ("n", "d", "mu", "L", "L_avg", "L_F")
 
 
 @dataclass(frozen=True)
@@ -117,10 +117,10 @@ def _check_sampling(algorithm: Algorithm, scheme: object) -> None:
 
 
 def _outside_theory(algorithm: Algorithm, values: dict[str, Any], scope: "_Scope") -> tuple[str, ...]:
-    if algorithm.theory is None or not algorithm.has_theorem:
+    if (algorithm.theory is None and not algorithm.bounds) or not algorithm.has_theorem:
         return (f"no theorem covers {algorithm.name}",)
     reasons = []
-    if values.get("eta", 0.0) > scope("theory") * ROUNDING:
+    if algorithm.theory is not None and values.get("eta", 0.0) > scope("theory") * ROUNDING:
         reasons.append(f"eta is {values['eta'] / scope('theory'):.3g} times the largest step allowed")
     reasons += [condition.otherwise for condition in algorithm.conditions if not condition.is_met(scope)]
     if scope.sampling == "shuffle":

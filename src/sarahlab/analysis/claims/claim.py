@@ -43,6 +43,7 @@ class Claim:
     picture: Callable[[Any], Picture | None]  # of what `judge` returned
     needs_every_case: bool = True  # False where each case is a separate test of the same statement
     bound_is_a_minimum: bool = False
+    is_a_users: bool = False  # so it is shown only for the methods that state it
     is_control: bool = False  # it is known to be false, and shows that a test can fail
 
 

@@ -7,6 +7,7 @@ from functools import cache
 
 from sarahlab.analysis.claims.claim import Claim
 from sarahlab.analysis.claims.finding import Finding
+from sarahlab.analysis.claims.own_bounds import own_claims
 from sarahlab.analysis.claims.samples import samples
 from sarahlab.analysis.claims.verdict import Case, Verdict
 from sarahlab.analysis.selection import Selection
@@ -24,7 +25,7 @@ def judge_claims(claims: Sequence[Claim], everything: Selection) -> tuple[list[F
 
     findings: list[Finding] = []
     concerned: dict[Sweep | None, set[str]] = defaultdict(set)
-    for claim in claims:
+    for claim in (*claims, *own_claims(everything.runs)):
         selection = runs_of(claim.sweep).only(claim.applies)
         concerned[claim.sweep] |= {run.run_id for run in selection.candidates}
         for method in sorted({"", *(methods[run.run_id] for run in selection.runs)}):
@@ -50,7 +51,7 @@ def _findings(claim: Claim, method: str, selection: Selection) -> Iterator[Findi
     for sample in samples(selection.only(lambda run: bool(claim.lacks(run) or claim.unmet(run)))):
         reason = claim.lacks(sample.run) or claim.unmet(sample.run)
         finding.cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reason))
-    if finding.cases or not method:
+    if finding.cases or not (method or claim.is_a_users):
         yield finding
 
     aside = _judge(claim, method, True, selection.only(lambda run: not claim.lacks(run) and bool(claim.unmet(run))))

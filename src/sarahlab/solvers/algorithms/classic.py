@@ -3,12 +3,12 @@
 from sarahlab.core.look import Look
 from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Condition, define
-from sarahlab.solvers.estimators.corrected import Memory
 from sarahlab.solvers.oracle import Oracle
 
 
 @define({"eta": "1/L_F"}, sampling=(), look=Look("GD", "#000000", "*"), theory="1/L_F", rate=1, held_to="sarah")
 def gd(oracle: Oracle, eta: float) -> None:
+    oracle.log("step_size", eta)
     for _ in oracle.outer_loops():
         oracle.step(oracle.w - eta * oracle.full_gradient())
 
@@ -21,7 +21,7 @@ def gd(oracle: Oracle, eta: float) -> None:
 )
 def sgd(oracle: Oracle, eta: float, b: int, decay: float) -> None:
     """After p passes the step is η/(1 + decay·p)."""
-    v = oracle.corrected_estimator(b, Memory.NOTHING)
+    v = oracle.corrected_estimator(b, "nothing")
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta, decay * b / oracle.n)
 
@@ -44,7 +44,7 @@ def sgd_decay(oracle: Oracle, eta: float, b: int, decay: float) -> None:
 )
 def sag(oracle: Oracle, eta: float, b: int) -> None:
     """Schmidt, Le Roux and Bach: step along the mean of each sample's last gradient."""
-    v = oracle.corrected_estimator(b, Memory.SAG_TABLE)
+    v = oracle.corrected_estimator(b, "sag")
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta)
 
@@ -62,6 +62,6 @@ def sag(oracle: Oracle, eta: float, b: int) -> None:
 )
 def saga(oracle: Oracle, eta: float, b: int) -> None:
     """Defazio, Bach and Lacoste-Julien: SAG's table as an unbiased correction."""
-    v = oracle.corrected_estimator(b, Memory.SAGA_TABLE)
+    v = oracle.corrected_estimator(b, "saga")
     for _ in oracle.outer_loops():
         v.steps(oracle.n // b, eta)

@@ -30,11 +30,11 @@ def convex_step(scope: Scope) -> float:
 )
 def sarah(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Algorithm 1."""
-    v, rule = oracle.recursive_estimator(b), StepRule(eta)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v.restart()
-        v.first_step(rule)
-        v.inner_steps(m, rule)
+        v.first_step(eta)
+        v.inner_steps(m, eta)
 
 
 @define(
@@ -48,9 +48,8 @@ def sarahplus(oracle: Oracle, eta: float, m: int, b: int, gamma: float) -> None:
     v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v0_sq = v.restart()
-        rule = StepRule(eta, stop_after_step=gamma * v0_sq)
-        v.first_step(rule)
-        v.inner_steps(m, rule)
+        v.first_step(eta)
+        v.inner_steps(m, eta, until=gamma * v0_sq)
 
 
 @define(
@@ -92,13 +91,13 @@ def adaptive(oracle: Oracle, L: float, m: int, b: int, gamma: float) -> None:
 @define({"eta": "0.5/L", "m": "n/b", "b": 1}, look=Look("SARAH (original)", "#56B4E9", "h"), theory=nonconvex_step)
 def sarah_original(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Algorithm 1, but each loop hands on w_t for a t drawn uniformly from 0, ..., m."""
-    v, rule = oracle.recursive_estimator(b), StepRule(eta)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         t, chosen = int(oracle.rng.integers(m + 1)), oracle.w
         v.restart()
-        v.first_step(rule)
+        v.first_step(eta)
         if t > 0:
-            v.inner_steps(t - 1, rule)
+            v.inner_steps(t - 1, eta)
             chosen = oracle.w
-        v.inner_steps(m - max(t - 1, 0), rule)
+        v.inner_steps(m - max(t - 1, 0), eta)
         oracle.restart_from(chosen)

@@ -6,7 +6,6 @@ from sarahlab.core.arrays import Vector
 from sarahlab.core.look import Look
 from sarahlab.core.quantities import SIZE, size_up_to
 from sarahlab.solvers.algorithm import Condition, define
-from sarahlab.solvers.estimators.corrected import Memory
 from sarahlab.solvers.oracle import Oracle
 
 
@@ -21,7 +20,7 @@ from sarahlab.solvers.oracle import Oracle
 )
 def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Reddi et al.: the last iterate is the next snapshot."""
-    v = oracle.corrected_estimator(b, Memory.SNAPSHOT)
+    v = oracle.corrected_estimator(b)
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, oracle.full_gradient())
         v.steps(m, eta)
@@ -38,7 +37,7 @@ def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
 )
 def scsg(oracle: Oracle, eta: float, b: int, batch: int) -> None:
     """Lei et al.: SVRG with a geometric number of steps, from 0, whose mean is batch/b."""
-    v = oracle.corrected_estimator(b, Memory.SNAPSHOT)
+    v = oracle.corrected_estimator(b)
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, _base_gradient(oracle, batch))
         v.steps(int(oracle.rng.geometric(b / (batch + b))) - 1, eta)
@@ -59,7 +58,7 @@ def snvrg(oracle: Oracle, eta: float, batch: int, levels: int, ratio: int, sched
     term is zero and is not computed. The lowest level is then SVRG's inner loop.
     """
     lengths, batches = _nested_schedule(oracle.n, batch, levels, ratio, schedule)
-    v = oracle.corrected_estimator(batches[-1], Memory.SNAPSHOT)
+    v = oracle.corrected_estimator(batches[-1])
 
     def visit(level: int, estimate: Vector) -> None:
         above = oracle.w

@@ -41,11 +41,11 @@ def spider(oracle: Oracle, eta: float, m: int, b: int, epsilon: float) -> None:
 )
 def spiderboost(oracle: Oracle, eta: float, m: int, b: int) -> None:
     """Wang et al.: plain steps, on batches drawn with replacement."""
-    v, rule = oracle.recursive_estimator(b, replace=True), StepRule(eta)
+    v = oracle.recursive_estimator(b, replace=True)
     for _ in oracle.outer_loops():
         v.restart()
-        v.first_step(rule)
-        v.inner_steps(m, rule)
+        v.first_step(eta)
+        v.inner_steps(m, eta)
 
 
 @define(
@@ -58,8 +58,8 @@ def spiderboost(oracle: Oracle, eta: float, m: int, b: int) -> None:
 )
 def page(oracle: Oracle, eta: float, b: int, p: float) -> None:
     """Li et al.: restart with probability p after each step, so a loop's length is geometric."""
-    v, rule = oracle.recursive_estimator(b), StepRule(eta)
+    v = oracle.recursive_estimator(b)
     for _ in oracle.outer_loops():
         v.restart()
-        v.first_step(rule)
-        v.inner_steps(int(oracle.rng.geometric(p)) - 1, rule)
+        v.first_step(eta)
+        v.inner_steps(int(oracle.rng.geometric(p)) - 1, eta)

@@ -1,11 +1,12 @@
 """The estimators of SGD, of the SVRG family, and of SAG and SAGA."""
 
-from enum import IntEnum
+from typing import Literal
 
 import numpy as np
 
 from sarahlab.core.arrays import Indices, Vector
-from sarahlab.core.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.schema import INNER_LOOP_LENGTH
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators import corrected_kernels as kernels
@@ -15,42 +16,58 @@ from sarahlab.solvers.estimators.lazy import interleave, separate
 MAX_TABLE = 10**9
 
 
-class Memory(IntEnum):
-    """What a sampled gradient is corrected by. A table starts at zero."""
-
-    NOTHING = kernels.NOTHING
-    SNAPSHOT = kernels.SNAPSHOT
-    SAGA_TABLE = kernels.SAGA_TABLE
-    SAG_TABLE = kernels.SAG_TABLE
+Memory = Literal["nothing", "snapshot", "saga", "sag"]  # what a sampled gradient is corrected by
+_MEMORIES = {
+    "nothing": kernels.NOTHING,
+    "snapshot": kernels.SNAPSHOT,
+    "saga": kernels.SAGA_TABLE,
+    "sag": kernels.SAG_TABLE,
+}
 
 
 class CorrectedEstimator:
+    """Steps along a sampled gradient, corrected at a snapshot or by a table that starts at zero."""
+
     def __init__(self, engine: Engine, b: int, memory: Memory) -> None:
+        if memory not in _MEMORIES:
+            raise SarahLabError(f"memory={memory!r} is unknown; {suggest(str(memory), _MEMORIES)}")
         self._engine, self._b, self._memory = engine, b, memory
         self._stream = engine.sampler.stream(b)
         self._steps_taken = 0
-        has_table = memory in (Memory.SAGA_TABLE, Memory.SAG_TABLE)
+        has_table = memory in ("saga", "sag")
         kind = _LazyCorrection if isinstance(engine.components, LinearComponents) else _PlainCorrection
         self._correction = kind(engine, b, has_table)
         self.anchor(np.zeros(engine.problem.d), np.zeros(engine.problem.d))
 
     def anchor(self, snapshot: Vector, gradient: Vector) -> None:
         """Go on from the current iterate, correcting by this snapshot and the gradient there."""
+        if not np.shape(snapshot) == np.shape(gradient) == self._engine.w.shape:
+            raise SarahLabError(f"a snapshot and its gradient must have shape {self._engine.w.shape}")
         self._correction.anchor(self._engine.w, snapshot, gradient)
+        self._anchored_at = self._engine.moves
 
     def steps(self, m: int, eta: float, decay: float = 0.0) -> None:
-        """m steps, at 2b evaluations each with a snapshot and b without."""
-        engine = self._engine
+        """m steps, at 2b evaluations each with a snapshot and b without. After t steps η is eta/(1 + decay·t)."""
+        engine, eta, decay = self._engine, float(eta), float(decay)
+        if self._anchored_at != engine.moves:  # the algorithm has moved by other means since
+            self._correction.move_to(engine.w)
 
         def advance(samples: Indices) -> tuple[int, int, int]:
             l2, blowup = float(engine.problem.l2), engine.monitor.blowup
-            settings = StepSettings(int(self._memory), self._b, l2, eta, decay, self._steps_taken, blowup)
+            settings = StepSettings(_MEMORIES[self._memory], self._b, l2, eta, decay, self._steps_taken, blowup)
             used, steps, ending = self._correction.advance(samples, settings)
             self._steps_taken += steps
             return used, steps, ending
 
-        cost = self._b * (2 if self._memory is Memory.SNAPSHOT else 1)
-        engine.run_inner_loop(InnerLoop(advance, self._correction.iterate, self._stream, cost), m)
+        def last_step_size() -> float:
+            return eta / (1.0 + decay * max(self._steps_taken - 1, 0))
+
+        cost = self._b * (2 if self._memory == "snapshot" else 1)
+        loop = InnerLoop(advance, self._correction.iterate, self._stream, cost, last_step_size)
+        before = engine.iterations
+        engine.run_inner_loop(loop, m)
+        self._anchored_at = engine.moves
+        engine.logged[INNER_LOOP_LENGTH] = engine.iterations - before
 
 
 class _PlainCorrection:
@@ -73,6 +90,9 @@ class _PlainCorrection:
 
     def anchor(self, w: Vector, snapshot: Vector, gradient: Vector) -> None:
         self._arrays.w[:], self._arrays.snapshot[:], self._arrays.mean[:] = w, snapshot, gradient
+
+    def move_to(self, w: Vector) -> None:
+        self._arrays.w[:] = w
 
     def advance(self, samples: Indices, settings: StepSettings) -> tuple[int, int, int]:
         engine = self._engine
@@ -100,6 +120,10 @@ class _LazyCorrection:
         self._arrays.snapshot[:] = snapshot
         interleave(w - snapshot, gradient, out=self._arrays.u_and_mean)
         self._scalars = LazyScalars(alpha=1.0, beta=0.0, age=0.0)
+
+    def move_to(self, w: Vector) -> None:
+        _, mean = separate(self._arrays.u_and_mean)
+        self.anchor(w, self._arrays.snapshot, mean.copy())
 
     def advance(self, samples: Indices, settings: StepSettings) -> tuple[int, int, int]:
         engine = self._engine

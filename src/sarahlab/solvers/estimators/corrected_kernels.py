@@ -16,7 +16,7 @@ from sarahlab.compiled.rows import dot
 from sarahlab.compiled.simd import pair, unpack
 from sarahlab.compiled.vectors import add_scaled, assign, norm_sq
 from sarahlab.core.arrays import Indices, Vector
-from sarahlab.problems.components import Model
+from sarahlab.problems.components import Model, add_batch, add_difference
 from sarahlab.problems.linear import LinearModel
 from sarahlab.solvers.engine import BLEW_UP, RAN_OUT
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
@@ -68,20 +68,19 @@ def plain_steps(
     for t in range(samples.size // b):
         batch = samples[t * b : (t + 1) * b]
         assign(direction, mean)
-        for k in range(b):
-            i = batch[k]
-            weight = (weights[i] if weights.size else 1.0) / b
-            if settings.memory < SAGA_TABLE:
-                model.add_gradient(i, w, weight, direction)
-                if settings.memory == SNAPSHOT:
-                    model.add_gradient(i, snapshot, -weight, direction)
-            else:
+        if settings.memory == NOTHING:
+            add_batch(model, batch, weights, w, direction)
+        elif settings.memory == SNAPSHOT:
+            add_difference(model, batch, weights, w, snapshot, direction)
+        else:
+            for k in range(b):
+                i = batch[k]
+                weight = (weights[i] if weights.size else 1.0) / b
                 assign(fresh[k], zeros)
                 model.add_gradient(i, w, 1.0, fresh[k])
                 add_scaled(fresh[k], -settings.l2, w)
                 add_scaled(direction, weight, fresh[k])
                 add_scaled(direction, -weight, table[i])
-        if settings.memory >= SAGA_TABLE:
             for k in range(b):
                 add_scaled(mean, 1.0 / table.shape[0], fresh[k])
                 add_scaled(mean, -1.0 / table.shape[0], table[batch[k]])

@@ -1,77 +1,128 @@
 """The recursive estimator of SARAH and its descendants."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
+from sarahlab.compiled.users import explaining_methods
 from sarahlab.core.arrays import Indices, Vector, frozen
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import INNER_LOOP_LENGTH, STEP_SIZE
 from sarahlab.problems.components import BlockComponents
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators import recursive_kernels as kernels
 from sarahlab.solvers.estimators.lazy import interleave, separate
 from sarahlab.solvers.estimators.recursive_kernels import (
-    BlockScalars,
     BlockVectors,
     LazyScalars,
+    Limits,
     PlainVectors,
+    Progress,
+    Rule,
     StepRule,
 )
 
+Call = Callable[..., Any]  # runs a kernel, given the arguments that are its own
+
 
 class RecursiveEstimator:
-    """An outer loop is ``restart``, ``first_step`` and then ``inner_steps``."""
+    """An outer loop is ``restart``, ``first_step`` and then ``inner_steps``. A rule is a step size, or a ``Rule``."""
 
     def __init__(self, engine: Engine, b: int, replace: bool) -> None:
         self._engine, self._b = engine, b
         self._stream = engine.sampler.stream(b, replace)
         self._recursion = _recursion_for(engine, b)
+        self._progress = Progress(t=0, eta=math.nan, v_sq=math.nan, v_sq_sum=0.0)
+        self._moves = -1  # the engine's, when this estimator last knew the iterate
+
+    @property
+    def v_sq(self) -> float:
+        """The last ‖v_t‖²."""
+        return self._progress.v_sq
+
+    @property
+    def v_sq_sum(self) -> float:
+        """Its sum since the restart."""
+        return self._progress.v_sq_sum
 
     def restart(self) -> float:
         """v_0 = ∇F(w_0). Returns ‖v_0‖²."""
+        if self._progress.t:
+            self._engine.logged[INNER_LOOP_LENGTH] = self._progress.t
         self._v0 = self._engine.full_gradient()
-        self._v0_sq = float(self._v0 @ self._v0)
-        return self._v0_sq
+        v0_sq = float(self._v0 @ self._v0)
+        self._progress, self._moves = Progress(0, math.nan, v0_sq, v0_sq), self._engine.moves
+        return v0_sq
 
     def at_rounding_floor(self, L: float) -> bool:
         """Whether v_0 is so small that rounding may decide how ‖v_t‖ changes. Ask just after ``restart``."""
-        return self._engine.is_rounding_noise(self._v0_sq, L)
+        return self._engine.is_rounding_noise(self.v_sq, L)
 
-    def first_step(self, rule: StepRule) -> None:
+    def first_step(self, rule: float | Rule) -> None:
         """w_1 = w_0 − η_0 v_0"""
-        w0, eta = self._engine.w, kernels.step_size(rule, self._v0_sq)
-        self._engine.step(frozen(w0 - eta * self._v0))
-        self._recursion.start(w0, self._engine.w, self._v0, self._v0_sq, eta)
+        engine = self._engine
+        if self._progress.t or self._moves != engine.moves:
+            raise SarahLabError("first_step must come straight after restart")
+        w0, eta = engine.w, float(_as_rule(rule).step_size(0, np.float64(self.v_sq), np.float64(self.v_sq)))
+        if eta < 0:
+            raise SarahLabError("a rule must take the first step of a loop, but its step size is negative at t = 0")
+        engine.step(frozen(w0 - eta * self._v0))
+        engine.logged[STEP_SIZE] = eta
+        self._recursion.start(w0, engine.w, self._v0, self.v_sq)
+        self._progress, self._moves = self._progress._replace(t=1, eta=eta), engine.moves
+        self._is_spent = False
 
-    def inner_steps(self, m: int, rule: StepRule) -> None:
-        """Up to m times: sample, update v for 2b evaluations, and step as the rule says."""
-        recursion = self._recursion
-        if recursion.v_sq > rule.stop_after_step:
+    def inner_steps(self, m: int, rule: float | Rule, until: float = -math.inf) -> None:
+        """Up to m times: sample, update v for 2b evaluations, and step. It stops after a step with ‖v‖² ≤ ``until``."""
+        engine, rule = self._engine, _as_rule(rule)
+        if not self._progress.t or self._moves != engine.moves or self._is_spent:
+            raise SarahLabError("inner_steps must follow first_step, or inner steps that their rule did not end")
+
+        def advance(samples: Indices) -> tuple[int, int, int]:
+            before, limits = self._progress.t, Limits(engine.monitor.blowup, float(until))
+            shared = (samples, self._b, engine.sampler.weights, rule, limits, self._progress)
+            used, ending, self._progress = self._recursion.advance(
+                lambda kernel, *own: engine.components.run(kernel, *shared, *own)
+            )
+            self._is_spent = used > self._progress.t - before  # v is ahead of w
+            return used, self._progress.t - before, ending
+
+        if self.v_sq > until:
             loop = InnerLoop(
-                advance=lambda samples: recursion.advance(samples, rule),
-                iterate=recursion.iterate,
+                advance=advance,
+                iterate=self._recursion.iterate,
                 stream=self._stream,
                 cost=2 * self._b,
-                v_norm_sq=lambda: recursion.v_sq,
+                step_size=lambda: self._progress.eta,
+                v_norm_sq=lambda: self.v_sq,
             )
-            self._engine.run_inner_loop(loop, m)
+            with explaining_methods(rule):
+                engine.run_inner_loop(loop, m)
+            self._moves = engine.moves
+
+
+def _as_rule(rule: float | Rule) -> Rule:
+    if isinstance(rule, int | float | np.number):
+        return StepRule(float(rule))
+    if not isinstance(rule, tuple) or not hasattr(rule, "step_size"):
+        raise SarahLabError("a rule is a step size, or a NamedTuple with a method step_size(self, t, v_sq, v_sq_sum)")
+    return rule
 
 
 class _PlainRecursion:
     """For any problem: w_t, w_{t−1} and v as they are."""
 
-    def __init__(self, engine: Engine, b: int) -> None:
-        self._engine, self._b = engine, b
-        self._vectors = PlainVectors(*np.empty((3, engine.problem.d)))
+    def __init__(self, d: int) -> None:
+        self._vectors = PlainVectors(*np.empty((3, d)))
 
-    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float) -> None:
         self._vectors.w[:], self._vectors.previous[:], self._vectors.v[:] = w1, w0, v0
-        self.v_sq = v0_sq
 
-    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
-        engine = self._engine
-        used, steps, ending, self.v_sq = engine.components.run(
-            kernels.plain_steps, samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup, self._vectors
-        )
-        return used, steps, ending
+    def advance(self, call: Call) -> tuple[int, int, Progress]:
+        return call(kernels.plain_steps, self._vectors)
 
     def iterate(self) -> Vector:
         return self._vectors.w.copy()
@@ -80,26 +131,16 @@ class _PlainRecursion:
 class _LazyRecursion:
     """For linear models: v = αu and w = z − βu."""
 
-    def __init__(self, engine: Engine, b: int) -> None:
-        self._engine, self._b = engine, b
-        self._z_and_u = np.empty(2 * engine.problem.d)
-        self._deltas = np.empty(b)
+    def __init__(self, d: int, b: int) -> None:
+        self._z_and_u, self._deltas = np.empty(2 * d), np.empty(b)
 
-    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float) -> None:
         interleave(w1, v0, out=self._z_and_u)
-        self._scalars = LazyScalars(last_eta=float(eta), alpha=1.0, beta=0.0, u_sq=v0_sq, peak=v0_sq, age=0.0)
+        self._scalars = LazyScalars(alpha=1.0, beta=0.0, u_sq=v0_sq, peak=v0_sq, age=0.0)
 
-    @property
-    def v_sq(self) -> float:
-        return self._scalars.alpha * self._scalars.alpha * self._scalars.u_sq
-
-    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
-        engine = self._engine
-        arguments = (samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup)
-        used, steps, ending, self._scalars = engine.components.run(
-            kernels.lazy_steps, *arguments, self._z_and_u, self._scalars, self._deltas
-        )
-        return used, steps, ending
+    def advance(self, call: Call) -> tuple[int, int, Progress]:
+        used, ending, progress, self._scalars = call(kernels.lazy_steps, self._z_and_u, self._scalars, self._deltas)
+        return used, ending, progress
 
     def iterate(self) -> Vector:
         z, u = separate(self._z_and_u)
@@ -109,37 +150,26 @@ class _LazyRecursion:
 class _BlockRecursion:
     """For components on blocks of their own: a step touches the blocks of its batch only."""
 
-    def __init__(self, engine: Engine, b: int) -> None:
-        self._engine, self._b, self._n = engine, b, engine.problem.n
-        self._vectors = BlockVectors(*np.empty((3, engine.problem.d)), *np.empty((2, self._n)))
+    def __init__(self, n: int, d: int) -> None:
+        self._n, self._vectors = n, BlockVectors(*np.empty((3, d)), *np.empty((2, n)))
 
-    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float, eta: float) -> None:
+    def start(self, w0: Vector, w1: Vector, v0: Vector, v0_sq: float) -> None:
         vectors, blocks = self._vectors, v0.reshape(self._n, -1)
         vectors.w[:], vectors.v[:], vectors.caught_up[:] = w1, v0, 0.0
         np.vecdot(blocks, blocks, out=vectors.v_sq)
-        self._scalars = BlockScalars(last_eta=float(eta), eta_sum=0.0, v_sq=v0_sq)
+        self._eta_sum = 0.0
 
-    @property
-    def v_sq(self) -> float:
-        return self._scalars.v_sq
-
-    def advance(self, samples: Indices, rule: StepRule) -> tuple[int, int, int]:
-        engine = self._engine
-        arguments = (samples, self._b, engine.sampler.weights, rule, engine.monitor.blowup)
-        used, steps, ending, self._scalars = engine.components.run(
-            kernels.block_steps, *arguments, self._vectors, self._scalars
-        )
-        return used, steps, ending
+    def advance(self, call: Call) -> tuple[int, int, Progress]:
+        used, ending, progress, self._eta_sum = call(kernels.block_steps, self._vectors, self._eta_sum)
+        return used, ending, progress
 
     def iterate(self) -> Vector:
-        vectors = self._vectors
-        behind = self._scalars.eta_sum - vectors.caught_up
-        return vectors.w - (behind[:, None] * vectors.v.reshape(self._n, -1)).ravel()
+        behind = self._eta_sum - self._vectors.caught_up
+        return self._vectors.w - (behind[:, None] * self._vectors.v.reshape(self._n, -1)).ravel()
 
 
 def _recursion_for(engine: Engine, b: int) -> _PlainRecursion | _LazyRecursion | _BlockRecursion:
+    n, d = engine.problem.n, engine.problem.d
     if isinstance(engine.components, LinearComponents):
-        return _LazyRecursion(engine, b)
-    if isinstance(engine.components, BlockComponents):
-        return _BlockRecursion(engine, b)
-    return _PlainRecursion(engine, b)
+        return _LazyRecursion(d, b)
+    return _BlockRecursion(n, d) if isinstance(engine.components, BlockComponents) else _PlainRecursion(d)

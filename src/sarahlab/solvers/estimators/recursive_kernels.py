@@ -1,19 +1,19 @@
 """SARAH's inner loop: v_t = v_{t−1} + mean_i [∇f_i(w_t) − ∇f_i(w_{t−1})], then w_{t+1} = w_t − η_t v_t.
 
-The kernels return the batches used, the steps taken, how they ended, and the scalars that they leave. They keep no
+The kernels return the batches used, how they ended, their progress, and the scalars that they leave. They keep no
 state of their own, so that where a call ends has no effect on the iterates.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sarahlab.compiled.jit import inline, kernel
+from sarahlab.compiled.jit import compile_methods, inline, kernel
 from sarahlab.compiled.simd import pair, unpack
 from sarahlab.compiled.vectors import add_scaled, assign, norm_sq
 from sarahlab.core.arrays import Indices, Vector
-from sarahlab.problems.components import Model
+from sarahlab.problems.components import Model, add_difference
 from sarahlab.problems.linear import LinearModel
 from sarahlab.solvers.engine import BLEW_UP, RAN_OUT, TEST_FAILED
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
@@ -22,15 +22,59 @@ from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, mu
 MAX_FALL = 2.0**-12
 
 
+class Rule(Protocol):
+    """A named tuple that says how to step and when to restart. A user's is compiled into the kernels."""
+
+    def step_size(self, t: int, v_sq: float, v_sq_sum: float) -> float:
+        """η_t, given ‖v_t‖² and its sum since the restart, which includes it. A negative one leaves the loop."""
+
+
+compile_methods(Rule.step_size)
+
+
 class StepRule(NamedTuple):
-    """How to step and when to leave the inner loop."""
+    """The rule of all the built-in methods."""
 
     eta: float
     relative_to: float = 0.0  # if positive, η_t = η ‖v_t‖²/relative_to
     max_eta: float = math.inf  # such a relative η_t is at most this
     max_move: float = math.inf  # η_t ‖v_t‖ is at most this
     stop_before_step: float = -math.inf  # once ‖v_t‖² is below this
-    stop_after_step: float = -math.inf  # once ‖v_t‖² is at most this
+
+    def step_size(self, t: int, v_sq: float, v_sq_sum: float) -> float:
+        if v_sq < self.stop_before_step:
+            return -1.0
+        if self.relative_to > 0.0:
+            return min(self.eta * (v_sq / self.relative_to), self.max_eta)
+        if self.eta**2 * v_sq > self.max_move**2:
+            return self.max_move / math.sqrt(v_sq)
+        return self.eta
+
+
+class Limits(NamedTuple):
+    blowup: float
+    stop_after_step: float  # once ‖v_t‖² is at most this
+
+
+class Progress(NamedTuple):
+    """Of the present inner loop."""
+
+    t: int  # steps taken
+    eta: float  # the last of them
+    v_sq: float
+    v_sq_sum: float
+
+
+@inline
+def _decide(rule: Rule, limits: Limits, progress: Progress, v_sq: float) -> tuple[int, Progress]:
+    """How the loop goes on from a new v_t. It is to step if t has risen."""
+    t, v_sq_sum = progress.t, progress.v_sq_sum + v_sq
+    if not v_sq <= limits.blowup:
+        return BLEW_UP, Progress(t, progress.eta, v_sq, v_sq_sum)
+    eta = float(rule.step_size(t, v_sq, v_sq_sum))
+    if eta < 0.0:
+        return TEST_FAILED, Progress(t, progress.eta, v_sq, v_sq_sum)
+    return TEST_FAILED if v_sq <= limits.stop_after_step else RAN_OUT, Progress(t + 1, eta, v_sq, v_sq_sum)
 
 
 class PlainVectors(NamedTuple):
@@ -40,7 +84,6 @@ class PlainVectors(NamedTuple):
 
 
 class LazyScalars(NamedTuple):
-    last_eta: float
     alpha: float
     beta: float
     u_sq: float  # ‖u‖², by recurrence
@@ -58,43 +101,28 @@ class BlockVectors(NamedTuple):
     v_sq: Vector  # of each block
 
 
-class BlockScalars(NamedTuple):
-    last_eta: float
-    eta_sum: float  # over the steps of this inner loop
-    v_sq: float
-
-
-@inline
-def step_size(rule: StepRule, v_sq: float) -> float:
-    if rule.relative_to > 0.0:
-        return min(rule.eta * (v_sq / rule.relative_to), rule.max_eta)
-    if rule.eta**2 * v_sq > rule.max_move**2:
-        return rule.max_move / math.sqrt(v_sq)
-    return rule.eta
-
-
 @kernel
 def plain_steps(
-    model: Model, samples: Indices, b: int, weights: Vector, rule: StepRule, blowup: float, vectors: PlainVectors
-) -> tuple[int, int, int, float]:
-    """For any problem. The scalar that it returns is ‖v‖²."""
+    model: Model,
+    samples: Indices,
+    b: int,
+    weights: Vector,
+    rule: Rule,
+    limits: Limits,
+    progress: Progress,
+    vectors: PlainVectors,
+) -> tuple[int, int, Progress]:
+    """For any problem."""
     w, previous, v = vectors.w, vectors.previous, vectors.v
-    v_sq = math.nan
-    for t in range(samples.size // b):
-        for i in samples[t * b : (t + 1) * b]:
-            weight = (weights[i] if weights.size else 1.0) / b
-            model.add_gradient(i, w, weight, v)
-            model.add_gradient(i, previous, -weight, v)
-        v_sq = norm_sq(v)
-        if not v_sq <= blowup:
-            return t + 1, t, BLEW_UP, v_sq
-        if v_sq < rule.stop_before_step:
-            return t + 1, t, TEST_FAILED, v_sq
-        assign(previous, w)
-        add_scaled(w, -step_size(rule, v_sq), v)
-        if v_sq <= rule.stop_after_step:
-            return t + 1, t + 1, TEST_FAILED, v_sq
-    return samples.size // b, samples.size // b, RAN_OUT, v_sq
+    used, ending = 0, RAN_OUT
+    while ending == RAN_OUT and (used + 1) * b <= samples.size:
+        add_difference(model, samples[used * b : (used + 1) * b], weights, w, previous, v)
+        used, t = used + 1, progress.t
+        ending, progress = _decide(rule, limits, progress, norm_sq(v))
+        if progress.t > t:
+            assign(previous, w)
+            add_scaled(w, -progress.eta, v)
+    return used, ending, progress
 
 
 @kernel
@@ -103,16 +131,16 @@ def block_steps(
     samples: Indices,
     b: int,
     weights: Vector,
-    rule: StepRule,
-    blowup: float,
+    rule: Rule,
+    limits: Limits,
+    progress: Progress,
     vectors: BlockVectors,
-    scalars: BlockScalars,
-) -> tuple[int, int, int, BlockScalars]:
+    eta_sum: float,
+) -> tuple[int, int, Progress, float]:
     """For components on blocks of their own. A block of v is constant between its draws, so w can catch up then."""
     w, previous, v, caught_up, v_sq_by_block = vectors
-    eta, eta_sum, v_sq = scalars
     width = w.size // caught_up.size
-    used, steps, ending = 0, 0, RAN_OUT
+    used, ending = 0, RAN_OUT
     while ending == RAN_OUT and (used + 1) * b <= samples.size:
         batch = samples[used * b : (used + 1) * b]
         for i in batch:  # all before any update, as a batch may hold a sample twice
@@ -120,25 +148,16 @@ def block_steps(
             add_scaled(w[block], caught_up[i] - eta_sum, v[block])
             caught_up[i] = eta_sum
             assign(previous[block], w[block])
-            add_scaled(previous[block], eta, v[block])
+            add_scaled(previous[block], progress.eta, v[block])
+        add_difference(model, batch, weights, w, previous, v)
         for i in batch:
-            weight = (weights[i] if weights.size else 1.0) / b
-            model.add_gradient(i, w, weight, v)
-            model.add_gradient(i, previous, -weight, v)
             v_sq_by_block[i] = norm_sq(v[i * width : (i + 1) * width])
         used += 1
-        v_sq = v_sq_by_block.sum()
-        if not v_sq <= blowup:
-            ending = BLEW_UP
-        elif v_sq < rule.stop_before_step:
-            ending = TEST_FAILED
-        else:
-            eta = step_size(rule, v_sq)
-            eta_sum += eta
-            steps += 1
-            if v_sq <= rule.stop_after_step:
-                ending = TEST_FAILED
-    return used, steps, ending, BlockScalars(eta, eta_sum, v_sq)
+        t = progress.t
+        ending, progress = _decide(rule, limits, progress, v_sq_by_block.sum())
+        if progress.t > t:
+            eta_sum += progress.eta
+    return used, ending, progress, eta_sum
 
 
 @kernel
@@ -147,19 +166,20 @@ def lazy_steps(
     samples: Indices,
     b: int,
     weights: Vector,
-    rule: StepRule,
-    blowup: float,
+    rule: Rule,
+    limits: Limits,
+    progress: Progress,
     z_and_u: Vector,
     scalars: LazyScalars,
     deltas: Vector,
-) -> tuple[int, int, int, LazyScalars]:
+) -> tuple[int, int, Progress, LazyScalars]:
     """For linear models, in O(non-zeros): v = αu and w = z − βu, with z and u interleaved.
 
     The update is v_t = (1 − η_{t−1}λ) v_{t−1} + δ x_i, where δ = φ′(x_iᵀw_t) − φ′(x_iᵀw_{t−1}).
     """
     if b == 1:  # inlined twice, so that the loops over a batch of one are compiled away
-        return _lazy_steps(model, samples, 1, weights, rule, blowup, z_and_u, scalars, deltas)
-    return _lazy_steps(model, samples, b, weights, rule, blowup, z_and_u, scalars, deltas)
+        return _lazy_steps(model, samples, 1, weights, rule, limits, progress, z_and_u, scalars, deltas)
+    return _lazy_steps(model, samples, b, weights, rule, limits, progress, z_and_u, scalars, deltas)
 
 
 @inline
@@ -168,15 +188,17 @@ def _lazy_steps(
     samples: Indices,
     b: int,
     weights: Vector,
-    rule: StepRule,
-    blowup: float,
+    rule: Rule,
+    limits: Limits,
+    progress: Progress,
     z_and_u: Vector,
     scalars: LazyScalars,
     deltas: Vector,
-) -> tuple[int, int, int, LazyScalars]:
-    eta, alpha, beta, u_sq, peak, age = scalars
-    used, steps, ending = 0, 0, RAN_OUT
+) -> tuple[int, int, Progress, LazyScalars]:
+    alpha, beta, u_sq, peak, age = scalars
+    used, ending = 0, RAN_OUT
     while ending == RAN_OUT and (used + 1) * b <= samples.size:
+        eta = progress.eta
         first, total_weight, xu, delta, weight = used * b, 0.0, 0.0, 0.0, 0.0
         for k in range(b):
             look_ahead(model, samples, first + k, weights, weights[:0])
@@ -204,18 +226,11 @@ def _lazy_steps(
         if u_sq < MAX_FALL * peak:
             u_sq = peak = _fold(z_and_u, alpha, beta)
             alpha, beta, age = 1.0, 0.0, 0.0
-        v_sq = alpha * alpha * u_sq
-        if not v_sq <= blowup:
-            ending = BLEW_UP
-        elif v_sq < rule.stop_before_step:
-            ending = TEST_FAILED
-        else:
-            eta = step_size(rule, v_sq)
-            beta += eta * alpha
-            steps += 1
-            if v_sq <= rule.stop_after_step:
-                ending = TEST_FAILED
-    return used, steps, ending, LazyScalars(eta, alpha, beta, u_sq, peak, age)
+        t = progress.t
+        ending, progress = _decide(rule, limits, progress, alpha * alpha * u_sq)
+        if progress.t > t:
+            beta += progress.eta * alpha
+    return used, ending, progress, LazyScalars(alpha, beta, u_sq, peak, age)
 
 
 @inline

@@ -1,6 +1,5 @@
 """How tight the step-size bound is: where Lemma 1's inequality really fails."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,7 +9,8 @@ import numpy as np
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
 from sarahlab.analysis.claims.expectations import expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict, judge_range
+from sarahlab.analysis.claims.steps import bracket
+from sarahlab.analysis.claims.verdict import Case, Evidence, judge_range
 from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.labels import problem_key, problem_names
 from sarahlab.analysis.selection import Selection
@@ -70,28 +70,12 @@ def _exact(runs: Sequence[Run]) -> Series:
 
 
 def _bracket(name: str, sweep: Sequence[Sample]) -> Case:
-    """The boundary lies above the last step up to which the inequality holds, and at most at the first that fails."""
-    judged, kinds = [], set()
+    steps = []
     for sample in sweep:
         # Where the boundary itself is known, the bracket shows what sampling makes of it.
         left, bound = descent(sample, sampled_expectation if BOUNDARY.exact in sample.run.final else expectation)
-        judged.append((round(sample.run.eta / sample.run.eta_theory, 9), judge_range(left.trusted, highest=bound)))
-        kinds.add(left.evidence)
-    first_failure = min((step for step, verdict in judged if verdict is Verdict.VIOLATED), default=math.inf)
-    first_doubt = min((step for step, verdict in judged if verdict is not Verdict.HOLDS), default=math.inf)
-    last_safe = max((step for step, _ in judged if step < first_doubt), default=0.0)
-
-    if first_failure <= 1:
-        verdict = Verdict.VIOLATED
-    else:
-        verdict = Verdict.HOLDS if last_safe >= 1 else Verdict.INCONCLUSIVE
-    if math.isfinite(first_failure):
-        middle, note = math.sqrt(last_safe * first_failure), ""
-    else:
-        middle, note = last_safe, "no step tried was seen to fail, so this is a lower limit"
-    evidence = Evidence.SAMPLED if Evidence.SAMPLED in kinds else Evidence.EXACT
-    run_ids = [run_id for sample in sweep for run_id in sample.run_ids]
-    return Case(name, verdict, run_ids, Estimate(middle, last_safe, first_failure), 1.0, note, evidence)
+        steps.append((round(sample.run.eta / sample.run.eta_theory, 9), left.against(bound, name, sample.run_ids)))
+    return bracket(name, steps)
 
 
 def _picture(boundaries: Boundaries) -> Picture:

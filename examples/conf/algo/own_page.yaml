@@ -1,0 +1,3 @@
+name: own_page
+_target_: page.page
+p: null

@@ -1,0 +1,3 @@
+name: own_hinge
+_target_: squared_hinge.SquaredHinge
+l2: 1/n

@@ -1,0 +1,156 @@
+"""The claims that users' methods state for themselves. They are read from the runs, so judging needs no code."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from sarahlab.analysis.claims import pictures
+from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.expectations import expectation
+from sarahlab.analysis.claims.samples import Sample, samples
+from sarahlab.analysis.claims.steps import bracket
+from sarahlab.analysis.claims.verdict import Case, Verdict
+from sarahlab.analysis.curves import resolution
+from sarahlab.analysis.labels import problem_key
+from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.style import literal, series_style
+from sarahlab.core import schema
+from sarahlab.core.bounds import Comparison
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.expressions import names_in
+from sarahlab.core.quantities import REAL
+from sarahlab.core.schema import OUTSIDE_THEORY, Metric, Run, is_known
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STATISTICS = {
+    Metric.MEAN_GRAD_NORM_SQ: schema.AVERAGE_GRADIENT,
+    Metric.GRAD_NORM_SQ: schema.FINAL_GRADIENT,
+    Metric.SUBOPTIMALITY: schema.FINAL_OBJECTIVE,
+}
+
+
+def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
+    """For each bound, the claim itself and the search for the step at which it fails."""
+    for name in sorted({name for run in runs for name in _bounds(run)}):
+        texts = " or ".join(sorted({_bounds(run)[name] for run in runs if name in _bounds(run)}))
+        title = "Its bound" if name == "bound" else f"Its bound {name}"
+        shared = partial(Claim, lacks=partial(_lacks, name), needs_every_case=False, is_a_users=True)
+        yield shared(
+            name=name,
+            title=f"{title}: in expectation, {texts}",
+            statement=f"Within the method's conditions, in expectation, {texts}.",
+            applies=partial(_states, name),
+            unmet=_unmet,
+            judge=partial(_judge, name),
+            picture=pictures.ratios,
+        )
+        yield shared(
+            name=f"{name}_step",
+            title=f"The step of {title[0].lower()}{title[1:]}: it fails at no step up to the theoretical one",
+            statement="Measured is the smallest step at which the bound fails, as a multiple of the theoretical step: "
+            "the geometric middle of the steps that bracket it.",
+            applies=partial(_is_in_a_sweep_of_steps, name),
+            judge=partial(_judge_steps, name),
+            picture=_steps_picture,
+            bound_is_a_minimum=True,
+        )
+
+
+def _bounds(run: Run) -> dict[str, str]:
+    return json.loads(run.bounds) if run.bounds else {}
+
+
+def _states(name: str, run: Run) -> bool:
+    return name in _bounds(run)
+
+
+def _lacks(name: str, run: Run) -> str:
+    bound = Comparison.read("bound", _bounds(run)[name])
+    if bound.left == Metric.SUBOPTIMALITY and not is_known(run.f_star):
+        return "F* is unknown"
+    has_gap = is_known(run.f_star) or is_known(run.f_lower_bound)
+    return "no lower bound of F is known" if "gap" in names_in("bound", bound.right) and not has_gap else ""
+
+
+def _unmet(run: Run) -> str:
+    understated = f"the stated L = {run.L:g} is below the proven constant" if run.L_understated else ""
+    return understated if run.within_theory else run.theory.removeprefix(OUTSIDE_THEORY)
+
+
+def _judge(name: str, selection: Selection) -> Judgement:
+    return Judgement([_case(name, sample) for sample in samples(selection)])
+
+
+def _case(name: str, sample: Sample) -> Case:
+    run, bound = sample.run, Comparison.read("bound", _bounds(sample.run)[name])
+    statistic = _STATISTICS[Metric(bound.left)]
+    if not sample.has(statistic):
+        note = "its iterates were not audited; run it with audit=2"
+        return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
+    try:
+        right = REAL.of("the bound", bound.right, **_quantities(sample))
+    except SarahLabError as error:
+        return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=str(error))
+    if bound.left == Metric.SUBOPTIMALITY:
+        left = expectation(sample, statistic, run.f_star, resolution(run)).shifted(-run.f_star, resolution(run))
+    else:
+        left = expectation(sample, statistic, 0.0)
+    notes = [_unmet(run), "a repetition diverged" if sample.diverged else ""]
+    return left.against(right * (1 + math.copysign(1e-12, right)), sample.name, sample.run_ids, notes)
+
+
+def _quantities(sample: Sample) -> dict[str, float]:
+    """The constants mean what they meant in the method's settings."""
+    run = sample.run
+    is_stated = "L" in run.typed
+    constants = {"n": run.n, "d": run.d, "mu": run.mu, "L_F": run.L if is_stated else run.L_F}
+    constants["L_avg"] = run.L if is_stated or run.sampling == "importance" else run.L_avg
+    settings = {key: getattr(run, key) for key in schema.SHARED_SETTINGS} | dict(run.algo_options)
+    numbers = {key: value for key, value in settings.items() if not isinstance(value, str)}
+    return constants | numbers | {"gap": sample.gap, "T": sample.iterations}
+
+
+def _is_in_a_sweep_of_steps(name: str, run: Run) -> bool:
+    """Its step may be past the bound, but it meets every other condition."""
+    others = [reason for reason in _unmet(run).split("; ") if reason and not reason.startswith("eta is ")]
+    return _states(name, run) and is_known(run.eta * run.eta_theory) and not others
+
+
+@dataclass(frozen=True)
+class StepSweeps(Judgement):
+    tried: list[list[tuple[float, Case]]]  # for each case, the steps as multiples of the theoretical one
+
+
+def _judge_steps(name: str, selection: Selection) -> StepSweeps:
+    sweeps: dict[object, list[Sample]] = {}
+    for sample in samples(selection):
+        run = sample.run
+        others = tuple((key, text) for key, text in sorted(run.typed.items()) if key != "eta")
+        sweeps.setdefault((problem_key(run), run.algo_code, run.sampling, others), []).append(sample)
+    cases, tried = [], []
+    for sweep in (sweep for sweep in sweeps.values() if len(sweep) > 1):
+        steps = sorted(((round(s.run.eta / s.run.eta_theory, 9), _case(name, s)) for s in sweep), key=lambda s: s[0])
+        title = ", ".join(part for part in sweep[0].name.split(", ") if not part.startswith("η = "))
+        cases.append(bracket(title, steps))
+        tried.append(steps)
+    return StepSweeps(cases, tried)
+
+
+def _steps_picture(sweeps: StepSweeps) -> Picture:
+    def draw(axes: Sequence["Axes"]) -> None:
+        (ax,) = axes
+        for position, (case, steps) in enumerate(zip(sweeps.cases, sweeps.tried, strict=True)):
+            multiples = [multiple for multiple, _ in steps]
+            ratios = [min(max(tried.ratio, 1e-4), 1e4) for _, tried in steps]
+            ax.plot(multiples, ratios, label=literal(case.name), **series_style(position))
+        ax.axhline(1, color="black", linewidth=1, label="the bound")
+        ax.axvline(1, color="black", linewidth=1, linestyle=":", label="the theoretical step")
+        ax.set(xscale="log", yscale="log", xlabel="η / theoretical step", ylabel="measured / bound, up to 10,000")
+        ax.figure.legend(loc="outside lower center")
+
+    return Picture(draw, height=3.8 + 0.13 * len(sweeps.cases))

@@ -1,0 +1,46 @@
+"""A bound that a user states for a method, such as ``mean_grad_norm_sq <= 2*gap/(eta*T)``."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import Lookup, evaluate, names_in
+from sarahlab.core.schema import Metric
+
+LEFT_SIDES = (Metric.MEAN_GRAD_NORM_SQ, Metric.GRAD_NORM_SQ, Metric.SUBOPTIMALITY)
+CONSTANTS = ("n", "d", "mu", "L", "L_avg", "L_F")
+OF_THE_RUN = ("gap", "T")  # F(w_0) − F*, and the iterations
+
+
+class Comparison(NamedTuple):
+    left: str
+    sign: str
+    right: str
+
+    @classmethod
+    def read(cls, key: str, text: object) -> "Comparison":
+        parts = re.split(r"(<=|>=|==|<|>)", text.replace("≤", "<=").replace("≥", ">=")) if isinstance(text, str) else []
+        if len(parts) != 3:
+            raise SarahLabError(f"{key} {text!r}: write one comparison, as in b <= sqrt(n)")
+        return cls(*(part.strip() for part in parts))
+
+    def check_names(self, key: str, sides: Collection[str], known: Collection[str]) -> None:
+        for side in sides:
+            for name in sorted(names_in(key, side).difference(known)):
+                raise SarahLabError(f"{key} {' '.join(self)}: unknown name {name}; {suggest(name, set(known))}")
+
+    def is_true(self, lookup: Lookup) -> bool:
+        """Sides that differ by rounding alone are equal."""
+        left, right = (evaluate("condition", side, lookup) for side in (self.left, self.right))
+        if abs(left - right) <= 1e-9 * abs(right):
+            return "=" in self.sign
+        return self.sign.startswith("<" if left < right else ">")
+
+
+def read_bound(text: object, settings: Collection[str]) -> Comparison:
+    bound = Comparison.read("bound", text)
+    if bound.sign != "<=" or bound.left not in LEFT_SIDES:
+        raise SarahLabError(f"bound {text!r}: write QUANTITY <= EXPRESSION, with one of {', '.join(LEFT_SIDES)}")
+    bound.check_names("bound", [bound.right], [*CONSTANTS, *OF_THE_RUN, *settings])
+    return bound

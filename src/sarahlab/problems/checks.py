@@ -1,0 +1,185 @@
+"""Test what a problem says of itself against what it computes."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sarahlab.core.arrays import Vector, frozen
+from sarahlab.core.errors import SarahLabError
+from sarahlab.problems.base import Problem, batch_method, components_of
+
+SCALES = (0.1, 1.0, 10.0)  # of the points' distances from the start
+COMPONENTS = 12
+POWER_STEPS = 4
+SLACK = 1.001  # of a constant, for rounding
+
+Gradient = Callable[[Vector], Vector]
+
+
+class Faults(NamedTuple):
+    gradients: list[str]
+    constants: list[str]
+
+
+def check(problem: Problem) -> None:
+    """Raise ``SarahLabError`` if the problem's gradients, L, μ or convexity are seen to be wrong.
+
+    It samples a few points, so passing proves nothing. A kink that a point happens to lie on does no harm::
+
+        check(LogisticProblem(X, y))
+    """
+    if not isinstance(problem, Problem):
+        raise SarahLabError(f"check needs a Problem, not {type(problem).__name__}")
+    faults = find_faults(problem)
+    if found := faults.gradients or faults.constants:
+        raise SarahLabError(f"{type(problem).__name__}: {'; '.join(found)}")
+
+
+def find_faults(problem: Problem) -> Faults:
+    """Constants are tested on the gradients, so only if those are right."""
+    rng = np.random.default_rng(0)
+    start = np.asarray(problem.initial_point(), dtype=np.float64)
+    with np.errstate(all="ignore"):
+        points = [frozen(start + scale * _direction(rng, problem.d)) for scale in SCALES]
+        points = [w for w in points if np.isfinite(problem.objective(w))]  # F may have a domain
+        gradients = [np.asarray(problem.gradient(w)) for w in points]
+        if any(gradient.shape != start.shape for gradient in gradients):
+            return Faults([f"gradient must return shape {start.shape}"], [])
+        wrong = [
+            *_against_the_objective(problem, points, gradients, rng),
+            *_among_themselves(problem, points, gradients, rng),
+        ]
+        if wrong or not points:
+            return Faults(wrong, [])
+        near = [frozen(start), *points[: 1 if problem.L_is_estimate else 2]]  # an estimate is meant for the start
+        constants = [*_smoothness(problem, near, rng), *_convexity(problem, points, gradients, rng)]
+    return Faults([], constants)
+
+
+def _direction(rng: np.random.Generator, d: int) -> Vector:
+    vector = rng.standard_normal(d)
+    return vector / np.linalg.norm(vector)
+
+
+def _against_the_objective(
+    problem: Problem, points: list[Vector], gradients: list[Vector], rng: np.random.Generator
+) -> Iterator[str]:
+    """Along w itself too, where a wrong regulariser shows most. One point may be at fault by lying on a kink."""
+    mismatches = []
+    for w, gradient in zip(points, gradients, strict=True):
+        directions = (gradient, w, _direction(rng, problem.d))
+        found = (_mismatch(problem, w, gradient, along / np.linalg.norm(along)) for along in directions if along.any())
+        mismatches.append(next(filter(None, found), None))
+    if len(seen := list(filter(None, mismatches))) >= min(2, len(points)) > 0:
+        yield f"its gradient is not that of its objective: {seen[0]}"
+
+
+def _mismatch(problem: Problem, w: Vector, gradient: Vector, along: Vector) -> str | None:
+    """A difference quotient is believed only as far as it agrees with those of the neighbouring widths."""
+    widths = max(float(np.linalg.norm(w)), 1e-3) * np.logspace(-2, -7, 6)
+    rises = np.array([problem.objective(w + h * along) - problem.objective(w - h * along) for h in widths])
+    quotients = rises / (2 * widths)
+    spreads = np.abs(np.diff(quotients))
+    doubts = np.where(rises[1:-1] == 0, np.inf, np.maximum(spreads[:-1], spreads[1:]))  # no rise may be all rounding
+    best = int(np.argmin(np.nan_to_num(doubts, nan=np.inf)))
+    measured, stated = quotients[best + 1], float(gradient @ along)
+    precision = np.finfo(gradient.dtype if gradient.dtype.kind == "f" else float).eps
+    tolerance = 10 * doubts[best] + max(1e-7, 1e3 * precision) * float(np.linalg.norm(gradient))
+    if abs(measured - stated) <= tolerance:
+        return None
+    return f"along one direction it gives a slope of {stated:.8g}, where the objective's is {measured:.8g}"
+
+
+def _among_themselves(
+    problem: Problem, points: list[Vector], gradients: list[Vector], rng: np.random.Generator
+) -> Iterator[str]:
+    if not points:
+        return
+    w, components = points[len(points) // 2], components_of(problem)
+    batch = rng.integers(problem.n, size=min(problem.n, COMPONENTS))
+    singles = np.array([problem.component_gradient(int(i), w) for i in batch])
+    if singles.shape[1:] != w.shape:
+        yield f"component_gradient returned shape {singles.shape[1:]}, not {w.shape}"
+        return
+    tolerance = max(1e-9, 1e3 * np.finfo(singles.dtype if singles.dtype.kind == "f" else float).eps)
+    size = float(np.linalg.norm(singles, axis=1).max())
+
+    def differ(first: Vector, second: Vector) -> bool:
+        return not np.linalg.norm(first - second) <= tolerance * max(size, float(np.linalg.norm(second)))
+
+    if differ(components.batch_gradient(w, batch), singles.mean(axis=0)):
+        yield "its batch_gradient is not the mean of its component gradients"
+    elif differ(components.batch_gradient(w, np.arange(problem.n)), gradients[len(points) // 2]):
+        yield "the mean of its component gradients is not its full gradient"
+    if (objective := batch_method(problem, "batch_objective")) is not None:
+        whole = problem.objective(w)
+        if not abs(objective(w, np.arange(problem.n)) - whole) <= 1e-6 * abs(whole):
+            yield "its batch_objective over all components is not its objective"
+
+
+def _stretch(gradient: Gradient, w: Vector, along: Vector, width: float) -> tuple[float, Vector]:
+    """The largest ‖∇f(u) − ∇f(w)‖/‖u − w‖ that a few steps of the power method find, and its direction."""
+    at_w, largest = np.asarray(gradient(w), dtype=np.float64), 0.0
+    for _ in range(POWER_STEPS):
+        change = gradient(frozen(w + width * along)) - at_w
+        if not 0 < (length := float(np.linalg.norm(change))) < np.inf:
+            break
+        largest, along = max(largest, length / width), change / length
+    return largest, along
+
+
+def _steepness(gradient: Gradient, w: Vector, rng: np.random.Generator) -> float:
+    """A kink stretches short pairs only, so the lesser of a short and a long pair counts."""
+    short, along = _stretch(gradient, w, _direction(rng, w.size), 1e-2)
+    return min(short, float(np.linalg.norm(gradient(frozen(w + 0.3 * along)) - gradient(w))) / 0.3)
+
+
+def _smoothness(problem: Problem, points: list[Vector], rng: np.random.Generator) -> Iterator[str]:
+    stated = problem.component_smoothness
+    chosen = _some_components(problem, rng)
+    for i, w in itertools.product(chosen, points):
+        seen = _steepness(lambda u, i=i: problem.component_gradient(i, u), w, rng)  # type: ignore[misc]
+        if seen > SLACK * problem.L:
+            yield f"L = {problem.L:.4g} is too small, as the gradient of component {i} changes at a rate of {seen:.4g}"
+            return
+        if stated is not None and seen > SLACK * stated[i]:
+            yield f"component_smoothness[{i}] = {stated[i]:.4g} is too small, as it is at least {seen:.4g}"
+            return
+    seen = _steepness(problem.gradient, points[0], rng)
+    for name in ("L", "L_avg", "L_F"):
+        if seen > SLACK * getattr(problem, name):
+            yield f"{name} = {getattr(problem, name):.4g} is too small, as ∇F changes at a rate of {seen:.4g}"
+            return
+
+
+def _some_components(problem: Problem, rng: np.random.Generator) -> list[int]:
+    steepest = [] if problem.component_smoothness is None else [int(np.argmax(problem.component_smoothness))]
+    return [*steepest, *rng.choice(problem.n, min(problem.n, 8 * COMPONENTS), replace=False).tolist()]
+
+
+def _convexity(
+    problem: Problem, points: list[Vector], gradients: list[Vector], rng: np.random.Generator
+) -> Iterator[str]:
+    def curvature(w: Vector, at_w: Vector, u: Vector, at_u: Vector) -> tuple[float, float]:
+        """Between two points, and its rounding."""
+        distance = float(np.linalg.norm(w - u))
+        rounding = 1e-6 * float(np.linalg.norm(at_w) + np.linalg.norm(at_u)) / distance
+        return float((at_w - at_u) @ (w - u)) / distance**2, rounding
+
+    pairs = list(itertools.combinations(range(len(points)), 2))
+    for j, k in pairs if problem.mu > 0 or problem.convex else ():
+        seen, rounding = curvature(points[j], gradients[j], points[k], gradients[k])
+        if SLACK * seen + rounding < problem.mu > 0:
+            yield f"mu = {problem.mu:.4g} is too large, as F has a curvature of {seen:.4g} between two points"
+            break
+    for i in _some_components(problem, rng) if problem.convex else ():
+        for w in points:
+            at_w = np.asarray(problem.component_gradient(i, w))
+            along = at_w / np.linalg.norm(at_w) if at_w.any() else _direction(rng, problem.d)
+            for u in (frozen(w + distance * along) for distance in (-1.0, 1.0, 5.0)):
+                seen, rounding = curvature(w, at_w, u, np.asarray(problem.component_gradient(i, u)))
+                if seen < -rounding:
+                    yield f"it is declared convex, but component {i} has a curvature of {seen:.4g} between two points"
+                    return

@@ -1,0 +1,137 @@
+"""A user's loss on a linear model."""
+
+import sys
+from abc import abstractmethod
+from collections import namedtuple
+from functools import cached_property
+from inspect import getattr_static
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from sarahlab.compiled.jit import INLINE_OPTIONS, compile_methods, kernel
+from sarahlab.compiled.outside import HOLDS_USERS_CODE, names_in_code, outside_digest
+from sarahlab.compiled.simd import pair, unpack
+from sarahlab.compiled.users import explaining_methods
+from sarahlab.core.arrays import Vector, frozen
+from sarahlab.core.errors import SarahLabError
+from sarahlab.problems.base import Optimum
+from sarahlab.problems.newton import ConvexLinearProblem
+
+
+class LinearLossProblem(ConvexLinearProblem):
+    """f_i(w) = value(x_iᵀw, y_i) + l2 ‖w‖²/2, with steps in O(non-zeros), and a certified F* if it is convex.
+
+    A subclass sets ``curvature`` and defines ``value`` and ``slope`` on plain numbers. Both are compiled, and may use
+    the problem's numeric attributes::
+
+        class SquaredHinge(LinearLossProblem):
+            convex, curvature = True, 1.0
+            def value(self, margin, y): return max(1 - y * margin, 0.0) ** 2 / 2
+            def slope(self, margin, y): return -y * max(1 - y * margin, 0.0)
+    """
+
+    curvature: float  # a bound on the size of the loss's second derivative in the margin
+    convex = False
+    lower_bound = None  # type: ignore[assignment]
+
+    @abstractmethod
+    def value(self, margin: float, y: float) -> float: ...
+
+    @abstractmethod
+    def slope(self, margin: float, y: float) -> float:
+        """The derivative of ``value`` in the margin."""
+
+    def optimum(self) -> Optimum | None:
+        if self.f_star is not None:
+            return Optimum(float(self.f_star))
+        return self.newton_optimum if self.convex else None
+
+    @cached_property
+    def _loss(self) -> Any:  # type: ignore[override]
+        """Made on first use, when the subclass's constructor has set its attributes."""
+        if not 0 < getattr(self, "curvature", 0) < np.inf:
+            raise SarahLabError(f"{type(self).__name__} must set curvature, a positive bound on the second derivative")
+        kind = type(self)
+        used = {name for method in (kind.value, kind.slope) for name in names_in_code(method.__code__)}
+        numbers = {name for name in used if isinstance(getattr_static(self, name, None), int | float | np.number)}
+        loss = CompiledLoss(_named_tuple(kind, sorted({"curvature", *numbers}), self), float(self.curvature))
+        with explaining_methods(loss.own):
+            loss.values(np.zeros(1), np.ones(1))  # so that what cannot be compiled is named now
+        return loss
+
+    def _derivatives(self, margins: Vector) -> tuple[Vector, Vector]:
+        """φ″ is only a difference quotient: it steers Newton's method, and the certificate rests on φ′ alone."""
+        width = 1e-6 * (1 + np.abs(margins))
+        above, below = self._loss.slopes(margins + width, self.y), self._loss.slopes(margins - width, self.y)
+        curvatures = np.clip((above - below) / (2 * width), 1e-9 * self.curvature, None)
+        return self._loss.slopes(margins, self.y), curvatures
+
+
+def _named_tuple(kind: type[LinearLossProblem], fields: list[str], problem: LinearLossProblem) -> Any:
+    """What stands in for ``self`` in the compiled methods. numba's cache finds its class by name, in this module."""
+    if private := [name for name in fields if name.startswith("_")]:
+        raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
+    version = outside_digest([kind.value, kind.slope, tuple(fields)])
+    name = f"{kind.__name__}_{version or id(kind)}"
+    if not hasattr(sys.modules[__name__], name):
+        stand_in: Any = namedtuple(name, fields, module=__name__)  # type: ignore[misc]
+        for member, value in {"loss_value": kind.value, "loss_slope": kind.slope, HOLDS_USERS_CODE: True}.items():
+            setattr(stand_in, member, value)
+        setattr(sys.modules[__name__], name, stand_in)
+    return getattr(sys.modules[__name__], name)(*(float(getattr(problem, field)) for field in fields))
+
+
+class _OwnLoss(Protocol):
+    def loss_value(self, margin: float, y: float) -> float: ...
+
+    def loss_slope(self, margin: float, y: float) -> float: ...
+
+
+compile_methods(_OwnLoss.loss_value, _OwnLoss.loss_slope)
+
+
+class CompiledLoss(NamedTuple):
+    """A user's loss as the kernels expect one."""
+
+    own: _OwnLoss
+    max_curvature: float
+
+    def slope(self, margin: float, y: float) -> float:
+        return _slope_of_each(self.own, margin, y)
+
+    def values(self, margins: Vector, y: Vector) -> Vector:
+        out = np.empty(margins.size)
+        _fill(self.own, False, frozen(margins), frozen(y), out)
+        return out
+
+    def slopes(self, margins: Vector, y: Vector) -> Vector:
+        out = np.empty(margins.size)
+        _fill(self.own, True, frozen(margins), frozen(y), out)
+        return out
+
+
+@kernel
+def _fill(own: _OwnLoss, wants_slopes: bool, margins: Vector, y: Vector, out: Vector) -> None:
+    for i in range(out.size):
+        out[i] = own.loss_slope(margins[i], y[i]) if wants_slopes else own.loss_value(margins[i], y[i])
+
+
+def _slope_of_each(own: _OwnLoss, margin: Any, y: float) -> Any:
+    """Kernels ask for the slope at one margin, or at a pair of them."""
+
+
+def _of_one(own: _OwnLoss, margin: float, y: float) -> float:
+    return float(own.loss_slope(margin, y))
+
+
+def _of_a_pair(own: _OwnLoss, margin: Any, y: float) -> Any:
+    first, second = unpack(margin)
+    return pair(float(own.loss_slope(first, y)), float(own.loss_slope(second, y)))
+
+
+overload(_slope_of_each, jit_options=INLINE_OPTIONS, strict=False)(
+    lambda own, margin, y: _of_one if isinstance(margin, types.Float) else _of_a_pair
+)

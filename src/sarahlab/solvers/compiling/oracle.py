@@ -1,0 +1,343 @@
+"""The oracle that compiled code sees. It takes a step or a sampled gradient itself, and asks the engine for all else.
+
+The engine says how long nothing is due, so budgets, checkpoints, audits and Ctrl-C are written once, in Python.
+"""
+
+import inspect
+import math
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils, types
+from numba.core.errors import TypingError
+from numba.core.imputils import RefType, iternext_impl, lower_builtin
+from numba.experimental import structref
+from numba.extending import (
+    intrinsic,
+    models,
+    overload,
+    overload_attribute,
+    overload_method,
+    register_jitable,
+    register_model,
+)
+
+from sarahlab.compiled.callbacks import borrowed, call_python
+from sarahlab.compiled.jit import ALLOCATING_OPTIONS, SUM_OPTIONS, allocating_kernel
+from sarahlab.compiled.rows import add_row, dot
+from sarahlab.compiled.unwinding import FreeingCompiler
+from sarahlab.compiled.vectors import assign
+from sarahlab.core.arrays import Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.problems.components import add_batch
+from sarahlab.problems.linear import LinearModel
+from sarahlab.solvers.compiling import shared as s
+from sarahlab.solvers.estimators.lazy import look_ahead
+
+_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
+_INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
+_helper = register_jitable(**_INLINE["jit_options"])  # type: ignore[arg-type]
+
+
+@structref.register
+class OracleType(types.StructRef):  # type: ignore[misc]
+    def __init__(self, fields: Any) -> None:
+        super().__init__(fields)
+        self.name = f"sarahlab.CompiledOracle{s.log_key(str(self))}"  # the fields would fill an error message
+
+
+class CompiledOracle(structref.StructRefProxy):  # type: ignore[misc]
+    pass
+
+
+_FIELDS = ("model", "weights", "shared", "engine", "size", "generator", "iterate", "held", "at", "other", "other_at")
+structref.define_proxy(CompiledOracle, OracleType, _FIELDS)
+
+
+@allocating_kernel
+def new_oracle(model: Any, weights: Vector, shared: s.Shared, engine: int, n: int, generator: Any) -> Any:
+    """The caller keeps the model, the weights, the shared arrays and the engine's callback alive."""
+    none, w = _read_only(np.empty(0, np.uint32)), _read_only(shared.w.copy())
+    return CompiledOracle(
+        borrowed(model), borrowed(weights), borrowed(shared), engine, n, generator, w, none, 0, none, 0
+    )
+
+
+@allocating_kernel
+def update_engine(oracle: Any) -> None:
+    _ask(oracle, s.UPDATE, 0)
+
+
+@intrinsic
+def _read_only(_: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        context.nrt.incref(builder, array, args[0])
+        return args[0]
+
+    return array.copy(readonly=True)(array), generate
+
+
+@register_jitable(**_OPTIONS)
+def _ask(oracle: Any, request: int, argument: int) -> None:
+    if oracle.shared.counts[s.MOVED]:
+        assign(oracle.shared.w, oracle.iterate)
+    call_python(oracle.engine, request, argument)
+
+
+def _point(oracle: Any, w: Any) -> Any:
+    """w as a contiguous vector of the right length."""
+
+
+@overload(_point, **_INLINE)
+def _typed_point(oracle: Any, w: Any) -> Any:
+    if not isinstance(w, types.Array) or w.ndim != 1 or w.dtype != types.float64:
+        raise TypingError(f"w must be a vector of float64, not {w}")
+
+    def checked(oracle: Any, w: Any) -> Any:
+        if w.size != oracle.shared.w.size:
+            raise SarahLabError("w must have the length oracle.d")
+        return np.ascontiguousarray(w)
+
+    return checked
+
+
+def _as_array(batch: Any) -> Any:
+    """A batch may also be one index, or a list or tuple of them."""
+
+
+@overload(_as_array, **_INLINE)
+def _typed_array(batch: Any) -> Any:
+    if isinstance(batch, types.Integer):
+        return lambda batch: np.full(1, batch)
+    if not isinstance(getattr(batch, "dtype", None), types.Integer) or getattr(batch, "ndim", 1) != 1:
+        raise TypingError(f"a batch must hold whole numbers, not {batch}")
+    return (lambda batch: batch) if isinstance(batch, types.Array) else (lambda batch: np.array(batch))
+
+
+@_helper
+def _rows(oracle: Any, batch: Any) -> Any:
+    rows = _as_array(batch)
+    is_valid = rows.size > 0
+    for i in rows:
+        is_valid &= 0 <= i < oracle.size
+    if not is_valid:
+        raise SarahLabError("a batch must hold whole numbers from 0 to oracle.n - 1")
+    return rows
+
+
+def _fill_gradient(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> Any:
+    """As ``Components.batch_gradient`` does. Returns whether the gradient is finite."""
+
+
+@overload(_fill_gradient, jit_options=SUM_OPTIONS | {"fastmath": {"contract"}}, strict=False)
+def _typed_gradient(model: Any, rows: Any, weights: Any, w: Any, out: Any) -> Any:
+    def of_any_model(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> bool:
+        for j in range(out.size):
+            out[j] = 0.0
+        add_batch(model, rows, weights, w, out)
+        return _is_finite(out)
+
+    def of_a_linear_model(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> bool:
+        total_weight = 0.0
+        for i in rows:
+            total_weight += weights[i] if weights.size else 1.0
+        l2 = total_weight / rows.size * model.l2
+        is_finite = True
+        for j in range(out.size):
+            out[j] = l2 * w[j]
+            is_finite &= abs(out[j]) < math.inf
+        for i in rows:
+            slope = model.loss.slope(dot(model.rows, i, w), model.y[i])
+            add_row(model.rows, i, (weights[i] if weights.size else 1.0) / rows.size * slope, out)
+            is_finite &= abs(slope) < math.inf
+        return is_finite
+
+    return of_a_linear_model if model.instance_class is LinearModel else of_any_model
+
+
+def _prefetch(model: Any, samples: Any, at: int, weights: Vector) -> None:
+    """Start loading the rows of later samples."""
+
+
+@overload(_prefetch, jit_options=SUM_OPTIONS, strict=False)
+def _typed_prefetch(model: Any, samples: Any, at: Any, weights: Any) -> Any:
+    if model.instance_class is LinearModel:
+        return lambda model, samples, at, weights: look_ahead(model, samples, at, weights, weights[:0])
+    return lambda model, samples, at, weights: None
+
+
+@register_jitable(**SUM_OPTIONS)
+def _is_finite(x: Vector) -> bool:
+    total = 0.0
+    for j in range(x.size):
+        total += x[j] * 0.0
+    return total == 0.0
+
+
+for _name, _read in {
+    "n": lambda oracle: oracle.size,
+    "d": lambda oracle: oracle.shared.w.size,
+    "w": lambda oracle: oracle.iterate,
+    "rng": lambda oracle: oracle.generator,
+}.items():
+    overload_attribute(OracleType, _name, **_INLINE)(lambda oracle, read=_read: read)
+
+
+def _method(implementation: Any) -> Any:
+    def find(*_: Any, **__: Any) -> Any:
+        return implementation
+
+    find.__signature__ = inspect.signature(implementation)  # type: ignore[attr-defined]
+    return overload_method(OracleType, implementation.__name__, **_INLINE)(find)
+
+
+@_method
+def sample(oracle: Any, b: int = 1) -> Any:
+    counts = oracle.shared.counts
+    if b != counts[s.BATCH] or oracle.at + b > oracle.held.size:
+        _hold_samples(oracle, b)
+    at = oracle.at
+    oracle.at = at + b
+    counts[s.TAKEN] += 1
+    for k in range(at, at + b):
+        _prefetch(oracle.model, oracle.held, k, oracle.weights)
+    return oracle.held[at : at + b]
+
+
+@register_jitable(**_OPTIONS)
+def _hold_samples(oracle: Any, b: int) -> None:
+    counts = oracle.shared.counts
+    if b != counts[s.BATCH]:
+        oracle.held, oracle.other, oracle.at, oracle.other_at = oracle.other, oracle.held, oracle.other_at, oracle.at
+        counts[s.BATCH], counts[s.OTHER_BATCH] = counts[s.OTHER_BATCH], counts[s.BATCH]
+        counts[s.TAKEN], counts[s.OTHER_TAKEN] = counts[s.OTHER_TAKEN], counts[s.TAKEN]
+    if b != counts[s.BATCH] or oracle.at + b > oracle.held.size:
+        _ask(oracle, s.SAMPLES, b)
+        oracle.held, oracle.at = _read_only(oracle.shared.samples[: counts[s.LENT]].copy()), 0
+        counts[s.BATCH] = b
+
+
+@_method
+def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
+    counts, rows = oracle.shared.counts, _rows(oracle, batch)
+    if counts[s.GRAD_EVALS] + rows.size > counts[s.QUIET_EVALS] or counts[s.ITERATIONS] >= counts[s.QUIET_ITERATIONS]:
+        _ask(oracle, s.PREPARE, rows.size)
+    point = _point(oracle, w)
+    out = np.empty(point.size)
+    is_finite = _fill_gradient(oracle.model, rows, oracle.weights, point, out)
+    counts[s.GRAD_EVALS] += rows.size
+    if not is_finite:
+        _ask(oracle, s.DIVERGED, 0)
+    return out
+
+
+@_method
+def full_gradient(oracle: Any) -> Vector:
+    _ask(oracle, s.FULL_GRADIENT, 0)
+    return oracle.shared.vector.copy()
+
+
+@overload_method(OracleType, "objective", **_INLINE)
+def _typed_objective(oracle: Any, w: Any, batch: Any = None) -> Any:
+    def of_all(oracle: Any, w: Any, batch: Any = None) -> float:
+        assign(oracle.shared.vector, _point(oracle, w))
+        _ask(oracle, s.OBJECTIVE, 0)
+        return oracle.shared.vector[0]
+
+    def of_a_batch(oracle: Any, w: Any, batch: Any = None) -> float:
+        rows = _rows(oracle, batch)
+        oracle.shared.samples[: rows.size] = rows  # raises if they do not fit
+        assign(oracle.shared.vector, _point(oracle, w))
+        _ask(oracle, s.OBJECTIVE, rows.size)
+        return oracle.shared.vector[0]
+
+    return of_all if batch is None or isinstance(batch, types.NoneType | types.Omitted) else of_a_batch
+
+
+@_helper
+def _move(oracle: Any, point: Vector) -> None:
+    copy = np.empty(point.size)
+    assign(copy, point)
+    oracle.iterate = _read_only(copy)
+    oracle.shared.counts[s.MOVED] = 1
+
+
+@_method
+def step(oracle: Any, w: Any) -> None:
+    counts, point = oracle.shared.counts, _point(oracle, w)
+    if counts[s.ITERATIONS] >= counts[s.QUIET_ITERATIONS]:
+        _ask(oracle, s.BEFORE_STEP, 0)
+    _move(oracle, point)
+    counts[s.ITERATIONS] += 1
+
+
+@_method
+def restart_from(oracle: Any, w: Any) -> None:
+    _move(oracle, _point(oracle, w))
+
+
+@overload_method(OracleType, "log", prefer_literal=True, **_INLINE)
+def _typed_log(oracle: Any, name: Any, value: Any) -> Any:
+    if not isinstance(name, types.StringLiteral):
+        raise TypingError("the name in oracle.log must be written out")
+    key = s.log_key(name.literal_value)
+
+    def log(oracle: Any, name: str, value: float) -> None:
+        shared, slot = oracle.shared, 0
+        while slot < shared.counts[s.LOGS] and shared.log_keys[slot] != key:
+            slot += 1
+        if slot == shared.counts[s.LOGS]:
+            _ask(oracle, s.NEW_LOG, key)
+        shared.log_values[slot] = value
+
+    return log
+
+
+class _LoopsType(types.SimpleIteratorType):  # type: ignore[misc]
+    def __init__(self, oracle: Any) -> None:
+        self.oracle = oracle
+        super().__init__(f"loops({oracle})", types.int64)
+
+
+@register_model(_LoopsType)
+class _LoopsModel(models.StructModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("oracle", kind.oracle), ("has_begun", types.int64[::1])])
+
+
+@intrinsic
+def _loops(_: Any, oracle: Any, has_begun: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        loops = context.make_helper(builder, signature.return_type)
+        loops.oracle, loops.has_begun = args
+        context.nrt.incref(builder, signature.return_type, loops._getvalue())
+        return loops._getvalue()
+
+    return _LoopsType(oracle)(oracle, has_begun), generate
+
+
+@_method
+def outer_loops(oracle: Any) -> Any:
+    return _loops(oracle, np.zeros(1, np.int64))
+
+
+def _next_loop(oracle: Any, has_begun: Any) -> int:
+    """The next s, or 0 if the budgets allow none."""
+    counts = oracle.shared.counts
+    counts[s.OUTER_LOOPS] += has_begun[0]
+    has_begun[0] = 1
+    if counts[s.OUTER_LOOPS] % 65536 == 65535:  # so that Ctrl-C is heard in a loop that does nothing else
+        _ask(oracle, s.UPDATE, 0)
+    is_allowed = counts[s.OUTER_LOOPS] < counts[s.MAX_OUTER_LOOPS] and counts[s.ITERATIONS] < counts[s.MAX_ITERATIONS]
+    return counts[s.OUTER_LOOPS] + 1 if is_allowed else 0
+
+
+@lower_builtin("iternext", _LoopsType)
+@iternext_impl(RefType.NEW)
+def _iterate_loops(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
+    (kind,) = signature.args
+    loops = context.make_helper(builder, kind, args[0])
+    arguments = [loops.oracle, loops.has_begun]
+    number = context.compile_internal(builder, _next_loop, types.int64(kind.oracle, types.int64[::1]), arguments)
+    result.set_valid(builder.icmp_signed(">", number, cgutils.intp_t(0)))
+    result.yield_(number)

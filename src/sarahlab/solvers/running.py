@@ -1,0 +1,102 @@
+"""One run, with everything resolved."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sarahlab.compiled.outside import is_ours_or_a_librarys
+from sarahlab.core.arrays import Indices, as_point
+from sarahlab.core.schema import Status
+from sarahlab.problems.base import Problem
+from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.audit import IterateAudit
+from sarahlab.solvers.engine import Budget, Engine, Stop
+from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
+from sarahlab.solvers.oracle import Oracle
+from sarahlab.solvers.result import Result
+from sarahlab.solvers.sampling import Choose, Sampler
+from sarahlab.solvers.settings import Settings
+
+if TYPE_CHECKING:
+    from sarahlab.solvers.compiling.machine_code import MachineCode
+
+SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
+
+
+class Solved(NamedTuple):
+    result: Result
+    checkpoints: list[Checkpoint]
+    audit: IterateAudit | None
+    log_paths: float  # the log of how many ways its samples could have fallen; infinite if it used ``oracle.rng``
+
+
+def run(
+    problem: Problem,
+    algorithm: Algorithm,
+    settings: Settings,
+    seed: int,
+    spacing: float | None,
+    density: float,
+    *,
+    repetition: int = 0,
+    w0: ArrayLike | None = None,
+    indices: Sequence[int] | Indices | None = None,
+    choose: Choose | None = None,
+    code: "MachineCode | None" = None,
+    progress: Callable[[int], None] | None = None,
+) -> Solved:
+    """Repetitions of one seed are independent. ``choose`` decides each draw. ``code`` replaces the function."""
+
+    def generator(*purpose: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repetition, *purpose)))
+
+    streams, scheme = itertools.count(), settings.sampling or "uniform"
+    smoothness = problem.component_smoothness if scheme == "importance" else None
+    sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices, choose)
+    monitor = CheckpointMonitor(problem, spacing)
+    audit = IterateAudit(density, generator(AUDIT)) if density else None
+    start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
+    engine = Engine(problem, start, _budget(problem.n, algorithm, settings), sampler, monitor, audit, progress)
+    status, choices = Status.COMPLETED, cache(lambda: generator(CHOICES))
+    with np.errstate(over="ignore", invalid="ignore"):  # divergence is a result
+        try:
+            if code is None:
+                algorithm.function(Oracle(engine, choices), **settings.values)
+            else:
+                code.run(engine, choices(), settings.values)
+        except Stop as stop:
+            status = stop.status
+        w, status, seconds = engine.finish(status)
+    counts = (engine.grad_evals, engine.iterations, engine.outer_loops)
+    compiled = code is not None or (
+        engine.components.is_compiled and (engine.ran_kernels or is_ours_or_a_librarys(algorithm.function))
+    )
+    drew = choices.cache_info().currsize and choices().bit_generator.state != generator(CHOICES).bit_generator.state
+    values = settings.values | settings.budgets
+    result = Result(
+        w,
+        status,
+        *counts,
+        seconds,
+        values,
+        settings.outside_theory,
+        engine.function_evals,
+        compiled,
+        problem,
+        monitor.points,
+        audit,
+    )
+    return Solved(result, monitor.points, audit, math.inf if drew else sampler.log_paths)
+
+
+def _budget(n: int, algorithm: Algorithm, settings: Settings) -> Budget:
+    limits = dict(settings.budgets)
+    if "passes" in limits:
+        limits["grad_evals"] = math.floor(min(limits.pop("passes") * n * (1 + 1e-14), 2.0**62))
+    restarts = algorithm.restarts and settings.values.get("batch", n) == n
+    return Budget(**limits, whole_loops=algorithm.whole_loops, tol_each_pass=not restarts)
