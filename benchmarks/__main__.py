@@ -9,7 +9,7 @@ from sarahlab.core.process import use_one_thread
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
-    from benchmarks import accuracy, pipeline, reading, solvers
+    from benchmarks import accuracy, outside, pipeline, reading, solvers
     from benchmarks.common import Row
     from sarahlab.core.errors import SarahLabError, suggest
     from sarahlab.core.files import make_dir, outputs_dir
@@ -18,6 +18,7 @@ def main(chosen: list[str]) -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         "epochs": solvers.epochs,
         "steps": solvers.steps,
+        "outside": outside.outside,
         "accuracy": partial(accuracy.accuracy, out),
         "monitoring": solvers.monitoring,
         "overhead": pipeline.overhead,

@@ -1,0 +1,79 @@
+"""The tutorial, the examples and the notebook, run as a user would."""
+
+import json
+import re
+import shlex
+import shutil
+
+import nbformat
+import pytest
+from conftest import ROOT, findings
+from nbclient import NotebookClient
+
+from sarahlab import SarahLabError, load_data, load_runs, sweep
+
+CLI = "src/sarahlab/__main__.py"
+
+
+def test_the_tutorial(lab):
+    text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
+        if language != "sh":
+            file = lab.folder / block.splitlines()[0].removeprefix("# ")
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(block, encoding="utf-8")
+            continue
+        for program, *arguments in map(shlex.split, block.splitlines()):
+            output = lab.run(*arguments, script=CLI) if program == "sarahlab" else lab.python(*arguments)
+            assert "runs in Python" not in output
+    assert "Coin SARAH" in (lab.folder / "outputs/figures/convergence.csv").read_text(encoding="utf-8")
+    verdicts = json.loads((lab.folder / "outputs/theory/verdicts.json").read_text(encoding="utf-8"))
+    assert {found["claim"]: found["verdict"] for found in verdicts if "coin" in found["claim"]} == {
+        "bound_for_coin": "holds",
+        "bound_for_coin_outside_conditions": "violated",
+        "bound_step_for_coin": "holds",
+    }
+
+    loss, count = lab.folder / "log_cosh.py", len(lab.every_run())
+    loss.write_text(loss.read_text().replace("return math.tanh", "return -math.tanh"))
+    assert "gradient is not that of its objective" in lab.run("problem=log_cosh", "passes=1", status=1)
+    assert len(lab.every_run()) == count
+    lab.run("problem=log_cosh", "passes=1", "check=false")
+
+
+def test_pages_inequality_holds_at_its_step_and_not_far_past_it(lab):
+    shutil.copytree(ROOT / "examples", lab.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("outputs"))
+    lab.run("-m", "algo=own_page", "eta=theory,64*theory", "iterations=200", "repeats=30", "checkpoint_every=never")
+    found = findings(lab)
+    assert found["bound_for_own_page"].verdict == "holds"
+    assert found["bound_for_own_page_outside_conditions"].verdict == "violated"
+
+
+def test_the_notebook_runs_and_then_skips(lab):
+    notebook = nbformat.read(ROOT / "examples/own_method.ipynb", as_version=4)
+    (sweeping,) = (cell for cell in notebook.cells if "= sweep(" in cell.source)
+    notebook.cells.append(again := nbformat.v4.new_code_cell(sweeping.source))
+    NotebookClient(notebook, resources={"metadata": {"path": lab.folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("compiled: True" in output.get("text", "") for output in outputs)
+    assert any("image/png" in output.get("data", {}) for output in outputs)
+    assert "8 already finished" in str(again.outputs)
+    assert len(lab.every_run()) == len(load_runs(uri=lab.uri).runs) == 8
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sweep(algo="sarah", etta=1), "etta is not a setting"),
+        (lambda: sweep(algo="sarha"), "sarah"),
+        (lambda: sweep(algo=3), "must be a name"),
+        (lambda: sweep(seed=[]), "from 1 to"),
+        (lambda: load_data("digit"), "digits"),
+        (lambda: load_data(holdot=0.1), "holdout"),
+    ],
+)
+def test_bad_calls_are_named_before_any_work(call, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SarahLabError, match=message):
+        call()
+    assert not list(tmp_path.iterdir())
