@@ -42,6 +42,20 @@ def dawdle(oracle, eta, gamma):
 
 
 @algorithm(**AS_SARAHPP)
+def crawl(oracle, eta, gamma):
+    """On the spike, where κ = n, it needs κ² iterations."""
+    for _ in oracle.outer_loops():
+        oracle.step(oracle.w - eta / oracle.n * oracle.full_gradient())
+
+
+@algorithm(**AS_SARAH)
+def rarely_jumps(oracle, eta, m, b):
+    """Two runs nearly always agree, though it is random."""
+    for _ in oracle.outer_loops():
+        oracle.step(oracle.w - eta * oracle.full_gradient() + 100 * (np.random.default_rng().random() < 1e-9))
+
+
+@algorithm(**AS_SARAHPP)
 def heedless(oracle, eta, gamma):
     """It ignores γ, and pays n² for a step."""
     for _ in oracle.outer_loops():

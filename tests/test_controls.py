@@ -26,7 +26,8 @@ ON_THE_CHAIN = ("-m", "hydra/launcher=basic", "problem.n=2,8")
 CONTROLS = {
     "uphill": ["lemma1", "theorem1", "theorem2", "lemma2", "step_size_bound"],
     "wasteful": ["corollary1", "corollary2", "corollary3", "corollary4", "remark1", "first_hit_on_data"],
-    "dawdle": ["theorem3", "theorem4", "corollary5", "corollary6"],
+    "dawdle": ["theorem3", "theorem4", "corollary5"],
+    "crawl": ["corollary6"],
     "heedless": ["total_cost_in_gamma", "total_cost_in_n"],
     "leap": ["first_hit_on_chain", "chain_lower_bound", "chain_upper_bound"],
 }
@@ -44,9 +45,8 @@ def judged(shared_lab):
     np.savez(folder / "flat.npz", X=np.ones((16, 1)), y=np.full(16, 0.05 / 3))  # ‖∇F‖² starts just above each ε
 
     shared_lab.run("experiment=controls", "problem.l2=1e-9")
-    shared_lab.run(
-        "problem=quadratic", "algo=dawdle", "problem.mu=1", "iterations=60", "tracking.experiment=theory-convex"
-    )
+    shared_lab.run("problem=quadratic", "algo=dawdle", "problem.mu=1", "iterations=60")
+    shared_lab.run("-m", "problem=spike", "algo=crawl", "problem.n=4,8,16", "iterations=5n")
     shared_lab.run(*ON_THE_CHAIN, "experiment=theory_chain", "algo=leap", "problem.epsilon=1e-7,2e-7", "seed=0")
     shared_lab.run(
         "problem=chain",

@@ -1,5 +1,6 @@
 """A verdict says what it rests on, and is never given on less than that."""
 
+import itertools
 import json
 import os
 import shutil
@@ -14,6 +15,7 @@ from constructed import track
 
 from sarahlab import SarahLabError, algorithm
 from sarahlab.analysis.selection import select
+from sarahlab.studies.sarah import spike
 from sarahlab.studies.sarah.coverage import comparisons
 
 EXPERIMENT = """# @package _global_
@@ -24,12 +26,12 @@ hydra:
   sweeper:
     params: {problem: least_squares, dataset.rows: 50, problem.l2: 0.1, m: 10, outer_loops: 2, repeats: 30}
     grids:
-      - {tracking.experiment: within, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4"}
+      - {tracking.experiment: within, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4", repeats: 200}
       - {tracking.experiment: one_seed, algo: "sarah,sarahpp", eta: 0.4*theory, b: "1,4", repeats: 1}
       - {tracking.experiment: past, algo: "sarah,sarahpp", eta: 100*theory, b: "1,4"}
       - {tracking.experiment: understated, algo: "sarah,sarahpp", eta: theory, b: "1,4", L: 0.2, outer_loops: 6}
       - {tracking.experiment: shuffled, eta: theory, sampling: shuffle}
-      - {tracking.experiment: unaudited, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4", audit: 0}
+      - {tracking.experiment: unaudited, algo: "sarah,sarahpp", eta: 0.5*theory, b: "1,4", audit: 0, repeats: 200}
       - {tracking.experiment: theory-boundary, eta: "theory,64*theory", outer_loops: 1}
       - {tracking.experiment: theory-boundary, eta: theory, L: 0.01, outer_loops: 1}
       - {tracking.experiment: full_batch, eta: theory, b: n, repeats: 1}
@@ -104,7 +106,7 @@ def test_a_tiny_run_is_judged_on_all_its_paths(solved):
 def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_evidence_is(solved):
     chosen = [word for name in ("within", "one_seed", "tiny") for word in ("--experiment", name)]
     lines = solved.run(*chosen, "--out", "out", script="scripts/theory.py").splitlines()
-    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 cases inconclusive); Theorem 1")
+    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 of 3 cases inconclusive); Theorem 1")
     assert sum("corollary" in line for line in lines) == 1  # those without runs are folded
     headline = "holds (sampled and exact; 1 of 3 cases inconclusive)"
     assert any(line.startswith("theorem1") and headline in line for line in lines)
@@ -128,6 +130,51 @@ def test_theorem_4_fails_at_one_half_where_sampling_cannot_see_it(lab):
     assert (sampled.student, sampled.guarded) == ("holds", "inconclusive")
 
 
+def test_corollary_6_is_refuted_by_growth_in_kappa_and_not_by_a_constant(lab):
+    spikes = ("problem=spike", "problem.n=10,20,40", "gamma=1,1/2,3/8", "m=50n", "iterations=50n")
+    lab.run("-m", "algo=sarahpp", "eta=theory", "checkpoint_every=never", *spikes)
+    found = findings(lab)
+    assert [case.verdict for case in found["theorem4"].cases].count("violated") >= 8  # at γ = 3/8 too
+    verdicts = {case.name.split(",")[0]: case.verdict for case in found["corollary6"].cases}
+    assert verdicts == {"spike: γ = 1": "violated", "spike: γ = 0.5": "holds", "spike: γ = 0.375": "holds"}
+
+
+def test_theorem_4_holds_on_spikes_up_to_a_third_and_where_m_is_n():
+    for n, gamma in itertools.product((2, 5, 20), np.arange(1, 101) / 100):
+        m = 50 * n if gamma < 1 / 3 else n
+        if (found := spike.expectation(spike.Spike(1 / n, 1.0), gamma, gamma, m, 50 * n)) is not None:
+            assert found.objective <= (1 - gamma / n) ** (50 * n) / (2 * n)
+            assert found.average_gradient <= 1 / (n * gamma * 50 * n)
+
+
+SHIFTED = """
+from sarahlab import Problem
+class Shifted(Problem):
+    n, d, L, mu, convex, f_star = 3, 1, 1.0, 1.0, True, 1e16
+    def initial_point(self): return [1.0]
+    def objective(self, w): return 1e16 + w @ w / 2
+    def component_gradient(self, i, w): return w
+"""
+
+
+def test_no_verdict_rests_on_rounding_on_no_steps_on_hidden_randomness_or_on_few_loops(lab):
+    shutil.copy(ROOT / "tests/controls.py", lab.folder)
+    (lab.folder / "shifted.py").write_text(SHIFTED)
+    (lab.folder / "conf/problem").mkdir(parents=True)
+    (lab.folder / "conf/problem/shifted.yaml").write_text("_target_: shifted.Shifted")
+    jobs = {
+        "rounding": "-m problem=shifted algo=sarah,sarahpp m=2 iterations=3 check=false",
+        "no_steps": "problem=quadratic problem.n=4 m=3 tol=1",
+        "hidden": "problem=quadratic +algo._target_=controls.rarely_jumps outer_loops=2",
+        "few_loops": "problem=spike algo=sarahpp gamma=1 m=400 iterations=400 passes=1e6 repeats=10",
+    }
+    for name, job in jobs.items():
+        lab.run(*job.split(), "eta=theory", "audit=all", f"tracking.experiment={name}")
+        verdicts = {case.verdict for finding in findings(lab, name).values() for case in finding.cases}
+        assert verdicts and "holds" not in verdicts, name
+        assert "violated" not in verdicts or name == "few_loops"  # there both theorems are in fact false
+
+
 def test_no_verdict_contradicts_an_exact_value(lab):
     spikes = ("problem.n=10", "iterations=5n,10n,20n", "m=n,2n,5n", "repeats=20")
     lab.run("-m", "experiment=theory_spike", "hydra/launcher=basic", *spikes)
@@ -140,11 +187,11 @@ def test_no_verdict_contradicts_an_exact_value(lab):
             bound = 2 * gap / (run.eta * T) if claim == "theorem3" else (1 - run.mu * run.eta) ** T * gap
             truths.append("holds" if run.final[f"theory.exact.{statistic}"] <= bound else "violated")
             assert (case.verdict, case.evidence) == (truths[-1], "exact")
-    assert (len(truths), set(truths)) == (108, {"holds", "violated"})
+    assert (len(truths), set(truths)) == (126, {"holds", "violated"})
 
     sampled = list(comparisons(select(lab.source())))
     wrong = [sum(case.exact == "violated" and case[rule] == "holds" for case in sampled) for rule in (1, 2)]
-    assert len(sampled) == 108
+    assert len(sampled) == 126
     assert wrong[0] > wrong[1]  # the tests for rare paths withhold false verdicts
     assert sum(case.guarded == case.exact == "holds" for case in sampled) > 20  # and not all true ones
 

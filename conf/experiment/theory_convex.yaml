@@ -21,6 +21,6 @@ hydra:
         m: 200
         iterations: 200
         audit: all
-        repeats: 20
+        repeats: 200
       # Long runs, for the corollaries.
       - {algo: sarahpp, eta: theory, gamma: "1/4,1/16", iterations: 1.4e5/eta, audit: 16, seed: "0,1,2,3,4"}

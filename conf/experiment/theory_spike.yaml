@@ -17,7 +17,7 @@ hydra:
     params:
       problem: spike
       algo: sarahpp
-      gamma: 1,3/4,1/2,0.4,1/4,1/8
+      gamma: 1,3/4,1/2,0.4,3/8,1/4,1/8
     grids:
       - {problem.n: 20, iterations: 50n, m: "n,2n,5n,10n,20n,50n", repeats: 200}
       - {problem.n: "5,80", iterations: 50n, m: "n,2n,5n,10n,20n,50n"}

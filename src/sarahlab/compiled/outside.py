@@ -21,6 +21,7 @@ from sarahlab.core.files import is_library
 
 HOLDS_USERS_CODE = "holds_users_code"  # marks a class that we make around a user's methods
 _PLAIN = bool | int | float | complex | str | bytes | range | np.generic | Path | None
+_RANDOM = {"random", "default_rng", "RandomState", "Generator", "rvs", "secrets", "urandom"}
 _UNNAMED = ("__init__", "__call__")  # methods that run without being named
 
 
@@ -68,6 +69,11 @@ def names_used_by(function: object, seen: tuple[object, ...] = ()) -> set[str]:
     used = [function.__globals__.get(name) for name in names]
     used += [vars(module).get(name) for module in used if isinstance(module, ModuleType) for name in names]
     return set(names).union(*(names_used_by(value, (*seen, function)) for value in used))
+
+
+def may_draw_by_itself(function: object) -> bool:
+    """Whether it names a source of randomness, or uses a value that we cannot see into, such as a generator."""
+    return bool(names_used_by(function) & _RANDOM) or outside_digest([function]) is None
 
 
 def _describe(value: object, enclosing: tuple[object, ...]) -> object:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sarahlab.compiled.outside import may_draw_by_itself
 from sarahlab.core import schema
 from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
 from sarahlab.core.schema import Metric, Statistic, Status, Tag
@@ -35,6 +36,8 @@ def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Sol
     is_deterministic = first.log_paths == 0 and all_agree and _repeats_itself(job, first, repetition=1)
     record.tags[Tag.DETERMINISTIC] = str(is_deterministic)
     paths = [(1.0, _without_sampled_iterates(job, first))] if is_deterministic else _enumerated(job, first)
+    if not _are_among(samples[schema.FINAL_OBJECTIVE], paths):
+        paths = []
     for statistic, value in _expectations(job, paths).items():
         series = _as_series(value, cost)
         record.add_metric(statistic.exact, series.values, series.grad_evals)
@@ -55,6 +58,8 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
     if job.spec.builtin is not None and is_builtin(job.spec.problem_target):
         return True
     problem, spec = job.instance.problem, job.spec
+    if spec.builtin is None and may_draw_by_itself(spec.algorithm.function):
+        return False
     again = run(
         problem,
         spec.algorithm,
@@ -66,6 +71,15 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
         code=job.compilation().code,
     )
     return _agree(first, again)
+
+
+def _are_among(objectives: list[float | Series], paths: list[tuple[float, Repetition]]) -> bool:
+    """A repetition that ends where no path does shows randomness that the paths do not cover."""
+    ends = np.array([repetition.objective for _, repetition in paths])
+    return all(
+        np.isclose(ends, np.array(value), rtol=1e-6, atol=1e-9 * np.abs(ends).max(initial=0)).any()
+        for value in objectives
+    )
 
 
 def _without_sampled_iterates(job: Job, solved: Solved) -> Repetition:

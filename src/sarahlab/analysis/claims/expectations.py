@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sarahlab.analysis.claims.samples import Sample
 from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict, judge_range
 from sarahlab.analysis.costs import Cost
-from sarahlab.analysis.statistics import MEAN_RISK, Estimate, Moments, doubt_about
+from sarahlab.analysis.statistics import MEAN_RISK, MIN_SAMPLES, Estimate, Moments, doubt_about
 from sarahlab.core.schema import Statistic
 
 
@@ -43,6 +43,8 @@ def sampled_expectation(sample: Sample, statistic: Statistic, floor: float, reso
         return Expectation(Estimate.exact(math.inf), Evidence.SAMPLED)
     moments = sample.moments(statistic)
     doubt = doubt_about(moments, sample.largest(statistic), floor, resolution)
+    if sample.run.deterministic and moments.size < MIN_SAMPLES:
+        doubt = "only some of its iterates were evaluated; audit=all makes it exact"
     return Expectation(moments.interval(floor), Evidence.SAMPLED, doubt)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.emptiness import empty_case
 from sarahlab.analysis.claims.expectations import expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.steps import bracket
@@ -92,6 +93,10 @@ def _case(name: str, sample: Sample) -> Case:
     if not sample.has(statistic):
         note = "its iterates were not audited; run it with audit=2"
         return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
+    if (empty := empty_case(sample, uses_gap=True)) and (
+        not sample.iterations or "gap" in names_in("bound", bound.right)
+    ):
+        return empty
     try:
         right = REAL.of("the bound", bound.right, **_quantities(sample))
     except SarahLabError as error:

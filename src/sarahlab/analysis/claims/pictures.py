@@ -30,6 +30,9 @@ def ratios(judgement: Judgement, label: str = "measured / bound, with its 99 % i
     if len(cases) < len(measured):
         label += f"\n{len(cases)} of {len(measured)} cases, spanning the range of each kind"
 
+    if any(not 1e-4 <= _over_bound(case)[0] <= 1e4 for case in cases):
+        label += "\nratios beyond 10⁻⁴ and 10⁴ are drawn there"
+
     def draw(axes: Sequence["Axes"]) -> None:
         (ax,) = axes
         for row, case in enumerate(cases):

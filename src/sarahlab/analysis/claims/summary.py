@@ -37,7 +37,8 @@ def _entry(finding: Finding) -> str:
     """A title's part before the colon names the claim."""
     name = finding.claim.title.partition(":")[0]
     if finding.verdict is Verdict.VIOLATED:
-        return f"{name} ({finding.evidence[0]})"
+        words = finding.claim.title.partition(": ")[2]
+        return f"{name}, that {words} ({finding.evidence[0]})" if words else f"{name} ({finding.evidence[0]})"
     undecided = sum(case.verdict is Verdict.INCONCLUSIVE for case in finding.cases)
     is_partial = finding.verdict is Verdict.HOLDS and undecided
-    return f"{name} ({undecided} case{'s' * (undecided > 1)} inconclusive)" if is_partial else name
+    return f"{name} ({undecided} of {len(finding.cases)} cases inconclusive)" if is_partial else name

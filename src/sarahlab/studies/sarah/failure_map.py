@@ -1,6 +1,5 @@
 """Where Theorems 3 and 4 fail on the spike, exactly, over γ, m/n and T/n."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -102,16 +101,16 @@ def _advice(points: pd.DataFrame) -> str:
     failing = points[points["ratio"] > 1]
     if failing.empty:
         return "Theorems 3 and 4 held on every spike tried. That is evidence, and no proof."
-    limits = [
-        text.format(limit)
-        for column, text in (("gamma", "γ ≤ {:.3g}"), ("m_over_n", "m ≤ {:g}n"))
-        for limit in _largest_below(points[column], failing[column].min())
+    gammas = sorted(set(points["gamma"]) - set(failing["gamma"]))
+    caps = sorted(set(points["m_over_n"]) - set(failing["m_over_n"]))
+    safe = [
+        f"at {name} = {', '.join(f'{value:.3g}' for value in values)}"
+        for name, values in (("γ", gammas), ("m/n", caps))
+        if values
     ]
-    if not limits:
-        return "Theorems 3 or 4 failed on a spike even at the smallest γ and at the smallest m tried."
-    where = " or ".join(limits).replace(" 1n", " n")
-    return f"On every spike tried, Theorems 3 and 4 held where {where}. That is evidence, and no proof."
-
-
-def _largest_below(values: Sequence[float], limit: float) -> list[float]:
-    return sorted(value for value in values if value < limit)[-1:]
+    if not safe:
+        return "Theorems 3 or 4 failed on some spike at every γ and at every m tried."
+    return (
+        f"On every spike tried, a problem built to break them, Theorems 3 and 4 held {' and '.join(safe)}. "
+        "That is evidence for these values only, and no proof."
+    )

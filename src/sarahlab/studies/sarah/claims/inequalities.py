@@ -6,16 +6,20 @@ from dataclasses import dataclass
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement
+from sarahlab.analysis.claims.emptiness import ROUNDING, empty_case
 from sarahlab.analysis.claims.expectations import Expectation, expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
 from sarahlab.analysis.curves import resolution
+from sarahlab.analysis.statistics import MIN_SAMPLES
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, OUTSIDE_THEORY, Run, Statistic, is_known
 from sarahlab.studies.sarah import designs, probes
 from sarahlab.studies.sarah.probes import DESCENT_EXCESS
 
 Expect = Callable[[Sample, Statistic, float, float], Expectation]  # given a statistic's floor and resolution
 Sides = tuple[Expectation, float]  # the left side, and the right
+
+MIN_SAMPLES_OF_LOOPS = 200  # the fewest at which the tests for rare paths were checked against exact values
 
 # These experiments' runs are not audited or are meant to be past the bound, and have claims of their own.
 _SPECIALISED = (designs.BOUNDARY, designs.SCALING, designs.CHAIN, designs.CONTROLS, designs.COST, designs.TABLE1_RATES)
@@ -33,7 +37,7 @@ def descent(sample: Sample, expect: Expect) -> Sides:
     if excess.evidence is Evidence.SAMPLED:  # a loose lower bound of F can hide a heavy tail, which this sum shows
         excess = excess._replace(doubt=excess.doubt or expect(sample, AVERAGE_GRADIENT, 0.0, 0.0).doubt)
     decrease = sample.start - expect(sample, FINAL_OBJECTIVE, -math.inf, 0.0).interval.value
-    rounding = 1e-14 * max(abs(sample.start), abs(decrease))  # the two sides are equal for GD on a quadratic
+    rounding = ROUNDING * max(abs(sample.start), abs(decrease))  # the two sides are equal for GD on a quadratic
     return excess.shifted(decrease), decrease + rounding
 
 
@@ -47,6 +51,15 @@ def _linear_rate(sample: Sample, expect: Expect) -> Sides:
     final_gap = expect(sample, FINAL_OBJECTIVE, run.f_star, resolution(run)).shifted(-run.f_star, resolution(run))
     rate = max(1 - run.mu * run.eta, 0.0)
     return final_gap, rate**sample.iterations * sample.gap * (1 + 1e-12)
+
+
+def _doubting_few_samples(left: Expectation, sample: Sample) -> Expectation:
+    """Rare long loops are known to carry SARAH++'s means, and a few samples show no sign of them."""
+    size = sum(run.repeats for run in sample.runs)
+    if left.evidence is Evidence.SAMPLED and size < MIN_SAMPLES_OF_LOOPS and not sample.run.deterministic:
+        too_few = f"{size} sample(s) can miss a rare long loop; use repeats={MIN_SAMPLES_OF_LOOPS}"
+        return left._replace(doubt=left.doubt if left.doubt and size >= MIN_SAMPLES else too_few)
+    return left
 
 
 def lacks_step(run: Run) -> str:
@@ -110,8 +123,14 @@ class Inequality:
         if not sample.has(self.statistic) or not sample.has_statistics:
             note = "its iterates were not audited; run it with audit=2"
             return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
+        if empty := empty_case(sample, uses_gap=self.statistic != DESCENT_EXCESS):
+            return empty
         left, bound = self.sides(sample, expectation)
         notes = [unmet_conditions(run)]
+        if self.held_to == "sarahpp":
+            left = _doubting_few_samples(left, sample)
+            if not run.algo_builtin and is_known(run.max_iterations):
+                notes.append("it is stopped at T, where Algorithm 3 would finish its loop")
         if sample.diverged:
             notes.append("a repetition diverged")
         if run.L_is_estimate:

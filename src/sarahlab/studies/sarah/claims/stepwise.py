@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.emptiness import ROUNDING, empty_case
 from sarahlab.analysis.claims.expectations import Expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
@@ -42,6 +43,9 @@ def _unmet_conditions(run: Run) -> str:
 def _judge(selection: Selection) -> StepwiseJudgement:
     cases, excesses = [], {}
     for sample in samples(selection):
+        if empty := empty_case(sample, uses_gap=False):
+            cases.append(empty)
+            continue
         is_exact = STEP_EXCESS.exact in sample.run.final
         steps = _exact_excesses(selection.source, sample) if is_exact else _sampled_excesses(selection.source, sample)
         excesses[sample.name] = [step.interval for step in steps]
@@ -70,14 +74,15 @@ def _sampled_excesses(source: RunSource, sample: Sample) -> list[Expectation]:
 
 
 def _worst_step(sample: Sample, steps: Sequence[Expectation]) -> Case:
-    rounding = 1e-14 * abs(sample.start)
+    rounding = ROUNDING * abs(sample.start)
     cases = [step.against(rounding, sample.name, sample.run_ids, [f"at t = {t}"]) for t, step in enumerate(steps)]
     badness = [Verdict.HOLDS, Verdict.INCONCLUSIVE, Verdict.VIOLATED]
     return replace(max(cases, key=lambda case: (badness.index(case.verdict), case.measured.value)), bound=0.0)
 
 
-def _picture(judgement: StepwiseJudgement) -> Picture:
-    shown = sorted(judgement.cases, key=lambda case: case.verdict is Verdict.HOLDS)[:MAX_PANELS]
+def _picture(judgement: StepwiseJudgement) -> Picture | None:
+    measured = [case for case in judgement.cases if case.name in judgement.excesses]
+    shown = sorted(measured, key=lambda case: case.verdict is Verdict.HOLDS)[:MAX_PANELS]
 
     def draw(axes: Sequence["Axes"]) -> None:
         for ax, case in zip(axes, shown, strict=True):
@@ -88,7 +93,7 @@ def _picture(judgement: StepwiseJudgement) -> Picture:
             ax.set(xlabel="t", ylabel="left side − right side")
             ax.set_title(literal(case.name.replace(": ", "\n") + f"\n{case.verdict}, {case.evidence}"), fontsize=7)
 
-    return Picture(draw, panels=len(shown), width=3.6, height=2.6)
+    return Picture(draw, panels=len(shown), width=3.6, height=2.6) if shown else None
 
 
 LEMMA2 = Claim(
