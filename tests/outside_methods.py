@@ -12,7 +12,7 @@ def momentum(oracle, eta, b, beta):
     while True:
         velocity *= beta
         velocity += oracle.gradient(oracle.w, oracle.sample(b))
-        oracle.log("speed", np.sqrt(np.sum(velocity**2)))
+        oracle.log("speed", np.sqrt(np.sum(velocity**2) / b**2))
         oracle.step(oracle.w - eta * velocity)
 
 

@@ -85,7 +85,13 @@ def test_the_engine_names_no_algorithm_and_no_theorem(layer):
 
 def test_no_module_reaches_into_anothers_private_members():
     of_numba = {"_cache", "_getvalue", "_final_module", "_optimize_final_module"}
-    foreign = {"_replace", "_asdict", "_apply_overrides_to_config", *of_numba}  # of named tuples, and of Hydra
+    foreign = {
+        "_replace",
+        "_asdict",
+        "_fields",
+        "_apply_overrides_to_config",
+        *of_numba,
+    }  # of named tuples, and of Hydra
     for file, tree in trees(ROOT / "src") + trees(ROOT / "benchmarks"):
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr) and node.attr not in foreign:

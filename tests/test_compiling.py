@@ -59,6 +59,27 @@ def test_what_cannot_be_compiled_runs_in_python_with_one_notice(recwarn):
         solve(PROBLEM, with_pandas, compile=True)
 
 
+@algorithm()
+def halving(oracle):
+    for t in range(300):
+        oracle.step(oracle.w - 2 ** (-(t // 100)) * oracle.gradient(oracle.w, oracle.sample(1)))
+
+
+@algorithm()
+def overlapping(oracle):
+    for t in range(300):
+        g = oracle.gradient(oracle.w, oracle.sample(1))
+        if t > 100:
+            g[1:] += g[:-1]
+        oracle.step(oracle.w - 0.1 * g)
+
+
+@pytest.mark.parametrize(("method", "reason"), [(halving, "power of integers"), (overlapping, "in-place update")])
+def test_what_would_change_its_meaning_late_in_a_run_stays_in_python(method, reason):
+    with pytest.warns(UserWarning, match=rf"test_compiling\.py, line \d+: .*{reason}"):
+        assert not solve(PROBLEM, method).compiled
+
+
 SCRIPT = """
 import sys
 from numba.core import event

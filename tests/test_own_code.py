@@ -63,6 +63,8 @@ def test_a_loss_follows_its_attributes():
     sharp = OwnLogistic(X, Y, l2=0)
     sharp.sharpness, w = 2.0, np.linspace(-1, 1, 6)
     assert sharp.objective(w) == pytest.approx(LogisticProblem(X, Y, l2=0).objective(2 * w), rel=1e-13)
+    with pytest.raises(SarahLabError, match="make a new one"):
+        sharp.sharpness = 3.0
 
 
 def test_the_documented_rule_against_its_dense_form(tmp_path):
@@ -104,6 +106,12 @@ def test_a_rule_that_cannot_be_compiled_is_named():
         solve(LogisticProblem(X, Y), method)
 
 
+def test_steps_need_an_anchor():
+    method = algorithm()(lambda oracle: oracle.corrected_estimator(1).steps(5, 0.1))
+    with pytest.raises(SarahLabError, match="call anchor first"):
+        solve(LogisticProblem(X, Y), method)
+
+
 def test_built_in_methods_log_their_step_and_loop_length():
     problem = LogisticProblem(X, Y)
     for algo, length in (("sarah", 8), ("svrg", 7)):  # SARAH's first step is one more
@@ -125,6 +133,7 @@ def test_estimators_use_a_batch_gradient(algo):
         (Ridge(regulariser=2), "gradient is not that of its objective"),
         (Ridge(sign=-1), "gradient is not that of its objective"),
         (Ridge(L_factor=0.1), "L = .* is too small"),
+        (altered(f_star=0.6)(), "f_star = 0.6 is too large"),
         (altered(mu=5.0)(), "mu = 5 is too large"),
         (altered(gradient=lambda self, w: Ridge().gradient(w))(regulariser=2), "mean of its component gradients"),
         (altered(batch_gradient=lambda self, w, batch: w)(), "batch_gradient"),
@@ -147,5 +156,10 @@ def test_check_passes_what_is_right_even_with_kinks():
         def component_gradient(self, i, w):
             return np.sign(X[i] @ w) * X[i]
 
-    for problem in (Ridge(), BatchedRidge(), OwnLogistic(X, Y), Absolute(L_factor=100)):
+    class Buffered(Ridge):
+        def component_gradient(self, i, w, out=np.empty(6)):  # noqa: B008
+            out[:] = super().component_gradient(i, w)
+            return out
+
+    for problem in (Ridge(), Buffered(), BatchedRidge(), OwnLogistic(X, Y), Absolute(L_factor=100)):
         assert check(problem) is None

@@ -106,7 +106,7 @@ def test_a_tiny_run_is_judged_on_all_its_paths(solved):
 def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_evidence_is(solved):
     chosen = [word for name in ("within", "one_seed", "tiny") for word in ("--experiment", name)]
     lines = solved.run(*chosen, "--out", "out", script="scripts/theory.py").splitlines()
-    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 of 3 cases inconclusive); Theorem 1")
+    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 of 5 cases inconclusive); Theorem 1")
     assert sum("corollary" in line for line in lines) == 1  # those without runs are folded
     headline = "holds (sampled and exact; 1 of 3 cases inconclusive)"
     assert any(line.startswith("theorem1") and headline in line for line in lines)

@@ -4,13 +4,14 @@ import json
 import re
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import nbformat
 import pytest
 from conftest import ROOT, findings
 from nbclient import NotebookClient
 
-from sarahlab import SarahLabError, load_data, load_runs, sweep
+from sarahlab import SarahLabError, algorithm, load_data, load_runs, sweep
 
 CLI = "src/sarahlab/__main__.py"
 
@@ -59,6 +60,20 @@ def test_the_notebook_runs_and_then_skips(lab):
     assert any("image/png" in output.get("data", {}) for output in outputs)
     assert "8 already finished" in str(again.outputs)
     assert len(lab.every_run()) == len(load_runs(uri=lab.uri).runs) == 8
+
+
+@pytest.mark.filterwarnings("ignore:.*runs in Python", "ignore:.*left out")
+def test_a_sweep_is_not_stale_where_its_method_uses_what_has_no_digest(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    knobs = SimpleNamespace(rate=0.1)
+
+    @algorithm()
+    def descent(oracle):
+        oracle.step(oracle.w - knobs.rate * oracle.full_gradient())
+
+    before = sweep(algo=descent).runs["objective"].item()
+    knobs.rate = 1.0
+    assert sweep(algo=descent).runs["objective"].item() < before
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from typing import Any
 from llvmlite import ir
 from numba.core import callconv, compiler, lowering
 from numba.core.compiler_machinery import register_pass
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 
+from sarahlab.compiled.meanings import SameMeaning
 from sarahlab.compiled.recycling import recycle_arrays
 
 RECYCLING_MODULE = "sarahlab.compiled.users"  # the module of users' jitted functions
@@ -43,5 +44,6 @@ class FreeingCompiler(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         manager.passes = [(_FreeingLowering if step is NativeLowering else step, text) for step, text in manager.passes]
+        manager.add_pass_after(SameMeaning, NopythonTypeInference)
         manager.finalize()
         return [manager]

@@ -45,7 +45,9 @@ def _usable_cache(preferred: str) -> Path:
 
 
 def is_library(file: str | Path) -> bool:
-    """Whether a file belongs to Python or to an installed package."""
+    """Whether a file belongs to Python or to an installed package, perhaps of another environment on the path."""
+    if {"site-packages", "dist-packages"}.intersection(Path(file).parts):
+        return True
     return any(Path(file).is_relative_to(folder) for folder in _library_dirs())
 
 

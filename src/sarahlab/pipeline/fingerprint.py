@@ -6,7 +6,6 @@ identity          that, with the seed, the measuring, the held-out rows, and the
 """
 
 import os
-import uuid
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple
@@ -18,12 +17,10 @@ from sarahlab.core.digests import digest, outside_version, solver_version
 from sarahlab.core.probe import Probe
 from sarahlab.data.prepare import Dataset
 from sarahlab.pipeline.imports import own_files
-from sarahlab.pipeline.plugins import is_builtin, live, load_target
+from sarahlab.pipeline.plugins import Live, is_builtin, live, load_target
 from sarahlab.pipeline.spec import Spec
 from sarahlab.problems.base import Problem
 from sarahlab.solvers.settings import Settings
-
-_THIS_PROCESS = uuid.uuid4().hex[:8]  # the version of code that has no digest, which no other process may skip
 
 
 class OutsideCode(NamedTuple):
@@ -44,7 +41,8 @@ def outside_code(target: str) -> OutsideCode:
     """Empty for a built-in target."""
     if not target or is_builtin(target):
         return OutsideCode()
-    return _imported_code(target) if live(target) is None else _live_code(target)
+    at_hand = live(target)
+    return _imported_code(target) if at_hand is None else _live_code(target, at_hand)
 
 
 @cache
@@ -54,9 +52,9 @@ def _imported_code(target: str) -> OutsideCode:
     return OutsideCode(outside_version(target, files), target, "\n".join(map(os.path.relpath, files)))
 
 
-def _live_code(target: str) -> OutsideCode:
+def _live_code(target: str, at_hand: Live) -> OutsideCode:
     """Its files may have changed since they were loaded, and a notebook has none, so the object itself is digested."""
-    return OutsideCode(outside_digest([target, live(target)]) or f"{_THIS_PROCESS}{id(live(target)):x}", target)
+    return OutsideCode(outside_digest([target, at_hand.code]) or at_hand.ticket, target)
 
 
 def problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, problem: Problem) -> str:

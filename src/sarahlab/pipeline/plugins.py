@@ -2,15 +2,22 @@
 
 import importlib
 import sys
+import uuid
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra.utils import get_object
 
 from sarahlab.core.errors import SarahLabError, first_line
 
-_LIVE: dict[str, Any] = {}  # what a sweep in Python was given, by its target
+
+class Live(NamedTuple):
+    code: Any
+    ticket: str  # new for each sweep, as the version of code that has no digest
+
+
+_LIVE: dict[str, Live] = {}  # what a sweep in Python was given, by its target
 
 
 def register_live(code: Any) -> str:
@@ -19,16 +26,16 @@ def register_live(code: Any) -> str:
     if named.__module__.startswith("sarahlab."):
         return f"{named.__module__}.{named.__qualname__}"
     target = f"{named.__module__}.{named.__name__}"
-    _LIVE[target] = code
+    _LIVE[target] = Live(code, uuid.uuid4().hex[:16])
     return target
 
 
-def live(target: str) -> Any:
+def live(target: str) -> Live | None:
     return _LIVE.get(target)
 
 
 def load_target(target: str) -> Any:
-    return _LIVE[target] if target in _LIVE else _imported(target)
+    return _LIVE[target].code if target in _LIVE else _imported(target)
 
 
 @cache

@@ -40,11 +40,11 @@ def check(problem: Problem) -> None:
 def find_faults(problem: Problem) -> Faults:
     """Constants are tested on the gradients, so only if those are right."""
     rng = np.random.default_rng(0)
-    start = np.asarray(problem.initial_point(), dtype=np.float64)
+    start = np.array(problem.initial_point(), dtype=np.float64)
     with np.errstate(all="ignore"):
         points = [frozen(start + scale * _direction(rng, problem.d)) for scale in SCALES]
         points = [w for w in points if np.isfinite(problem.objective(w))]  # F may have a domain
-        gradients = [np.asarray(problem.gradient(w)) for w in points]
+        gradients = [np.array(problem.gradient(w)) for w in points]
         if any(gradient.shape != start.shape for gradient in gradients):
             return Faults([f"gradient must return shape {start.shape}"], [])
         wrong = [
@@ -55,6 +55,7 @@ def find_faults(problem: Problem) -> Faults:
             return Faults(wrong, [])
         near = [frozen(start), *points[: 1 if problem.L_is_estimate else 2]]  # an estimate is meant for the start
         constants = [*_smoothness(problem, near, rng), *_convexity(problem, points, gradients, rng)]
+        constants += _floors(problem, [frozen(start), *points])
     return Faults([], constants)
 
 
@@ -99,7 +100,7 @@ def _among_themselves(
         return
     w, components = points[len(points) // 2], components_of(problem)
     batch = rng.integers(problem.n, size=min(problem.n, COMPONENTS))
-    singles = np.array([problem.component_gradient(int(i), w) for i in batch])
+    singles = np.array([np.copy(problem.component_gradient(int(i), w)) for i in batch])  # it may reuse a buffer
     if singles.shape[1:] != w.shape:
         yield f"component_gradient returned shape {singles.shape[1:]}, not {w.shape}"
         return
@@ -119,9 +120,16 @@ def _among_themselves(
             yield "its batch_objective over all components is not its objective"
 
 
+def _floors(problem: Problem, points: list[Vector]) -> Iterator[str]:
+    lowest = min(problem.objective(w) for w in points)
+    for name in ("f_star", "lower_bound"):
+        if (floor := getattr(problem, name)) is not None and lowest < floor - 1e-6 * abs(floor) - 1e-12:
+            yield f"{name} = {floor:.6g} is too large, as F is {lowest:.6g} at some point"
+
+
 def _stretch(gradient: Gradient, w: Vector, along: Vector, width: float) -> tuple[float, Vector]:
     """The largest ‖∇f(u) − ∇f(w)‖/‖u − w‖ that a few steps of the power method find, and its direction."""
-    at_w, largest = np.asarray(gradient(w), dtype=np.float64), 0.0
+    at_w, largest = np.array(gradient(w), dtype=np.float64), 0.0
     for _ in range(POWER_STEPS):
         change = gradient(frozen(w + width * along)) - at_w
         if not 0 < (length := float(np.linalg.norm(change))) < np.inf:
@@ -133,7 +141,8 @@ def _stretch(gradient: Gradient, w: Vector, along: Vector, width: float) -> tupl
 def _steepness(gradient: Gradient, w: Vector, rng: np.random.Generator) -> float:
     """A kink stretches short pairs only, so the lesser of a short and a long pair counts."""
     short, along = _stretch(gradient, w, _direction(rng, w.size), 1e-2)
-    return min(short, float(np.linalg.norm(gradient(frozen(w + 0.3 * along)) - gradient(w))) / 0.3)
+    further = np.array(gradient(frozen(w + 0.3 * along)))
+    return min(short, float(np.linalg.norm(further - gradient(w))) / 0.3)
 
 
 def _smoothness(problem: Problem, points: list[Vector], rng: np.random.Generator) -> Iterator[str]:
@@ -176,10 +185,10 @@ def _convexity(
             break
     for i in _some_components(problem, rng) if problem.convex else ():
         for w in points:
-            at_w = np.asarray(problem.component_gradient(i, w))
+            at_w = np.array(problem.component_gradient(i, w))
             along = at_w / np.linalg.norm(at_w) if at_w.any() else _direction(rng, problem.d)
             for u in (frozen(w + distance * along) for distance in (-1.0, 1.0, 5.0)):
-                seen, rounding = curvature(w, at_w, u, np.asarray(problem.component_gradient(i, u)))
+                seen, rounding = curvature(w, at_w, u, np.array(problem.component_gradient(i, u)))
                 if seen < -rounding:
                     yield f"it is declared convex, but component {i} has a curvature of {seen:.4g} between two points"
                     return

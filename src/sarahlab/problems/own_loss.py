@@ -1,6 +1,7 @@
 """A user's loss on a linear model."""
 
 import sys
+import uuid
 from abc import abstractmethod
 from collections import namedtuple
 from functools import cached_property
@@ -44,6 +45,11 @@ class LinearLossProblem(ConvexLinearProblem):
     def slope(self, margin: float, y: float) -> float:
         """The derivative of ``value`` in the margin."""
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_loss" in vars(self) and name in self._loss.own._fields:
+            raise SarahLabError(f"{name} is compiled into this {type(self).__name__}; make a new one to change it")
+        super().__setattr__(name, value)
+
     def optimum(self) -> Optimum | None:
         if self.f_star is not None:
             return Optimum(float(self.f_star))
@@ -75,7 +81,7 @@ def _named_tuple(kind: type[LinearLossProblem], fields: list[str], problem: Line
     if private := [name for name in fields if name.startswith("_")]:
         raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
     version = outside_digest([kind.value, kind.slope, tuple(fields)])
-    name = f"{kind.__name__}_{version or id(kind)}"
+    name = f"{kind.__name__}_{version or uuid.uuid4().hex}"
     if not hasattr(sys.modules[__name__], name):
         stand_in: Any = namedtuple(name, fields, module=__name__)  # type: ignore[misc]
         for member, value in {"loss_value": kind.value, "loss_slope": kind.slope, HOLDS_USERS_CODE: True}.items():

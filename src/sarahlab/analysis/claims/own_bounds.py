@@ -52,7 +52,7 @@ def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
         )
         yield shared(
             name=f"{name}_step",
-            title=f"The step of {title[0].lower()}{title[1:]}: it fails at no step up to the theoretical one",
+            title=f"{title} over the steps tried: it fails at none up to the theoretical one",
             statement="Measured is the smallest step at which the bound fails, as a multiple of the theoretical step: "
             "the geometric middle of the steps that bracket it.",
             applies=partial(_is_in_a_sweep_of_steps, name),
@@ -155,7 +155,7 @@ def _steps_picture(sweeps: StepSweeps) -> Picture:
             ax.plot(multiples, ratios, label=literal(case.name), **series_style(position))
         ax.axhline(1, color="black", linewidth=1, label="the bound")
         ax.axvline(1, color="black", linewidth=1, linestyle=":", label="the theoretical step")
-        ax.set(xscale="log", yscale="log", xlabel="η / theoretical step", ylabel="measured / bound, up to 10,000")
+        ax.set(xscale="log", yscale="log", xlabel="η / theoretical step", ylabel="measured / bound (cut off at 10⁴)")
         ax.figure.legend(loc="outside lower center")
 
     return Picture(draw, height=3.8 + 0.13 * len(sweeps.cases))

@@ -38,17 +38,20 @@ class CorrectedEstimator:
         kind = _LazyCorrection if isinstance(engine.components, LinearComponents) else _PlainCorrection
         self._correction = kind(engine, b, has_table)
         self.anchor(np.zeros(engine.problem.d), np.zeros(engine.problem.d))
+        self._lacks_snapshot = memory == "snapshot"
 
     def anchor(self, snapshot: Vector, gradient: Vector) -> None:
         """Go on from the current iterate, correcting by this snapshot and the gradient there."""
         if not np.shape(snapshot) == np.shape(gradient) == self._engine.w.shape:
             raise SarahLabError(f"a snapshot and its gradient must have shape {self._engine.w.shape}")
         self._correction.anchor(self._engine.w, snapshot, gradient)
-        self._anchored_at = self._engine.moves
+        self._anchored_at, self._lacks_snapshot = self._engine.moves, False
 
     def steps(self, m: int, eta: float, decay: float = 0.0) -> None:
         """m steps, at 2b evaluations each with a snapshot and b without. After t steps η is eta/(1 + decay·t)."""
         engine, eta, decay = self._engine, float(eta), float(decay)
+        if self._lacks_snapshot:
+            raise SarahLabError("steps needs a snapshot; call anchor first")
         if self._anchored_at != engine.moves:  # the algorithm has moved by other means since
             self._correction.move_to(engine.w)
 
