@@ -52,7 +52,7 @@ def outside() -> Iterator[Row]:
             pairs.insert(0, ("loopless.py", partial(_step, ours, loopless, p=1e-12), "svrg", 6))
         for measure, timer, twin, goal in pairs:
             timer()
-            ns = medians({"own": timer, twin: partial(_step, ours, twin)}, 11)
+            ns = medians({"own": timer, twin: partial(_step, ours, twin)}, 21)
             against = f"{twin}: {ns[twin]:.0f}"
             yield Row(measure, data.name, f"{ns['own']:.0f} ns a step", against, ns["own"] / ns[twin], None, goal)
 

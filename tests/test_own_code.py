@@ -59,6 +59,23 @@ def test_an_outside_loss_is_its_built_in_twin(algo):
     assert own.optimum().certified and own.optimum().value == pytest.approx(twin.optimum().value, abs=1e-13)
 
 
+def test_a_compiled_loss_has_the_values_of_its_python_even_at_huge_margins():
+    class Exponential(LinearLossProblem):
+        curvature = 1.0
+
+        def value(self, margin, y):
+            return np.exp(-y * margin)
+
+        def slope(self, margin, y):
+            return -y * math.exp(-y * margin)
+
+    problem = Exponential(np.array([[1.0], [-1.0]]), [1, -1], l2=0)
+    for margin in (-700.0, -299.9, -0.3, 0.0, 41.0, 300.1, 700.0):
+        w = np.array([margin])
+        assert (problem.objective(w), -problem.gradient(w)[0]) == pytest.approx([math.exp(-margin)] * 2, 1e-15, 0)
+    assert (problem.objective(np.array([-1e9])), problem.objective(np.array([1e9]))) == (math.inf, 0)
+
+
 def test_a_loss_follows_its_attributes():
     sharp = OwnLogistic(X, Y, l2=0)
     sharp.sharpness, w = 2.0, np.linspace(-1, 1, 6)

@@ -177,6 +177,9 @@ def _power_of_two(_: Any, shifted: Any) -> Any:
     return shifted(shifted), generate
 
 
+_SHIFT = 1.5 * 2.0**52  # adding it rounds to a whole number, which is left in the low bits
+
+
 @inline
 def exp(x: Lanes) -> Lanes:
     """e**x of a number or of lanes, to two units in the last place.
@@ -184,9 +187,27 @@ def exp(x: Lanes) -> Lanes:
     The C library's exp is a call, which cannot be vectorised. x is clamped to ±300, so that the
     square of the result neither overflows nor becomes subnormal.
     """
-    x = _clamp(x)
-    shifted = x * 1.4426950408889634 + 1.5 * 2.0**52
-    k = shifted - 1.5 * 2.0**52
+    shifted, rest = _reduce(_clamp(x))
+    scale = _power_of_two(shifted)
+    return scale + scale * rest
+
+
+@inline
+def unclamped_exp(x: float) -> float:
+    """The same for every x. 2**k is applied in two halves, so that it overflows and underflows as e**x does."""
+    x = 710.0 if x > 710.0 else x
+    shifted, rest = _reduce(-746.0 if x < -746.0 else x)
+    k = shifted - _SHIFT
+    first = k / 2 + _SHIFT
+    scale = _power_of_two(first)
+    return (scale + scale * rest) * _power_of_two(k - (first - _SHIFT) + _SHIFT)
+
+
+@inline
+def _reduce(x: Lanes) -> tuple[Lanes, Lanes]:
+    """e**x = 2**k (1 + rest). Returns k + _SHIFT, and rest."""
+    shifted = x * 1.4426950408889634 + _SHIFT
+    k = shifted - _SHIFT
     r = (x - k * 0.6931471803691238) - k * 1.9082149292705877e-10  # ln 2 in two parts
     # Taylor's series to r**13, grouped so that its terms are evaluated side by side.
     r2 = r * r
@@ -194,5 +215,4 @@ def exp(x: Lanes) -> Lanes:
     low = (1 / 2 + r * (1 / 6)) + r2 * (1 / 24 + r * (1 / 120))
     middle = (1 / 720 + r * (1 / 5040)) + r2 * (1 / 40320 + r * (1 / 362880))
     high = (1 / 3628800 + r * (1 / 39916800)) + r2 * (1 / 479001600 + r * (1 / 6227020800))
-    scale = _power_of_two(shifted)
-    return scale + scale * (r + r2 * (low + r4 * (middle + r4 * high)))
+    return shifted, r + r2 * (low + r4 * (middle + r4 * high))

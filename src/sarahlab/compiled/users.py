@@ -3,7 +3,7 @@
 import dis
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -28,8 +28,9 @@ class CannotCompile(SarahLabError):
 class Compilation:
     """A jitted copy of a function, whose helpers are jitted copies too. The user's own objects are left as they are."""
 
-    def __init__(self, function: FunctionType) -> None:
+    def __init__(self, function: FunctionType, substitutes: Iterable[tuple[object, object]] = ()) -> None:
         self._function = function
+        self._substitutes = {id(original): substitute for original, substitute in substitutes}
         self._version = outside_digest([function])
         self._copies: dict[object, Any] = {}
         self.sources: list[CodeType] = []
@@ -57,7 +58,10 @@ class Compilation:
 
     def _usable(self, value: Any, names: list[str], enclosing: tuple[ModuleType, ...] = ()) -> Any:
         source = getattr(value, "py_func", value)  # a helper that the user jitted has no checks of its indices
-        if is_ours_or_a_librarys(source) or any(source is module for module in enclosing):
+        if id(value) in self._substitutes:
+            return self._substitutes[id(value)]
+        holds_one = isinstance(value, ModuleType) and any(id(vars(value).get(n)) in self._substitutes for n in names)
+        if (is_ours_or_a_librarys(source) and not holds_one) or any(source is module for module in enclosing):
             return value
         if isinstance(source, FunctionType):
             return self._jitted(source)
@@ -80,7 +84,9 @@ class Compilation:
 
 def checked_method(method: FunctionType) -> Callable[..., Any]:
     """For a kernel to call in place of a user's method, which takes two or three numbers."""
-    jitted = Compilation(method).jitted
+    from sarahlab.compiled.fast_math import SUBSTITUTES  # late, as it needs the module that imports this one
+
+    jitted = Compilation(method, SUBSTITUTES).jitted
     if method.__code__.co_argcount == 3:
         return lambda self, first, second: jitted(self, first, second)
     return lambda self, first, second, third: jitted(self, first, second, third)
