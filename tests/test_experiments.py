@@ -85,7 +85,9 @@ def test_every_claim_is_judged_on_its_experiment(reported):
 def test_the_map_of_the_spike(reported):
     points = table(reported, "spike_map")
     assert (len(points), ids_in(points)) == (8, ids_of(reported, "theory-spike"))
-    assert "That is evidence, and no proof" in (reported.folder / "report.html").read_text(encoding="utf-8")
+    assert "evidence for these values only, and no proof" in (reported.folder / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_later_and_larger_trial_does_not_displace_the_full_data(lab):

@@ -156,7 +156,9 @@ CLAIMS = [
         lacks=lacks_strong_convexity,
         unmet=unmet_conditions,
         judge=_judge_corollary6,
-        picture=pictures.ratios,
+        picture=partial(
+            pictures.ratios, label="exponent in κ with its range, or iterations / bound with a 99 % interval"
+        ),
         needs_every_case=False,
     ),
     Claim(
