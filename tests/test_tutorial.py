@@ -82,6 +82,7 @@ def test_a_sweep_is_not_stale_where_its_method_uses_what_has_no_digest(lab, monk
         (lambda: sweep(algo="sarah", etta=1), "etta is not a setting"),
         (lambda: sweep(algo="sarha"), "sarah"),
         (lambda: sweep(algo=3), "must be a name"),
+        (lambda: sweep(algo=[algorithm()(lambda oracle: None) for _ in range(2)]), "two different things called"),
         (lambda: sweep(seed=[]), "from 1 to"),
         (lambda: load_data("digit"), "digits"),
         (lambda: load_data(holdot=0.1), "holdout"),

@@ -71,6 +71,7 @@ class _Configs:
             path.prepend("command-line", f"file://{Path('conf').absolute()}", SearchPathQuery(provider="schema"))
         self._loader = ConfigLoaderImpl(path)
         self._composed: dict[tuple[str, ...], Any] = {}
+        self._by_target: dict[str, Any] = {}
 
     def of(self, job: Mapping[str, Any]) -> dict[str, Any]:
         config = plain(self._with_choices(tuple(f"{g}={job[g]}" for g in GROUPS if isinstance(job.get(g), str))))
@@ -78,7 +79,7 @@ class _Configs:
             if not isinstance(code := job.get(group, ""), str):
                 if not callable(code) and not isinstance(code, Algorithm):
                     raise SarahLabError(f"{group} must be a name, an @algorithm or a Problem's class, not {code!r}")
-                config[group] = {"_target_": register_live(code)}
+                config[group] = {"_target_": self._target_of(code)}
         own_options = Spec.algorithm_of(config["algo"]).defaults
         for key, value in job.items():
             value, (group, _, option) = _as_in_yaml(value), key.rpartition(".")
@@ -91,6 +92,13 @@ class _Configs:
             elif key in own_options:
                 config["algo"][key] = value
         return config
+
+    def _target_of(self, code: Any) -> str:
+        """Runs and their fingerprints find code by its name, so two of one name would pass for each other."""
+        target = register_live(code)
+        if self._by_target.setdefault(target, code) is not code:
+            raise SarahLabError(f"this sweep has two different things called {target}; rename one, or sweep a setting")
+        return target
 
     def _with_choices(self, choices: tuple[str, ...]) -> Any:
         if choices not in self._composed:
