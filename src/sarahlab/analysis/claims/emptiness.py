@@ -9,16 +9,33 @@ ROUNDING = 1e-14  # of a value of F, relative
 MARGIN = 1e3  # a difference of two values must be this many times their error
 
 
-def empty_case(sample: Sample, uses_gap: bool) -> Case | None:
-    """The case, if the sample cannot test a bound that involves F(w_0) − F*, or else F(w_0) − F(w_end)."""
+def unaudited_case(sample: Sample) -> Case:
+    return _case(sample, Verdict.INCONCLUSIVE, "its iterates were not audited; run it with audit=2")
+
+
+def without_steps(sample: Sample) -> Case | None:
+    if sample.iterations == 0 and not sample.diverged:
+        return _case(sample, Verdict.NOT_APPLICABLE, "a run ended before its first step")
+    return None
+
+
+def with_gap_lost(sample: Sample) -> Case | None:
+    """For a bound that involves F(w_0) − F*."""
+    error = max(resolution(sample.run), ROUNDING * abs(sample.start))
+    if abs(sample.gap) <= MARGIN * error and not sample.diverged:
+        return _case(sample, Verdict.INCONCLUSIVE, "F(w₀) − F* is lost in rounding")
+    return None
+
+
+def with_change_lost(sample: Sample) -> Case | None:
+    """For a bound that involves F(w_0) − F(w_end)."""
     if sample.diverged:
         return None
-    if sample.iterations == 0:
-        return Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note="a run ended before its first step")
-    if uses_gap and abs(sample.gap) <= MARGIN * max(resolution(sample.run), ROUNDING * abs(sample.start)):
-        return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note="F(w₀) − F* is lost in rounding")
-    if not uses_gap and abs(sample.start - sample.run.final[FINAL_OBJECTIVE.mean]) < MARGIN * ROUNDING * abs(
-        sample.start
-    ):
-        return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note="the change in F is lost in rounding")
+    change = sample.start - sample.run.final[FINAL_OBJECTIVE.mean]
+    if abs(change) < MARGIN * ROUNDING * abs(sample.start):
+        return _case(sample, Verdict.INCONCLUSIVE, "the change in F is lost in rounding")
     return None
+
+
+def _case(sample: Sample, verdict: Verdict, note: str) -> Case:
+    return Case(sample.name, verdict, sample.run_ids, note=note)

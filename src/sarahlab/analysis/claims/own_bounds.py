@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.emptiness import empty_case
+from sarahlab.analysis.claims.conditions import outside_its_theorem, understated_L, unknown_gap, unknown_optimum
+from sarahlab.analysis.claims.emptiness import unaudited_case, with_gap_lost, without_steps
 from sarahlab.analysis.claims.expectations import expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.steps import bracket
@@ -23,7 +24,7 @@ from sarahlab.core.bounds import Comparison
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.quantities import REAL
-from sarahlab.core.schema import OUTSIDE_THEORY, Metric, Run, is_known
+from sarahlab.core.schema import Metric, Run, is_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,15 +73,17 @@ def _states(name: str, run: Run) -> bool:
 
 def _lacks(name: str, run: Run) -> str:
     bound = Comparison.read("bound", _bounds(run)[name])
-    if bound.left == Metric.SUBOPTIMALITY and not is_known(run.f_star):
-        return "F* is unknown"
-    has_gap = is_known(run.f_star) or is_known(run.f_lower_bound)
-    return "no lower bound of F is known" if "gap" in names_in("bound", bound.right) and not has_gap else ""
+    if bound.left == Metric.SUBOPTIMALITY and (reason := unknown_optimum(run)):
+        return reason
+    return unknown_gap(run) if _uses_gap(bound) else ""
+
+
+def _uses_gap(bound: Comparison) -> bool:
+    return "gap" in names_in("bound", bound.right)
 
 
 def _unmet(run: Run) -> str:
-    understated = f"the stated L = {run.L:g} is below the proven constant" if run.L_understated else ""
-    return understated if run.within_theory else run.theory.removeprefix(OUTSIDE_THEORY)
+    return outside_its_theorem(run) or understated_L(run)
 
 
 def _judge(name: str, selection: Selection) -> Judgement:
@@ -91,11 +94,8 @@ def _case(name: str, sample: Sample) -> Case:
     run, bound = sample.run, Comparison.read("bound", _bounds(sample.run)[name])
     statistic = _STATISTICS[Metric(bound.left)]
     if not sample.has(statistic):
-        note = "its iterates were not audited; run it with audit=2"
-        return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
-    if (empty := empty_case(sample, uses_gap=True)) and (
-        not sample.iterations or "gap" in names_in("bound", bound.right)
-    ):
+        return unaudited_case(sample)
+    if empty := without_steps(sample) or (_uses_gap(bound) and with_gap_lost(sample)):
         return empty
     try:
         right = REAL.of("the bound", bound.right, **_quantities(sample))

@@ -5,25 +5,15 @@ from dataclasses import dataclass
 
 from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
-from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.selection import Configuration, Selection
 from sarahlab.analysis.statistics import Moments
 from sarahlab.core import schema
 from sarahlab.core.schema import Metric, Run, Statistic, is_known
 
 
-@dataclass(frozen=True)
-class Sample:
+@dataclass(frozen=True, kw_only=True)
+class Sample(Configuration):
     name: str
-    runs: list[Run]
-
-    @property
-    def run(self) -> Run:
-        """Any one of them, for the settings that they share."""
-        return self.runs[0]
-
-    @property
-    def run_ids(self) -> list[str]:
-        return [run.run_id for run in self.runs]
 
     def has(self, statistic: Statistic) -> bool:
         return statistic.mean in self.run.final or statistic.exact in self.run.final
@@ -87,7 +77,7 @@ def samples(selection: Selection) -> list[Sample]:
         for name, configuration in zip(configuration_names(alike), alike, strict=True):
             finest = max(map(_detail, configuration.runs))
             runs = [run for run in configuration.runs if _detail(run) == finest]
-            found.append(Sample(f"{problem}: {name}", runs))
+            found.append(Sample(runs, name=f"{problem}: {name}"))
     return sorted(found, key=lambda sample: sample.name)
 
 

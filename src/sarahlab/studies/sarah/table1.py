@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from sarahlab.analysis.canvas import panels
+from sarahlab.analysis.claims.conditions import outside_its_theorem
 from sarahlab.analysis.claims.verdict import Verdict, judge_exponent
 from sarahlab.analysis.convergence import draw_curves
 from sarahlab.analysis.costs import COMPONENTS, Cost, costs_to_tolerance, exponents, plot_costs, run_ids
@@ -19,7 +20,7 @@ from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.style import literal, look
 from sarahlab.analysis.variants import Sweep, Variant, missing_notes
-from sarahlab.core.schema import OUTSIDE_THEORY, Metric, Run, is_known
+from sarahlab.core.schema import Metric, Run, is_known
 from sarahlab.studies.sarah.designs import TABLE1, TABLE1_RATES
 from sarahlab.tracking.query import RunSource
 
@@ -150,7 +151,7 @@ def _coverage(runs: Sequence[Run]) -> str:
     if any(run.L_understated for run in runs):
         return "no: it assumes a larger L"
     outside = [run for run in runs if not run.within_theory]
-    return f"no: {outside[0].theory.removeprefix(OUTSIDE_THEORY)}" if outside else "yes"
+    return f"no: {outside_its_theorem(outside[0])}" if outside else "yes"
 
 
 def _point(cost: Cost) -> dict[str, object]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.conditions import understated_L
 from sarahlab.analysis.claims.expectations import expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.steps import bracket
@@ -19,7 +20,7 @@ from sarahlab.analysis.style import literal, series_style
 from sarahlab.analysis.variants import Sweep
 from sarahlab.core.schema import Run, is_known
 from sarahlab.studies.sarah import designs, probes
-from sarahlab.studies.sarah.claims.inequalities import descent, understated_L
+from sarahlab.studies.sarah.claims.inequalities import descent
 from sarahlab.studies.sarah.claims.methods import runs_as
 from sarahlab.studies.sarah.probes import BOUNDARY, DESCENT_EXCESS
 

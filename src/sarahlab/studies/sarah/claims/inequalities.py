@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 from sarahlab.analysis.claims import pictures
 from sarahlab.analysis.claims.claim import Claim, Judgement
-from sarahlab.analysis.claims.emptiness import ROUNDING, empty_case
+from sarahlab.analysis.claims.conditions import outside_its_theorem, understated_L, unknown_gap, unknown_optimum
+from sarahlab.analysis.claims.emptiness import ROUNDING, unaudited_case, with_change_lost, with_gap_lost, without_steps
 from sarahlab.analysis.claims.expectations import Expectation, expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
+from sarahlab.analysis.claims.verdict import Case, Evidence
 from sarahlab.analysis.curves import resolution
 from sarahlab.analysis.statistics import MIN_SAMPLES
-from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, OUTSIDE_THEORY, Run, Statistic, is_known
+from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Run, Statistic, is_known
 from sarahlab.studies.sarah import designs, probes
 from sarahlab.studies.sarah.probes import DESCENT_EXCESS
 
@@ -67,22 +68,17 @@ def lacks_step(run: Run) -> str:
 
 
 def lacks_lower_bound(run: Run) -> str:
-    has_one = is_known(run.f_star) or is_known(run.f_lower_bound)
-    return lacks_step(run) or ("" if has_one else "no lower bound of F is known")
+    return lacks_step(run) or unknown_gap(run)
 
 
 def lacks_strong_convexity(run: Run) -> str:
     if not run.mu > 0:
         return "F is not strongly convex"
-    return lacks_step(run) or ("" if is_known(run.f_star) else "F* is unknown")
-
-
-def understated_L(run: Run) -> str:
-    return f"the stated L = {run.L:g} is below the proven constant" if run.L_understated else ""
+    return lacks_step(run) or unknown_optimum(run)
 
 
 def unmet_conditions(run: Run) -> str:
-    reasons = [] if run.within_theory else [run.theory.removeprefix(OUTSIDE_THEORY)]
+    reasons = [] if run.within_theory else [outside_its_theorem(run)]
     if run.held_to == "sarahpp" and not run.convex and not reasons:
         reasons.append("the components are not convex")
     if run.held_to == "sarahpp" and run.m > run.max_iterations:
@@ -121,9 +117,9 @@ class Inequality:
     def case(self, sample: Sample) -> Case:
         run = sample.run
         if not sample.has(self.statistic) or not sample.has_statistics:
-            note = "its iterates were not audited; run it with audit=2"
-            return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=note)
-        if empty := empty_case(sample, uses_gap=self.statistic != DESCENT_EXCESS):
+            return unaudited_case(sample)
+        lost_in_rounding = with_change_lost if self.statistic == DESCENT_EXCESS else with_gap_lost
+        if empty := without_steps(sample) or lost_in_rounding(sample):
             return empty
         left, bound = self.sides(sample, expectation)
         notes = [unmet_conditions(run)]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.emptiness import ROUNDING, empty_case
+from sarahlab.analysis.claims.emptiness import ROUNDING, with_change_lost, without_steps
 from sarahlab.analysis.claims.expectations import Expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
 from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
@@ -43,7 +43,7 @@ def _unmet_conditions(run: Run) -> str:
 def _judge(selection: Selection) -> StepwiseJudgement:
     cases, excesses = [], {}
     for sample in samples(selection):
-        if empty := empty_case(sample, uses_gap=False):
+        if empty := without_steps(sample) or with_change_lost(sample):
             cases.append(empty)
             continue
         is_exact = STEP_EXCESS.exact in sample.run.final
