@@ -15,7 +15,7 @@ from benchmarks.common import Row, medians, timed
 from benchmarks.peers import Solver, peers_for
 from benchmarks.tasks import ALL_SETS, Task, l1_task, task
 from sarahlab import solve
-from sarahlab.analysis.canvas import panels
+from sarahlab.analysis.plots.canvas import panels
 from sarahlab.analysis.style import PALETTE
 from sarahlab.core.arrays import Vector
 

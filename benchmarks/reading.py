@@ -15,10 +15,10 @@ import pandas as pd
 from sklearn.datasets import load_svmlight_file
 
 from benchmarks.common import Row, medians, timed
-from sarahlab.data.files import read_files
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.presets import PRESETS, locate
+from sarahlab.data.tables import read_files
 
 # Run in a fresh process. A tiny file first loads all code, which counts as the interpreter's own memory.
 _GROWTH = """

@@ -101,7 +101,7 @@ def wait_until(condition, seconds=90):
 
 # Most commands start from a process that has already spent the seconds that importing MLflow and numba takes.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["sarahlab.pipeline.batch", "sarahlab.commands.report", "pytest", "hypothesis"])
+_FORKS.set_forkserver_preload(["sarahlab.pipeline.batch", "sarahlab.pipeline.composer", "sarahlab.commands.analyse", "pytest", "hypothesis"])
 
 
 def _main(folder, env, log, script, arguments):
@@ -192,7 +192,7 @@ def elastic_net(l1, l2):
 
 def findings(lab, experiment=None):
     """By name, without drawing them."""
-    from sarahlab.analysis.claims.judging import judge_claims
+    from sarahlab.analysis.claims.findings import judge_claims
     from sarahlab.analysis.selection import select
     from sarahlab.studies.sarah.claims import CLAIMS
 

@@ -3,9 +3,9 @@
 import itertools
 
 import sarahlab
-from sarahlab.core.digests import digest, solver_version
 from sarahlab.core.run import RunFacts
 from sarahlab.core.schema import WITHIN_THEORY, Metric
+from sarahlab.provenance.digests import digest, solver_version
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.tracking.record import Record
 from sarahlab.tracking.store import open_store

@@ -1,6 +1,7 @@
 """Imports run one way, the paper stays in its study, and every config composes."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -15,25 +16,19 @@ from packaging.version import Version
 
 import sarahlab
 from sarahlab.core.schema import Metric, Tag
-from sarahlab.pipeline.composer import plain
-from sarahlab.pipeline.spec import Spec
+from sarahlab.pipeline.job_config import JobConfig
+from sarahlab.pipeline.overrides import plain
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.studies.sarah.claims import CLAIMS
 
 PACKAGE = ROOT / "src/sarahlab"
-MAY_IMPORT = {
-    "core": {"hydra"},  # its parser, so that analysis reads a grid as the sweeper does
-    "compiled": {"core", "numba"},
-    "data": {"core", "compiled"},
-    "problems": {"core", "compiled", "numba"},
-    "solvers": {"core", "compiled", "problems", "numba"},
-    "tracking": {"core", "mlflow"},
-    "pipeline": {"core", "compiled", "data", "problems", "solvers", "tracking", "hydra", "omegaconf"},
-    "analysis": {"core", "tracking"},
-    "studies": {"core", "problems", "solvers", "tracking", "analysis"},
-    "commands": {"core", "tracking", "pipeline", "analysis", "studies", "omegaconf"},
-}
-WATCHED = {*MAY_IMPORT, "mlflow", "hydra", "omegaconf", "numba"}
+# A package may import only those before it.
+LAYERS = ("core", "provenance", "kernels", "userjit", "data", "problems", "solvers", "tracking", "pipeline", "analysis")
+LAYERS += ("tuning", "runs", "studies", "commands")
+ONLY = {"analysis": {"core", "provenance", "tracking"}, "tracking": {"core", "provenance"}}
+HOMES = {"mlflow": {"tracking"}, "hydra": {"pipeline"}, "numba": {"kernels", "userjit", "problems", "solvers"}}
+# The parts of numba that its manual shows. Any other is internal.
+PUBLIC_NUMBA = r"numba(\.(types|extending\.\w+|experimental\.structref|core\.(event|cgutils)|TypingError|NumbaError))?"
 
 
 def trees(folder):
@@ -48,12 +43,43 @@ def imports(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+@pytest.mark.parametrize("layer", LAYERS)
 def test_imports_run_one_way(layer):
     names = {
         name.removeprefix("sarahlab.").partition(".")[0] for _, tree in trees(PACKAGE / layer) for name in imports(tree)
     }
-    assert names & WATCHED - {layer} == MAY_IMPORT[layer]
+    assert names & set(LAYERS) - {layer} <= ONLY.get(layer, set(LAYERS[: LAYERS.index(layer)]))
+    assert {library for library, homes in HOMES.items() if layer in homes} == names & HOMES.keys()
+    assert {folder.parent.name for folder in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+def test_no_imports_form_a_circle():
+    """Those inside functions and those for type checkers count too."""
+
+    def name_of(file):
+        return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+    modules = {name_of(file): tree for file, tree in trees(PACKAGE) if file != PACKAGE / "__init__.py"}
+    graph = {
+        module: {name if name in modules else name.rpartition(".")[0] for name in imports(tree)} & modules.keys()
+        for module, tree in modules.items()
+    }
+    assert "sarahlab.kernels.jit" in graph["sarahlab.solvers.engine"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_other_libraries_internals_have_one_home_each():
+    def is_internal(name):
+        is_numbas = name.startswith("numba") and not re.fullmatch(PUBLIC_NUMBA, name)
+        return is_numbas or re.search(r"\._[^_]|^joblib\.externals|^mlflow\.(server|store)", name)
+
+    homes = {file for file, tree in trees(ROOT / "src") if any(map(is_internal, imports(tree)))}
+    assert {file.relative_to(PACKAGE).as_posix() for file in homes if file.parent.name != "userjit"} == {
+        "kernels/jit.py",
+        "pipeline/workers.py",
+        "tracking/server.py",
+    }
+    assert PACKAGE / "userjit/functions.py" not in homes  # which every solve imports
 
 
 def test_only_the_entry_points_import_a_study_and_no_helper_lies_loose():
@@ -78,7 +104,7 @@ def names_of_the_paper(text):
     )
 
 
-@pytest.mark.parametrize("layer", ["core", "pipeline", "analysis"])
+@pytest.mark.parametrize("layer", ["core", "provenance", "pipeline", "analysis", "tuning", "runs"])
 def test_the_engine_names_no_algorithm_and_no_theorem(layer):
     assert names_of_the_paper("if run.algo_builtin == 'sarahpp':  # Lemma 1, in sarah-lab") == ["sarahpp", "Lemma 1"]
     for file in (*(PACKAGE / layer).rglob("*.py"), *(PACKAGE / layer).rglob("*.html")):
@@ -88,16 +114,9 @@ def test_the_engine_names_no_algorithm_and_no_theorem(layer):
 
 
 def test_no_module_reaches_into_anothers_private_members():
-    of_numba = {"_cache", "_definitions", "_getvalue", "_final_module", "_optimize_final_module"}
-    foreign = {
-        "_replace",
-        "_asdict",
-        "_fields",
-        "_apply_overrides_to_config",
-        "_exit",
-        *of_numba,
-    }  # of named tuples, Hydra and os
+    of_numba = {"_definitions", "_getvalue", "_final_module", "_optimize_final_module"}
     for file, tree in trees(ROOT / "src") + trees(ROOT / "benchmarks"):
+        foreign = {"_replace", "_asdict", "_fields", *(of_numba if file.parent.name == "userjit" else ())}
         for node in ast.walk(tree):
             if isinstance(node, ast.Attribute) and re.match("_[^_]", node.attr) and node.attr not in foreign:
                 assert ast.unparse(node.value) in ("self", "cls"), f"{file}, line {node.lineno}"
@@ -115,7 +134,7 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
         "command",
     }  # budgets and headings too
     names = {*Metric, *Tag, "configuration_id", "problem_id", "solver_version"} - ambiguous
-    for layer in ("pipeline", "analysis", "studies", "commands"):
+    for layer in ("pipeline", "analysis", "tuning", "runs", "studies", "commands"):
         for file, tree in trees(PACKAGE / layer):
             texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
             assert not texts & names, file
@@ -123,7 +142,7 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("sarahlab.commands.report", "numba"), ("sarahlab.studies.sarah.claims", "matplotlib")],
+    [("sarahlab.commands.analyse", "numba"), ("sarahlab.studies.sarah.claims", "matplotlib")],
 )
 def test_drawing_loads_no_compiler_and_judging_no_plotting(module, unwanted):
     script = f"import sys, {module}; sys.exit('{unwanted}' in sys.modules)"
@@ -135,7 +154,7 @@ def test_every_option_of_every_group_is_a_valid_job():
         f"{group}={file.stem}" for group in ("algo", "dataset", "problem") for file in ROOT.glob(f"conf/{group}/*")
     ]
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        specs = [Spec.read(plain(compose("config", [option, "dataset.path=x"]))) for option in options]
+        specs = [JobConfig.read(plain(compose("config", [option, "dataset.path=x"]))) for option in options]
     assert {spec.algo_name for spec in specs} == set(ALGORITHMS)
 
 

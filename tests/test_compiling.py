@@ -12,7 +12,7 @@ import pytest
 from conftest import ROOT, make_data
 
 from sarahlab import LogisticProblem, SarahLabError, algorithm, solve
-from sarahlab.compiled.users import Compilation
+from sarahlab.userjit.functions import Compilation
 
 PROBLEM = LogisticProblem(*make_data(n=40), l2=0.01)
 COUNTS = ("grad_evals", "function_evals", "iterations", "outer_loops", "status")
@@ -116,7 +116,7 @@ from numba.core import event
 from conftest import make_data
 from helper import RATE
 from sarahlab import LogisticProblem, algorithm, solve
-from sarahlab.compiled.users import Compilation
+from sarahlab.userjit.functions import Compilation
 
 @algorithm()
 def descent(oracle):

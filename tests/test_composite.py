@@ -22,9 +22,9 @@ from sarahlab import (
     load_data,
     solve,
 )
-from sarahlab.problems.proximal_newton import duality_gap
+from sarahlab.problems.optima import duality_gap
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.solvers.estimators import sweeping
+from sarahlab.solvers.estimators import corrected_kernels
 
 X, Y = make_data(n=36)
 SPARSE = sp.csr_array(X)
@@ -52,7 +52,7 @@ def test_lazy_proximal_steps_equal_dense_ones(algo, loss, seed, density, l1, l2,
     problem = (SoftmaxProblem if loss == "softmax" else LogisticProblem)(sp.csr_array(X), y, l2, l1=l1, **constraint)
     w0 = prox(np.random.default_rng(seed).standard_normal(problem.d), 0, **constraint)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sweeping, "MAX_WEIGHTS_PER_NONZERO", 100 if sweeps else 0)
+        patch.setattr(corrected_kernels, "MAX_WEIGHTS_PER_NONZERO", 100 if sweeps else 0)
         assert_matches(problem, algo, X, y, loss, w0, seed, b=b, eta=eta, sampling=sampling, outer_loops=4)
 
 
@@ -74,7 +74,7 @@ def test_weights_that_cross_zero_while_no_sample_touches_them_in_a_long_loop(l2)
 @pytest.mark.parametrize("eta_times_l2", [1 - 1e-12, 1.0, 1.5])
 @pytest.mark.parametrize("sweeps", [True, False])
 def test_steps_that_cancel_or_flip_the_weights(eta_times_l2, sweeps, monkeypatch):
-    monkeypatch.setattr(sweeping, "MAX_WEIGHTS_PER_NONZERO", 100 if sweeps else 0)
+    monkeypatch.setattr(corrected_kernels, "MAX_WEIGHTS_PER_NONZERO", 100 if sweeps else 0)
     problem = LogisticProblem(SPARSE, Y, l2=64.0, l1=0.01)
     assert_matches(problem, "saga", X, Y, "logistic", np.ones(6), outer_loops=3, eta=eta_times_l2 / 64)
 

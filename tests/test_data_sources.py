@@ -16,10 +16,10 @@ import yaml
 from conftest import ROOT, real_file
 
 from sarahlab import LogisticProblem, SarahLabError, load_data
-from sarahlab.core.cache import cached
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.presets import PRESETS, Preset
+from sarahlab.provenance.cache import cached
 
 TINY = b"1 1:1\n-1 2:2\n"
 

@@ -9,7 +9,7 @@ from conftest import ROOT
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from sarahlab.commands import report
+from sarahlab.commands import analyse
 
 SMALL = ("dataset=digits", "dataset.rows=64")
 TINY = {
@@ -66,7 +66,7 @@ def reported(shared_lab):
         patch.chdir(shared_lab.folder)
         patch.setattr(Figure, "savefig", lambda *_, **__: None)
         patch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
-        report.main(["--out", "."])
+        analyse.report(["--out", "."])
     return shared_lab
 
 

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sarahlab import ChainProblem, LeastSquaresProblem, LogisticProblem, Problem, SigmoidProblem, solve
-from sarahlab.compiled.rows import ClusteredRows
+from sarahlab.kernels.rows import ClusteredRows
 
 PROBLEMS = {"logistic": LogisticProblem, "least_squares": LeastSquaresProblem, "sigmoid": SigmoidProblem}
 FAMILY = ["sarah", "sarahplus", "sarahpp", "adaptive", "sarah_original"]

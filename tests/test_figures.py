@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from sarahlab import LogisticProblem, SarahLabError, load_data, load_runs, solve
 from sarahlab.analysis.output import write_table
-from sarahlab.analysis.overview import Layout, draw_overview
+from sarahlab.analysis.plots.overview import Layout, draw_overview
 from sarahlab.analysis.selection import select
-from sarahlab.commands import figures, report
+from sarahlab.commands import analyse
 from sarahlab.solvers.algorithms import ALGORITHMS
 
 
@@ -98,7 +98,7 @@ def test_the_papers_figures_have_equal_passes_and_their_grid_judges_nothing(lab,
             own = {"gamma": 1 / gamma, "typed": {"gamma": f"1/{gamma}"}, "seed": seed}
             track(lab, "paper", decay(rate, 90), algo="adaptive", **own, **capped)
     track(lab, "paper", decay(0.01, 4), algo="sarahpp", gamma=0.5, eta=0.5, **capped | {"max_passes": 4})  # a trial
-    figures.main(["--out", "."])
+    analyse.figures(["--out", "."])
     output = capsys.readouterr().out
     assert "run experiment=paper\n" in output and "compare experiment=paper_claims\n" in output
     assert all((lab.folder / f"figure{k}.csv").exists() for k in range(1, 8))
@@ -113,14 +113,13 @@ def test_the_papers_figures_have_equal_passes_and_their_grid_judges_nothing(lab,
 
 def test_a_repeated_condition_takes_both_values_and_any_spelling(lab):
     ids = [track(lab, "e", decay(eta), eta=eta, L=2) for eta in (0.1, 0.25, 0.5)]
-    figures.main(["--out", ".", "--where", "eta=0.1", "--where", "eta=1/(2*L)"])
+    analyse.figures(["--out", ".", "--where", "eta=0.1", "--where", "eta=1/(2*L)"])
     assert set(table(lab, "convergence")["run_ids"]) == set(ids[:2])
 
 
 @pytest.fixture
 def saved(monkeypatch):
     figures = []
-    monkeypatch.setattr("sarahlab.analysis.canvas.hand_off", lambda work: work())
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     return figures
 
@@ -135,19 +134,19 @@ def track_grid(lab, datasets=("covtype",)):
 
 def test_a_cost_and_a_final_value_against_a_setting(lab, saved):
     track_grid(lab)
-    figures.main(["--out", ".", "--x", "eta", "--target", "1e-4"])
+    analyse.figures(["--out", ".", "--x", "eta", "--target", "1e-4"])
     (ax,) = saved[0].axes
     assert ax.get_xlabel() == "η × L"
     np.testing.assert_array_equal(ax.lines[0].get_xydata(), [[0.05, np.nan], [0.5, 8], [1, 4], [2, np.nan]])
     rows = table(lab, "sensitivity").query("curve == 'SARAH, m = 2n'").fillna("")
     assert list(rows["failure"]) == ["missed the target", "", "", "diverged"]
-    figures.main(["--out", ".", "--x", "m", "--where", "eta=0.05/L"])
+    analyse.figures(["--out", ".", "--x", "m", "--where", "eta=0.05/L"])
     assert list(table(lab, "sensitivity")["median"]) == pytest.approx([0.1, 0.01])
 
 
 def test_a_heat_map_puts_each_value_in_its_cell(lab, saved):
     track_grid(lab)
-    figures.main(["--out", ".", "--x", "eta", "--y", "m", "--target", "1e-4"])
+    analyse.figures(["--out", ".", "--x", "eta", "--y", "m", "--target", "1e-4"])
     ax = saved[0].axes[0]
     assert ax.collections[0].get_array().tolist() == [[None, 8, 4, None], [None, 4, 2, None]]
     assert [text.get_text() for text in ax.texts if text.get_position()[1] == 0] == [">20", "8", "4", "×"]
@@ -158,22 +157,22 @@ def test_a_profile_counts_a_miss_as_never_and_refuses_a_missing_run(lab, saved):
         for algo, rate in zip(("sarah", "svrg"), rates, strict=True):
             track(lab, "e", decay(rate), dataset=dataset, algo=algo)
     arguments = ["--out", ".", "--profile", "--target", "1e-4"]
-    figures.main(arguments)
+    analyse.figures(arguments)
     shares = [dict(line.get_xydata()[:-1]) for line in saved[0].axes[0].lines]
     assert shares == [{1: 2 / 3, 4: 1}, {1: 1 / 3, 2: 2 / 3}]
     track(lab, "e", decay(1), dataset="d")
     with pytest.raises(SarahLabError, match="on every problem"):
-        figures.main(arguments)
+        analyse.figures(arguments)
 
 
 def test_many_methods_get_small_multiples_or_a_highlight_at_the_width_of_print(lab, saved):
     for k, algo in enumerate(ALGORITHMS):
         track(lab, "e", decay(0.02 * (k + 1)), algo=algo)
-    figures.main(["--out", ".", "--experiment", "e", "--size", "two-column"])
+    analyse.figures(["--out", ".", "--experiment", "e", "--size", "two-column"])
     legends = [[text.get_text() for text in ax.get_legend().texts] for ax in saved[0].axes]
     assert max(map(len, legends)) == 4 and len(set(itertools.chain(*legends))) == len(ALGORITHMS)
     assert saved[0].get_figwidth() == 6.75
-    figures.main(["--out", ".", "--highlight", "saga,gd", "--size", "one-column"])
+    analyse.figures(["--out", ".", "--highlight", "saga,gd", "--size", "one-column"])
     (ax,) = saved[-1].axes
     assert [text.get_text() for text in ax.get_legend().texts] == ["GD", "SAGA"]
     assert (len(ax.lines), saved[-1].get_figwidth()) == (len(ALGORITHMS), 3.25)
@@ -188,7 +187,7 @@ def test_accuracy_and_logged_quantities_are_curves_on_linear_axes(lab, saved):
     assert list(curves["test_accuracy"].iloc[[0, -1]]) == [always_negative, final]
     assert runs["test_accuracy"][0] == final
     for metric in ("test_accuracy", "step_size"):
-        figures.main(["--out", ".", "--metric", metric])
+        analyse.figures(["--out", ".", "--metric", metric])
         (ax,) = saved[-1].axes
         assert ax.get_yscale() == "linear" and len(ax.lines[0].get_xdata()) > 2
 
@@ -197,7 +196,7 @@ def test_table_1s_grid_does_not_choose_a_plateau(lab):
     for eta, gradient, objective in [(0.16, 1e-4, 0.16), (2.56, 1e-7, 0.76)]:
         curves = {"grad_norm_sq": {0: 1, 60: gradient}, "objective": {0: 0.5, 60: objective}}
         track(lab, "table1", curves, algo="page", dataset="a9a", problem="sigmoid", eta=eta, max_passes=60)
-    figures.main(["--out", ".", "--table1"])
+    analyse.figures(["--out", ".", "--table1"])
     assert list(table(lab, "table1_tuned")["final F"]) == [0.16]
 
 
@@ -219,7 +218,7 @@ def test_users_text_stays_text(lab):
     track(lab, "../x' OR '1'='1", decay(0.1), dataset=nasty, algo="_mine")
     assert len(load_runs(where={"dataset": nasty}, uri=lab.uri).runs) == 1
     assert load_runs(where={"dataset": "' OR '1'='1"}, uri=lab.uri).runs.empty
-    report.main(["--out", "report"])
+    analyse.report(["--out", "report"])
     page = (lab.folder / "report/report.html").read_text(encoding="utf-8")
     assert "<script>" not in page
     assert "../x&#39; OR" in page
@@ -249,4 +248,4 @@ def test_a_bad_selection_is_named(shared_lab, monkeypatch, arguments, message):
     track(shared_lab, "sweep", decay(0.1))
     monkeypatch.chdir(shared_lab.folder)
     with pytest.raises(SarahLabError, match=message):
-        figures.main(arguments)
+        analyse.figures(arguments)

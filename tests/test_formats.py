@@ -18,9 +18,9 @@ from hypothesis import strategies as st
 from sklearn.datasets import dump_svmlight_file
 
 from sarahlab import SarahLabError
-from sarahlab.data.files import read_files
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import prepare
+from sarahlab.data.tables import read_files
 
 
 def read(path, classes=True, **options):

@@ -21,7 +21,7 @@ from mlflow.store.db.utils import _get_alembic_config
 from mlflow.store.tracking.dbmodels.initial_models import Base as FirstTables
 
 from sarahlab import SarahLabError, load_data, load_runs
-from sarahlab.tracking.invocation import command
+from sarahlab.tracking.location import command
 
 TINY = ("problem=quadratic", "passes=2")
 KILLED_AT = """

@@ -12,9 +12,9 @@ import pytest
 from conftest import ROOT, make_data, unpack
 
 from sarahlab import load_runs
-from sarahlab.compiled.outside import outside_digest
-from sarahlab.core.grids import expand
+from sarahlab.pipeline.overrides import expand
 from sarahlab.pipeline.plugins import version_of
+from sarahlab.provenance.loaded_code import user_code_digest
 from sarahlab.solvers.algorithms import ALGORITHMS
 
 METHOD = """
@@ -197,7 +197,7 @@ def test_a_filter_reads_L_as_the_solver_did(lab):
 def test_each_built_in_algorithm_has_a_digest_of_its_own():
     versions = {version_of(algorithm, "") for algorithm in ALGORITHMS.values()}
     assert len(versions - {None}) == len(ALGORITHMS)
-    assert outside_digest([ALGORITHMS["adam"].function]) != outside_digest([ALGORITHMS["storm"].function])
+    assert user_code_digest([ALGORITHMS["adam"].function]) != user_code_digest([ALGORITHMS["storm"].function])
 
 
 class EditedCopy:

@@ -5,7 +5,7 @@ from types import ModuleType
 
 import pytest
 
-from sarahlab.compiled.outside import outside_digest
+from sarahlab.provenance.loaded_code import user_code_digest
 
 HEAD = "import collections, dataclasses, functools, operator, os, numpy as np, math, scipy.special, settings\n"
 NAMED = [
@@ -44,7 +44,7 @@ def digest_at(monkeypatch):
         settings.RATE = value
         monkeypatch.setitem(sys.modules, "settings", settings)
         exec(HEAD + source.replace("VALUE", str(value)), namespace)
-        return outside_digest([namespace["f"]])
+        return user_code_digest([namespace["f"]])
 
     return digest
 

@@ -10,7 +10,7 @@ from conftest import make_data
 
 import sarahlab
 from sarahlab import ChainProblem, LeastSquaresProblem, LogisticProblem, SarahLabError
-from sarahlab.compiled.simd import exp
+from sarahlab.kernels.simd import exp
 
 X, Y = make_data(n=8, d=4)
 SPARSE = sp.csr_array(X)

@@ -15,10 +15,10 @@ from hypothesis import strategies as st
 from sklearn.datasets import load_svmlight_file
 
 from sarahlab import SarahLabError
-from sarahlab.data import text
-from sarahlab.data.files import read_files
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import prepare
+from sarahlab.data.readers import text
+from sarahlab.data.tables import read_files
 
 X = np.array([[0.5, 0, -1.25], [0, 2, 0], [0, 0, 0], [1234.5, -0.75, 3]])
 Y = np.array([1, -1, -1, 1])

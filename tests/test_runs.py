@@ -18,7 +18,7 @@ from conftest import CLI, ROOT, Lab, make_data, unpack
 
 from sarahlab import load_runs
 from sarahlab.core.schema import Tag
-from sarahlab.tracking import sqlite_reading
+from sarahlab.tracking import direct_sql
 from sarahlab.tracking.record import RunFilter
 from sarahlab.tracking.store import open_store
 
@@ -257,5 +257,5 @@ def test_reading_the_database_directly_gives_what_mlflow_gives(lab, monkeypatch)
         patch.setattr("mlflow.MlflowClient.search_runs", None)
         direct = read()
     for name in ("read_runs", "read_histories"):
-        monkeypatch.setattr(sqlite_reading, name, lambda *_: None)
+        monkeypatch.setattr(direct_sql, name, lambda *_: None)
     assert direct == read() and list(map(len, direct[0])) == [3, 1, 1]

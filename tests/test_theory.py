@@ -16,7 +16,7 @@ from constructed import track
 from sarahlab import SarahLabError, algorithm, load_runs
 from sarahlab.analysis.selection import select
 from sarahlab.studies.sarah import spike
-from sarahlab.studies.sarah.coverage import comparisons
+from sarahlab.studies.sarah.exhibits import comparisons
 
 EXPERIMENT = """# @package _global_
 audit: all

@@ -18,12 +18,11 @@ from sarahlab.analysis.comparison.intervals import (
     risk_of_each,
     seeds_needed,
 )
-from sarahlab.analysis.comparison.search import MAX_TRIES, Result, Search
-from sarahlab.analysis.curves import Passes
-from sarahlab.commands.tuning import FRESH_CHECKPOINTS
-from sarahlab.core.dial import Dial, Listed
+from sarahlab.analysis.costs import SeedCosts
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.solvers.dials import dial_of
+from sarahlab.tuning.ranges import Listed, SearchRange, range_of
+from sarahlab.tuning.search import MAX_TRIES, Result, Search
+from sarahlab.tuning.tuner import FRESH_CHECKPOINTS
 
 
 def searched(dials, cost, budget=1000):
@@ -53,7 +52,7 @@ def cliff(best):
 
 @pytest.mark.parametrize("best", [1 / 5000, 1 / 50, 0.77, 50, 5000])
 def test_a_best_step_just_short_of_a_cliff_is_found_however_far_it_is_from_the_default(best):
-    search, _ = searched([Dial("eta", "", 1, 1)], of_numbers(cliff(best)))
+    search, _ = searched([SearchRange("eta", "", 1, 1)], of_numbers(cliff(best)))
     assert 10 <= search.best.passes <= 11
     assert search.is_bracketed
 
@@ -63,7 +62,7 @@ def test_a_narrow_second_valley_wins_though_its_coarse_tries_are_worse():
         return min(20 + 9 * math.log2(eta / 0.5) ** 2, 12 + 80 * math.log2(eta / 10.5) ** 2)
 
     assert cost(0.5) < min(cost(8), cost(16))
-    search, _ = searched([Dial("eta", "", 1, 0.5)], of_numbers(cost))
+    search, _ = searched([SearchRange("eta", "", 1, 0.5)], of_numbers(cost))
     assert search.best.passes < 1.15 * 12
 
 
@@ -71,17 +70,17 @@ def test_two_settings_are_followed_along_their_ridge():
     def cost(eta, m):
         return 10 + 30 * math.log2(eta * m) ** 2 + math.log2(eta / 16) ** 2
 
-    search, _ = searched([Dial("eta", "", 1, 1), Dial("m", "", 1, 1)], of_numbers(cost))
+    search, _ = searched([SearchRange("eta", "", 1, 1), SearchRange("m", "", 1, 1)], of_numbers(cost))
     assert search.best.passes < 1.15 * 10
 
 
 def test_a_limit_is_tried_exactly_and_never_passed_and_an_open_edge_is_no_bracket():
-    search, asked = searched([Dial("p", "", 1, 0.1, high=0.9)], of_numbers(lambda p: 10 / p))
+    search, asked = searched([SearchRange("p", "", 1, 0.1, high=0.9)], of_numbers(lambda p: 10 / p))
     assert (search.best.settings, search.is_bracketed) == ({"p": "0.9"}, True)
     assert max(float(request.settings["p"]) for request in asked) == 0.9
-    endless, _ = searched([Dial("eta", "", 1, 1)], of_numbers(lambda eta: 10 + 100 / math.log2(2 + eta)))
+    endless, _ = searched([SearchRange("eta", "", 1, 1)], of_numbers(lambda eta: 10 + 100 / math.log2(2 + eta)))
     assert (len(endless.tries), endless.is_bracketed) == (MAX_TRIES, False)
-    hopeless, _ = searched([Dial("eta", "", 1, 1)], lambda seed, eta: math.inf)
+    hopeless, _ = searched([SearchRange("eta", "", 1, 1)], lambda seed, eta: math.inf)
     assert not hopeless.is_bracketed
 
 
@@ -89,7 +88,7 @@ def test_hopeless_tries_get_one_short_run_and_one_lucky_seed_wins_nothing():
     def cost(seed, eta):
         return (5 if seed == 0 else math.inf) if float(eta) == 4 else cliff(1)(float(eta))
 
-    search, asked = searched([Dial("eta", "", 1, 1)], cost)
+    search, asked = searched([SearchRange("eta", "", 1, 1)], cost)
     assert search.best.settings == {"eta": "1"}
     assert [(request.seed, request.passes) for request in asked if request.settings["eta"] == "0.25"] == [(0, 21)]
 
@@ -117,7 +116,7 @@ def test_the_search_comes_within_15_percent_of_brute_force_on_fresh_seeds(algo, 
     def on_fresh_seeds(settings):
         return np.median([cost(seed, **settings) for seed in range(100, 115)])
 
-    dials = [dial_of(PROBLEM, ALGORITHMS[algo], typed, setting) for setting in ALGORITHMS[algo].tuned]
+    dials = [range_of(PROBLEM, ALGORITHMS[algo], typed, setting) for setting in ALGORITHMS[algo].tuned]
     search, _ = searched(dials, cost, budget=60)
     axes = {
         "eta": [f"{eta:.3g}/L" for eta in np.geomspace(0.1, 3, 20)],
@@ -141,19 +140,19 @@ def test_proxsarah_is_tuned_as_well_as_by_its_constant_schedule():
         trace = solve(problem, algo, seed=seed, passes=100, tol=1e-14, compile=False, **settings).trace
         return min(trace["passes"][trace["suboptimality"] <= 1e-8], default=math.inf)
 
-    search, _ = searched([dial_of(problem, algo, {}, setting) for setting in algo.tuned], cost, budget=100)
+    search, _ = searched([range_of(problem, algo, {}, setting) for setting in algo.tuned], cost, budget=100)
     constant = min(cost(0, schedule="constant", gamma=0.99, eta=eta) for eta in np.geomspace(0.3, 10, 12))
     assert search.best.passes <= 1.15 * constant
 
 
 def test_every_built_in_method_has_settings_to_tune_and_sarahpp_keeps_its_rule():
     for each in ALGORITHMS.values():
-        dials = [dial_of(PROBLEM, each, {}, setting) for setting in each.tuned]
+        dials = [range_of(PROBLEM, each, {}, setting) for setting in each.tuned]
         assert bool(dials) == bool(each.defaults)
         for far in (-400, 400):  # the extremes are valid values
             settings = {name: dial.text(dial.clamp(far // 4)) for name, dial in zip(each.tuned, dials, strict=True)}
             solve(PROBLEM, each, passes=2, **settings)
-    step = dial_of(PROBLEM, ALGORITHMS["sarahpp"], {}, "eta")
+    step = range_of(PROBLEM, ALGORITHMS["sarahpp"], {}, "eta")
     assert step.text(step.clamp(400)) == "1/L"
 
 
@@ -164,7 +163,7 @@ def test_a_wrong_declaration_is_named(tune, message):
 
 
 def censored(costs, budget):
-    return Passes(np.where(costs <= budget, costs, np.inf), np.minimum(costs, budget), np.minimum(costs, budget))
+    return SeedCosts(np.where(costs <= budget, costs, np.inf), np.minimum(costs, budget), np.minimum(costs, budget))
 
 
 WINS = (Reading.FIRST_WINS, Reading.SECOND_WINS)
@@ -191,7 +190,7 @@ def readings_of_36_pairs(rng, ratio, spreads):
         costs.append(np.array([seen, seen, seen - spacing]))
     pairs, risk = [(k, k + 1) for k in range(0, 72, 2)], risk_of_each(0.05, 36, len(LOOKS))
     found = add_seeds_until_decided(
-        lambda ks, seeds: {k: Passes(*costs[k][:, :seeds]) for k in ks}, range(72), pairs, risk
+        lambda ks, seeds: {k: SeedCosts(*costs[k][:, :seeds]) for k in ks}, range(72), pairs, risk
     )
     return [read_ratio(ratio_interval(found[i], found[j], risk)) for i, j in pairs]
 

@@ -1,10 +1,11 @@
 """Two more places in which Hydra finds sarah-lab's choices. Other applications' search paths are left alone."""
 
 import sys
+from typing import Any
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.object_type import ObjectType
+from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigResult, ConfigSource
 from hydra.plugins.search_path_plugin import SearchPathPlugin
 from omegaconf import OmegaConf
@@ -23,15 +24,33 @@ class SarahLabSearchPath(SearchPathPlugin):
             search_path.prepend("user", path, SearchPathQuery(provider="main"))
 
 
-class OwnChoices(FileConfigSource):
+class OwnChoices(ConfigSource):
     """A user's choices come before ours, so that a new built-in name breaks nobody. Their other files do not."""
+
+    def __init__(self, provider: str, path: str) -> None:
+        super().__init__(provider, path)
+        sources: Any = Plugins.instance().discover(ConfigSource)
+        of_files = next(source for source in sources if source.scheme() == "file")
+        self._files: ConfigSource = of_files(provider, f"file://{self.path}")
 
     @staticmethod
     def scheme() -> str:
         return "sarahlab-own"
 
+    def available(self) -> bool:
+        return self._files.available()
+
+    def is_group(self, config_path: str) -> bool:
+        return self._files.is_group(config_path)
+
     def is_config(self, config_path: str) -> bool:
-        return config_path.startswith(GROUPS) and super().is_config(config_path)
+        return config_path.startswith(GROUPS) and self._files.is_config(config_path)
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        return self._files.load_config(config_path)
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        return self._files.list(config_path, results_filter)
 
 
 class Collection(ConfigSource):

@@ -27,8 +27,8 @@ class SarahLabSweeper(Sweeper):
 
         prepare_workers(self._config.hydra.launcher, "sarahlab.commands.preloaded")  # before the slow imports below
         from sarahlab.commands.run import probes
-        from sarahlab.core.grids import expand
-        from sarahlab.pipeline.sweep import sweep
+        from sarahlab.pipeline.launchers import HydraSweep, run_sweep
+        from sarahlab.pipeline.overrides import expand
 
         jobs = expand(self._params, self._grids, arguments, self._context.config_loader)
-        sweep(self._context, self._task, self._config, jobs, probes)
+        run_sweep(HydraSweep(self._context, self._task, self._config, jobs), probes)

@@ -8,69 +8,36 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sarahlab.analysis.frames import load_runs
-    from sarahlab.commands.library import sweep
-    from sarahlab.core.errors import SarahLabError
-    from sarahlab.core.schema import Status
-    from sarahlab.data.library import load_data
-    from sarahlab.problems.base import Problem
-    from sarahlab.problems.chain import ChainProblem
-    from sarahlab.problems.checks import check
-    from sarahlab.problems.least_squares import LeastSquaresProblem
-    from sarahlab.problems.logistic import LogisticProblem
-    from sarahlab.problems.losses import (
-        HuberProblem,
-        LogisticDifferenceProblem,
-        NonnegativePCAProblem,
-        SquaredHingeProblem,
-        SquaredSigmoidProblem,
-        TanhProblem,
-    )
-    from sarahlab.problems.network import NetworkProblem
-    from sarahlab.problems.own_loss import LinearLossProblem
-    from sarahlab.problems.penalised import PenalisedLogisticProblem
-    from sarahlab.problems.pytorch import TorchProblem
-    from sarahlab.problems.quadratic import QuadraticProblem
-    from sarahlab.problems.sigmoid import SigmoidProblem
-    from sarahlab.problems.softmax import SoftmaxProblem
-    from sarahlab.solvers.algorithm import algorithm
-    from sarahlab.solvers.estimators.recursive_kernels import StepRule
-    from sarahlab.solvers.oracle import Oracle
-    from sarahlab.solvers.result import Result
-    from sarahlab.solvers.solve import solve
+    from sarahlab.analysis.frames import load_runs as load_runs
+    from sarahlab.commands.sweep import sweep as sweep
+    from sarahlab.core.errors import SarahLabError as SarahLabError
+    from sarahlab.core.schema import Status as Status
+    from sarahlab.data.load import load_data as load_data
+    from sarahlab.problems.base import Problem as Problem
+    from sarahlab.problems.chain import ChainProblem as ChainProblem
+    from sarahlab.problems.checks import check as check
+    from sarahlab.problems.least_squares import LeastSquaresProblem as LeastSquaresProblem
+    from sarahlab.problems.logistic import LogisticProblem as LogisticProblem
+    from sarahlab.problems.losses import HuberProblem as HuberProblem
+    from sarahlab.problems.losses import LogisticDifferenceProblem as LogisticDifferenceProblem
+    from sarahlab.problems.losses import NonnegativePCAProblem as NonnegativePCAProblem
+    from sarahlab.problems.losses import SquaredHingeProblem as SquaredHingeProblem
+    from sarahlab.problems.losses import SquaredSigmoidProblem as SquaredSigmoidProblem
+    from sarahlab.problems.losses import TanhProblem as TanhProblem
+    from sarahlab.problems.network import NetworkProblem as NetworkProblem
+    from sarahlab.problems.own_loss import LinearLossProblem as LinearLossProblem
+    from sarahlab.problems.penalised import PenalisedLogisticProblem as PenalisedLogisticProblem
+    from sarahlab.problems.pytorch import TorchProblem as TorchProblem
+    from sarahlab.problems.quadratic import QuadraticProblem as QuadraticProblem
+    from sarahlab.problems.sigmoid import SigmoidProblem as SigmoidProblem
+    from sarahlab.problems.softmax import SoftmaxProblem as SoftmaxProblem
+    from sarahlab.solvers.algorithm import algorithm as algorithm
+    from sarahlab.solvers.estimators.recursive_kernels import StepRule as StepRule
+    from sarahlab.solvers.oracle import Oracle as Oracle
+    from sarahlab.solvers.running import Result as Result
+    from sarahlab.solvers.solve import solve as solve
 
 __version__ = "0.3.0"
-
-__all__ = [
-    "ChainProblem",
-    "HuberProblem",
-    "LeastSquaresProblem",
-    "LinearLossProblem",
-    "LogisticDifferenceProblem",
-    "LogisticProblem",
-    "NetworkProblem",
-    "NonnegativePCAProblem",
-    "Oracle",
-    "PenalisedLogisticProblem",
-    "Problem",
-    "QuadraticProblem",
-    "Result",
-    "SarahLabError",
-    "SigmoidProblem",
-    "SoftmaxProblem",
-    "SquaredHingeProblem",
-    "SquaredSigmoidProblem",
-    "Status",
-    "StepRule",
-    "TanhProblem",
-    "TorchProblem",
-    "algorithm",
-    "check",
-    "load_data",
-    "load_runs",
-    "solve",
-    "sweep",
-]
 
 # Imported on first use: solving must not load MLflow, and drawing must not load numba.
 _HOMES = {
@@ -86,7 +53,7 @@ _HOMES = {
     "PenalisedLogisticProblem": "problems.penalised",
     "Problem": "problems.base",
     "QuadraticProblem": "problems.quadratic",
-    "Result": "solvers.result",
+    "Result": "solvers.running",
     "SarahLabError": "core.errors",
     "SigmoidProblem": "problems.sigmoid",
     "SoftmaxProblem": "problems.softmax",
@@ -98,11 +65,12 @@ _HOMES = {
     "TorchProblem": "problems.pytorch",
     "algorithm": "solvers.algorithm",
     "check": "problems.checks",
-    "load_data": "data.library",
+    "load_data": "data.load",
     "load_runs": "analysis.frames",
     "solve": "solvers.solve",
-    "sweep": "commands.library",
+    "sweep": "commands.sweep",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,23 +7,95 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from sarahlab.analysis.curves import Curve, build_curves, curves_of
 from sarahlab.analysis.selection import Configuration, Selection
 from sarahlab.analysis.statistics import Estimate, fit_exponents
+from sarahlab.core.arrays import Vector
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, Status
+from sarahlab.core.schema import Metric, Status, is_known
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
+class SeedCosts:
+    """What each seed spent until a target. A seed that never reached it is censored, not dropped."""
+
+    reached: Vector  # infinite if censored
+    at_least: Vector  # if censored, all that it was given, or infinite if it diverged
+    more_than: Vector  # at the last checkpoint that missed the target
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.reached))
+
+    def __str__(self) -> str:
+        def show(seed: int) -> str:
+            if np.isinf(self.at_least[seed]):
+                return "diverged"
+            return f"{'>' if np.isinf(self.reached[seed]) else ''}{self.at_least[seed]:.0f}"
+
+        order = np.lexsort((self.at_least, self.reached))
+        middle = f"{self.median:.4g}" if np.isfinite(self.median) else show(order[len(order) // 2])
+        return middle if np.isinf(self.reached).all() else f"{middle} ({show(order[0])} to {show(order[-1])})"
+
+
+def cost_to(curve: Curve, target: float | None = None, interpolated: bool = False) -> SeedCosts:
+    """The cost, in the curve's unit, of each seed's first checkpoint at the target.
+
+    Without a target it is that of the ``tol`` or ``target`` at which the runs stopped. An ``interpolated`` cost lies
+    between two checkpoints, on log axes.
+    """
+    rows = []
+    for run in curve.runs:
+        values = curve.over_cost(run)
+        costs = values.index.to_numpy(dtype=float)
+        if target is None:
+            has_stopped = (
+                Metric.PASSES_TO_TARGET in run.final if is_known(run.target) else run.status == Status.CONVERGED
+            )
+            hits = np.flatnonzero(has_stopped & (costs == costs.max(initial=0)))
+        else:
+            hits = np.flatnonzero(values >= target if curve.metric == Metric.TEST_ACCURACY else values <= target)
+        if not hits.size:
+            spent = math.inf if run.status == Status.DIVERGED else costs.max(initial=0)
+            rows.append((math.inf, spent, spent))
+            continue
+        around = values.iloc[max(hits[0] - 1, 0) : hits[0] + 1]
+        cost = _between(around, target) if interpolated and target else costs[hits[0]]
+        rows.append((cost, cost, costs[: hits[0]].max(initial=0)))
+    return SeedCosts(*np.array(rows).T)
+
+
+def _between(around: pd.Series, target: float) -> float:
+    """It is at least 1, as power laws take its logarithm."""
+    if len(around) < 2 or around.index[0] <= 0 or around.iloc[1] <= 0:
+        return float(max(around.index[-1], 1))
+    return float(np.exp(np.interp(-np.log(target), -np.log(around), np.log(around.index))))
+
+
+@dataclass(frozen=True)
 class Cost:
+    """One point of a power law."""
+
     configuration: Configuration
     epsilon: float
     by_seed: Mapping[int, float]
     censored: bool  # some seed never reached ε, so its cost is only a lower limit
     is_exact: bool  # nothing about it is random
+
+    @classmethod
+    def of(cls, curve: Curve, epsilon: float, seeds: SeedCosts) -> "Cost":
+        ends = [curve.over_cost(run).index.max() for run in curve.runs]  # a seed that diverged spent no more
+        spent = np.where(np.isfinite(seeds.at_least), seeds.at_least, ends).tolist()
+        by_seed = {run.seed: cost for run, cost in zip(curve.runs, spent, strict=True)}
+        needs_audit = curve.metric == Metric.MEAN_GRAD_NORM_SQ
+        is_exact = all(run.deterministic and (run.audit == "all" or not needs_audit) for run in curve.runs)
+        return cls(curve.configuration, epsilon, by_seed, bool(np.isinf(seeds.reached).any()), is_exact)
 
     @property
     def run(self) -> Run:
@@ -46,14 +118,20 @@ INVERSE_EPSILON = Size("1/ε", lambda cost: 1 / cost.epsilon)
 
 
 def costs_to_tolerance(selection: Selection) -> list[Cost]:
-    """For each configuration that has a ``tol``."""
-    costs = []
-    for configuration in selection.only(lambda run: run.tol > 0).configurations():
-        runs = configuration.runs
-        by_seed = {run.seed: run.final[Metric.GRAD_EVALS] for run in runs}
-        censored = any(run.status != Status.CONVERGED for run in runs)
-        costs.append(Cost(configuration, runs[0].tol, by_seed, censored, all(run.deterministic for run in runs)))
-    return costs
+    """In gradient evaluations, for each configuration that has a ``tol``."""
+    configurations = selection.only(lambda run: run.tol > 0).configurations()
+    curves = curves_of(selection.source, configurations, Metric.GRAD_EVALS, Metric.GRAD_EVALS)
+    return [Cost.of(curve, curve.run.tol, cost_to(curve)) for curve in curves]
+
+
+def crossing_costs(
+    selection: Selection, metric: Metric, epsilons: Sequence[float], unit: Metric = Metric.GRAD_EVALS
+) -> list[Cost]:
+    """For each configuration and ε, the ``unit`` that was spent until the metric first fell to ε."""
+    curves = build_curves(selection, metric, unit)
+    return [
+        Cost.of(curve, epsilon, cost_to(curve, epsilon, interpolated=True)) for curve in curves for epsilon in epsilons
+    ]
 
 
 def exponents(costs: Sequence[Cost], sizes: Sequence[Size]) -> list[Estimate]:
@@ -93,3 +171,23 @@ def plot_costs(ax: "Axes", costs: Sequence[Cost], size: Size, **style: Any) -> N
 
 def number_label(number: float) -> str:
     return f"{number:.5g}" if number < 1e5 else f"{number:.2g}".replace("e+0", "e")
+
+
+class BestSteps(NamedTuple):
+    costs: list[Cost]  # one for each problem
+    is_bracketed: bool  # on each problem a longer step was tried too, and did no better
+
+    @property
+    def steps(self) -> str:
+        """As they were typed."""
+        runs = sorted((cost.run for cost in self.costs), key=lambda run: run.eta * run.L_F)
+        return " or ".join(dict.fromkeys(run.typed.get("eta", "its default") for run in runs))
+
+
+def at_best_steps(costs: Sequence[Cost]) -> BestSteps:
+    """A step at which some seed missed ε is not stable, and is the best only if no step is."""
+    best, is_bracketed = [], True
+    for scan in grouped(costs, lambda cost: (cost.run.problem_id, cost.epsilon)).values():
+        best.append(min(scan, key=lambda cost: (cost.censored, cost.value, cost.run.eta)))
+        is_bracketed &= any(cost.run.eta > best[-1].run.eta for cost in scan)
+    return BestSteps(best, is_bracketed)

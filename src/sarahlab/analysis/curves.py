@@ -1,7 +1,7 @@
 """From the runs of one configuration to one curve: the median over seeds, and their range."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 
 from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
 from sarahlab.analysis.style import look
-from sarahlab.core.arrays import Vector
 from sarahlab.core.quantities import resolution_of
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, Status, is_known
@@ -30,7 +29,8 @@ class Curve:
     configuration: Configuration
     metric: str
     values: pd.DataFrame
-    seconds: pd.DataFrame | None
+    unit: str  # of its cost
+    spent: pd.DataFrame | None  # the same table of that unit, unless it follows from the gradient evaluations
 
     @property
     def runs(self) -> list[Run]:
@@ -74,9 +74,9 @@ class Curve:
         values = values[(np.isfinite(median) & (median > self.floor)).cummin()]
         steps = values.index.to_series()
         along = {Metric.GRAD_EVALS.value: steps, Metric.PASSES.value: steps / self.run.n}
-        if self.seconds is not None:
-            # A seed that has stopped keeps its last time, or the median of the others could run backwards.
-            along[Metric.SECONDS.value] = self.seconds.ffill().reindex(values.index).median(axis=1)
+        if self.spent is not None:
+            # A seed that has stopped keeps its last cost, or the median of the others could run backwards.
+            along[self.unit] = self.spent.ffill().reindex(values.index).median(axis=1)
         spread = {"median": values.median(axis=1), "min": values.min(axis=1), "max": values.max(axis=1)}
         return pd.DataFrame({str(x): along[x], **spread}).reset_index(drop=True)
 
@@ -88,62 +88,32 @@ class Curve:
             return np.inf
         return max(float(within.iloc[-1].median()), self.floor)
 
-    def passes_to(self, target: float, from_below: bool = False) -> "Passes":
-        is_hit = self.values >= target if from_below else self.values <= target
-        hits = [self.values.index[is_hit[run_id]] for run_id in self.run_ids]
-        return self.passes_until([int(steps[0]) if len(steps) else None for steps in hits])
-
-    def passes_until(self, hits: Sequence[int | None]) -> "Passes":
-        """Given each seed's first checkpoint at a target, in gradient evaluations, or None if it has none."""
-        rows = []
-        for run, hit in zip(self.runs, hits, strict=True):
-            steps = self.values[run.run_id].dropna().index
-            if hit is None:
-                spent = np.inf if run.status == Status.DIVERGED else max(steps, default=0) / run.n
-                rows.append((np.inf, spent, spent))
-            else:
-                rows.append((hit / run.n, hit / run.n, max(steps[steps < hit], default=0) / run.n))
-        return Passes(*np.array(rows).T)
+    def over_cost(self, run: Run) -> pd.Series:
+        """One seed's values, indexed by what it had spent. Of several at one cost the first is kept."""
+        values = self.values[run.run_id].dropna()
+        if self.spent is not None:
+            values = values.set_axis(self.spent[run.run_id].loc[values.index].to_numpy())
+        elif self.unit == Metric.PASSES:
+            values = values.set_axis(values.index / run.n)
+        return values[~values.index.duplicated()]
 
 
-@dataclass(frozen=True)
-class Passes:
-    """Passes to a target, by seed. A seed that never reached it is censored, not dropped."""
-
-    reached: Vector  # infinite if censored
-    at_least: Vector  # the passes that it was given, if censored
-    more_than: Vector  # at the last checkpoint that missed the target
-
-    @property
-    def median(self) -> float:
-        return float(np.median(self.reached))
-
-    def __str__(self) -> str:
-        def show(seed: int) -> str:
-            if np.isinf(self.at_least[seed]):
-                return "diverged"
-            return f"{'>' if np.isinf(self.reached[seed]) else ''}{self.at_least[seed]:.0f}"
-
-        order = np.lexsort((self.at_least, self.reached))
-        middle = f"{self.median:.4g}" if np.isfinite(self.median) else show(order[len(order) // 2])
-        return middle if np.isinf(self.reached).all() else f"{middle} ({show(order[0])} to {show(order[-1])})"
-
-
-def build_curves(selection: Selection, metric: str) -> list[Curve]:
+def build_curves(selection: Selection, metric: str, unit: str = Metric.PASSES) -> list[Curve]:
     """One for each configuration that has the metric, in the order of algorithms and settings."""
     configurations = selection.only(lambda run: metric in run.final).configurations(closest_checkpoints)
-    return curves_of(selection.source, configurations, metric)
+    return curves_of(selection.source, configurations, metric, unit)
 
 
 def curves_of(
-    source: RunSource, configurations: Iterable[Configuration], metric: str, timed: bool = False
+    source: RunSource, configurations: Iterable[Configuration], metric: str, unit: str = Metric.PASSES
 ) -> list[Curve]:
     curves, ordered = [], in_order(configurations)
-    for wanted in (metric, Metric.SECONDS) if timed else (metric,):
+    is_tracked_apart = unit not in (Metric.PASSES, Metric.GRAD_EVALS)
+    for wanted in (metric, unit) if is_tracked_apart else (metric,):
         source.read_ahead((run for configuration in ordered for run in configuration.runs), wanted)
     for configuration in ordered:
-        seconds = _by_seed(source, configuration, Metric.SECONDS) if timed else None
-        curves.append(Curve(configuration, str(metric), _by_seed(source, configuration, metric), seconds))
+        spent = _by_seed(source, configuration, unit) if is_tracked_apart else None
+        curves.append(Curve(configuration, str(metric), _by_seed(source, configuration, metric), str(unit), spent))
     return curves
 
 

@@ -1,14 +1,16 @@
-"""Names for curves and panels, from the settings as they were typed."""
+"""The names of problems and methods in every figure, table and verdict, from the settings as they were typed."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
-from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import look
 from sarahlab.analysis.versions import SHOWN_DIGITS, held_out_choice
+from sarahlab.core.naming import differing, grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import BUDGET_PARAMS, NO_DATASET, SHARED_SETTINGS, TARGET_PARAMS, UNCERTIFIED
+
+Hidden = Callable[[Run], Collection[str]]  # the settings that a name leaves out
 
 _SYMBOLS = {
     "eta": "η",
@@ -30,11 +32,11 @@ def symbol(column: str) -> str:
     return _SYMBOLS.get(column, column.rpartition(".")[2])
 
 
-def chosen_settings(run: Run, hidden: Sequence[str] = ()) -> list[str]:
+def chosen_settings(run: Run, hidden: Collection[str] = ()) -> list[str]:
     """What the user chose for the algorithm."""
     columns = [*SHARED_SETTINGS, *run.option_columns("algo")]
     chosen = [setting(run, column) for column in columns if column in run.typed and column not in hidden]
-    return chosen if run.sampling in (None, "uniform") else [*chosen, str(run.sampling)]
+    return chosen if run.sampling in (None, "uniform") or "sampling" in hidden else [*chosen, str(run.sampling)]
 
 
 def problem_key(run: Run) -> Hashable:
@@ -42,59 +44,86 @@ def problem_key(run: Run) -> Hashable:
     return run.problem_id, held_out_choice(run)
 
 
-def problem_names(runs: Iterable[Run]) -> dict[Hashable, str]:
-    """By ``problem_key``, a distinct name with the options that tell the problem from its namesakes."""
-    namesakes: dict[tuple[str, str], dict[Hashable, Run]] = defaultdict(dict)
+def problem_titles(runs: Sequence[Run], along: Collection[str] = ()) -> list[str]:
+    """For each run, its problem with the options that tell it from its namesakes, less what is ``along`` the axes."""
+    hidden = {*along, *(("dataset.rows", "problem.n") if "n" in along else ())}
+    telling = {}
+    for name, alike in grouped(runs, lambda run: (run.dataset, run.problem)).items():
+        options = (column for run in alike for group in ("problem", "dataset") for column in run.option_columns(group))
+        telling[name] = [column for column in ("dataset.rows", *_varying(alike, options)) if column not in hidden]
+    titles = []
     for run in runs:
-        namesakes[run.dataset, run.problem].setdefault(problem_key(run), run)
-    named: dict[Hashable, tuple[str, str]] = {}
-    for (dataset, problem), alike in namesakes.items():
-        options = (
-            name for run in alike.values() for group in ("problem", "dataset") for name in run.option_columns(group)
-        )
-        telling = varying(list(alike.values()), options)
-        for key, run in alike.items():
-            subset = [setting(run, "dataset.rows")] if "rows" in run.dataset_options else []
-            details = dict.fromkeys([*subset, *settings(run, telling), *caveats(run)])
-            words = [problem, *details] if dataset == NO_DATASET else [dataset, problem, *details]
-            named.setdefault(key, (", ".join(words), run.problem_id))
-    return dict(zip(named, _distinct(list(named.values())), strict=True))
+        names = [getattr(run, group) for group in ("dataset", "problem") if group not in along]
+        details = dict.fromkeys(_settings(run, telling[run.dataset, run.problem]))
+        caveats = [UNCERTIFIED] if run.is_uncertified else []
+        titles.append(", ".join([*(name for name in names if name != NO_DATASET), *details, *caveats]))
+    return titles
 
 
-def caveats(run: Run) -> list[str]:
-    """For the name of its problem."""
-    return [UNCERTIFIED] if run.is_uncertified else []
+def problem_names(runs: Iterable[Run]) -> dict[Hashable, str]:
+    """By ``problem_key``, a title that no other of these problems has."""
+    examples: dict[Hashable, Run] = {}
+    for run in runs:
+        examples.setdefault(problem_key(run), run)
+    titles = problem_titles(list(examples.values()))
+    return dict(zip(examples, _distinct(titles, [run.problem_id for run in examples.values()]), strict=True))
 
 
-def configuration_names(
-    configurations: Sequence[Configuration], hidden: Callable[[Run], Sequence[str]] = lambda run: ()
-) -> list[str]:
-    """A distinct name for each of the configurations that share a panel."""
+def method_titles(configurations: Sequence[Configuration], hidden: Hidden = lambda run: ()) -> list[str]:
+    """For each, its method with the settings that were chosen, and the budgets that tell it from the others."""
     runs = [configuration.run for configuration in configurations]
-    problems, by_algo, named = problem_names(runs), grouped(runs, lambda run: run.algo), []
-    budgets = {algo: varying(alike, (*BUDGET_PARAMS.values(), *TARGET_PARAMS)) for algo, alike in by_algo.items()}
-    targets = {algo: {run.algo_target for run in alike} for algo, alike in by_algo.items()}
+    budgets = {
+        key: _varying(alike, (*BUDGET_PARAMS.values(), *TARGET_PARAMS))
+        for key, alike in grouped(runs, lambda run: (run.algo, run.dataset)).items()
+    }
+    algos_by_label = Counter(label for label, _ in {(look(run).label, run.algo) for run in runs})
+    targets_by_algo = Counter(algo for algo, _ in {(run.algo, run.algo_target) for run in runs})
+    titles = []
     for configuration, run in zip(configurations, runs, strict=True):
-        shown = [column for column in budgets[run.algo] if column not in hidden(run)]
-        words = [look(run).label, *chosen_settings(run, hidden(run)), *settings(run, shown)]
-        if run.algo_target and len(targets[run.algo]) > 1:
-            words.append(run.algo_target)
-        if len(problems) > 1:
-            words.append(problems[problem_key(run)])
-        named.append((", ".join(filter(None, [*words, configuration.mark])), run.identity))
-    return _distinct(named)
+        label, left_out = look(run).label, hidden(run)
+        words = [
+            "" if "algo" in left_out else f"{label} ({run.algo})" if algos_by_label[label] > 1 else label,
+            *chosen_settings(run, left_out),
+            *_settings(run, (column for column in budgets[run.algo, run.dataset] if column not in left_out)),
+            run.algo_target if targets_by_algo[run.algo] > 1 else "",
+            configuration.mark,
+        ]
+        titles.append(", ".join(filter(None, words)) or "all")
+    return titles
 
 
-def varying(runs: Sequence[Run], columns: Iterable[str]) -> list[str]:
+def configuration_names(configurations: Sequence[Configuration], hidden: Hidden = lambda run: ()) -> list[str]:
+    """A title that no other of these configurations has, with its problem if they have several."""
+    runs = [configuration.run for configuration in configurations]
+    titles, problems = method_titles(configurations, hidden), problem_names(runs)
+    if len(problems) > 1:
+        titles = [f"{title}, {problems[problem_key(run)]}" for title, run in zip(titles, runs, strict=True)]
+    return _distinct(titles, [run.identity for run in runs])
+
+
+def own_method_names(runs: Sequence[Run]) -> dict[str, str]:
+    """By run id: empty for built-in code, else the user's name for it, or its target if that name is ambiguous."""
+    targets = {(run.algo, run.algo_target) for run in runs if run.algo_target}
+    names = {}
+    for run in runs:
+        is_ambiguous = sum(algo == run.algo for algo, _ in targets) > 1
+        names[run.run_id] = "" if run.algo_builtin else (is_ambiguous and run.algo_target) or run.algo
+    return names
+
+
+def _varying(runs: Sequence[Run], columns: Iterable[str]) -> list[str]:
     """Those of the columns that tell these runs apart."""
-    return [column for column in dict.fromkeys(columns) if len({setting(run, column) for run in runs}) > 1]
+    columns = dict.fromkeys(columns)
+    return differing([{column: setting(run, column) for column in columns} for run in runs])
 
 
-def settings(run: Run, columns: Iterable[str]) -> list[str]:
+def _settings(run: Run, columns: Iterable[str]) -> list[str]:
     return [setting(run, column) for column in columns if column in run.columns]
 
 
-def _distinct(named: Sequence[tuple[str, str]]) -> list[str]:
-    """Given names with their ids, add the id where a name is not unique."""
-    counts = Counter(name for name, _ in named)
-    return [name if counts[name] == 1 else f"{name} [{key[:SHOWN_DIGITS]}]" for name, key in named]
+def _distinct(names: Sequence[str], ids: Sequence[str]) -> list[str]:
+    """A name that is not unique gets its id."""
+    counts = Counter(names)
+    return [
+        name if counts[name] == 1 else f"{name} [{key[:SHOWN_DIGITS]}]" for name, key in zip(names, ids, strict=True)
+    ]

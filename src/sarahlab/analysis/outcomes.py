@@ -1,20 +1,19 @@
 """One number for each configuration, a final value or a cost, and how to place it among the others."""
 
 import math
-from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from sarahlab.analysis.costs import cost_to
 from sarahlab.analysis.curves import curves_of
-from sarahlab.analysis.grouping import grouped
-from sarahlab.analysis.labels import caveats, setting, settings, symbol, varying
+from sarahlab.analysis.labels import symbol
 from sarahlab.analysis.selection import Configuration
-from sarahlab.analysis.style import AXIS_LABELS, look, short_number
+from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.run import Run
-from sarahlab.core.schema import BUDGET_PARAMS, NO_DATASET, SHARED_SETTINGS, TARGET_PARAMS, Metric, Status
+from sarahlab.core.schema import Metric, Status
 from sarahlab.tracking.query import RunSource
 
 
@@ -60,7 +59,7 @@ class Quantity(NamedTuple):
                 finals = [worst if run.status == Status.DIVERGED else run.final[self.metric] for run in curve.runs]
                 values, spent = np.maximum(finals, curve.floor), math.inf
             else:
-                passes = curve.passes_to(self.target, from_below=self._sign == "≥")
+                passes = cost_to(curve, self.target)
                 values, spent = passes.reached, float(np.median(passes.at_least))
             found.append(Outcome(curve.configuration, float(np.median(values)), values.min(), values.max(), spent))
         return found
@@ -87,37 +86,3 @@ class SettingAxis(NamedTuple):
         if isinstance(value, str | bool):
             return str(value)
         return float(f"{value * {'/L': run.L, '/n': run.n, 'n': 1 / run.n, '': 1}[self.unit]:.10g}")
-
-
-def problem_titles(runs: Sequence[Run], along: Collection[str]) -> list[str]:
-    """For each run, its problem, leaving out what is ``along`` the axes."""
-    hidden = {*along, *(("dataset.rows", "problem.n") if "n" in along else ())}
-    options = (column for run in runs for group in ("dataset", "problem") for column in run.option_columns(group))
-    columns = [column for column in dict.fromkeys(options) if column not in hidden]
-    namesakes = grouped(runs, lambda run: (run.dataset, run.problem))
-    telling = {name: varying(alike, columns) for name, alike in namesakes.items()}
-    titles = []
-    for run in runs:
-        names = [getattr(run, group) for group in ("dataset", "problem") if group not in along]
-        details = settings(run, telling[run.dataset, run.problem])
-        titles.append(", ".join([*(name for name in names if name != NO_DATASET), *details, *caveats(run)]))
-    return titles
-
-
-def method_names(outcomes: Sequence[Outcome], along: Collection[str]) -> list[str]:
-    """For each outcome, its method and settings, leaving out what is ``along`` the axes."""
-    runs, names = [outcome.run for outcome in outcomes], []
-    others = [column for column in ("sampling", *BUDGET_PARAMS.values(), *TARGET_PARAMS) if column not in along]
-    telling = {key: varying(alike, others) for key, alike in grouped(runs, lambda run: (run.algo, run.dataset)).items()}
-    algos_by_label = Counter(label for label, _ in {(look(run).label, run.algo) for run in runs})
-    for outcome, run in zip(outcomes, runs, strict=True):
-        chosen = [column for column in (*SHARED_SETTINGS, *run.option_columns("algo")) if column in run.typed]
-        method = run.algo if algos_by_label[look(run).label] > 1 else look(run).label
-        words = [
-            "" if "algo" in along else method,
-            *(setting(run, column) for column in chosen if column not in along),
-            *settings(run, telling[run.algo, run.dataset]),
-            outcome.configuration.mark,
-        ]
-        names.append(", ".join(filter(None, words)) or "all")
-    return names

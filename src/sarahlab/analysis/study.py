@@ -5,15 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sarahlab.analysis.claims.claim import Claim
-from sarahlab.analysis.comparison.drawing import draw_comparison
 from sarahlab.analysis.comparison.standings import DeletedRuns, comparisons_in, is_a_try
-from sarahlab.analysis.designs import Design
+from sarahlab.analysis.experiments import Experiment, count_missing
 from sarahlab.analysis.output import Section
-from sarahlab.analysis.overview import Layout, draw_overview
+from sarahlab.analysis.plots.comparisons import draw_comparison
+from sarahlab.analysis.plots.overview import Layout, draw_overview
 from sarahlab.analysis.selection import Selection, select
-from sarahlab.analysis.variants import count_missing
 from sarahlab.core.schema import DEFAULT_EXPERIMENT
-from sarahlab.tracking.invocation import command
+from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
 
 
@@ -21,7 +20,7 @@ from sarahlab.tracking.query import RunSource
 class FigureSet:
     flag: str
     about: str
-    designs: tuple[Design, ...]
+    designs: tuple[Experiment, ...]
     comparisons: tuple[str, ...]  # the named experiments that it wants compared
     draw: Callable[[RunSource, Path, str | None], Section]  # given the store, a folder and the code version
 
@@ -38,7 +37,7 @@ class Study:
     citation: str
     figure_sets: Sequence[FigureSet]  # the first is the main one
     claims: Sequence[Claim]
-    theory_designs: Sequence[Design]
+    theory_designs: Sequence[Experiment]
     exhibits: Sequence[Callable[[Section, Selection, Path], None]]  # each adds to the section of the verdicts
 
     def own_experiments(self, source: RunSource) -> list[str]:

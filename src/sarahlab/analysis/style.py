@@ -6,9 +6,8 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
-from sarahlab.core.look import Look
 from sarahlab.core.run import Run
-from sarahlab.core.schema import WITH_A_PROXIMAL_TERM, Metric
+from sarahlab.core.schema import WITH_A_PROXIMAL_TERM, Look, Metric
 
 # From the colour-blind-safe palettes of Okabe and Ito and of Paul Tol.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999933")

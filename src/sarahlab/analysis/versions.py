@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import sarahlab
-from sarahlab.core.digests import builtin_files_digest, file_sha256, files_digest, solver_modules, solver_version
 from sarahlab.core.run import Run
 from sarahlab.core.schema import BUDGET_PARAMS, SHARED_SETTINGS, TARGET_PARAMS
+from sarahlab.provenance.digests import builtin_files_digest, file_sha256, files_digest, solver_modules, solver_version
 
 SHOWN_DIGITS = 8
 MAX_CHECKED_BYTES = 2**30  # of a data file; reading a larger one would hold up every figure

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sarahlab.analysis.comparison.record import Comparison
 from sarahlab.commands.options import add_size, as_flags
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
@@ -15,7 +14,7 @@ from sarahlab.core.quantities import Quantity, size_up_to
 from sarahlab.core.schema import TARGET_METRICS
 
 if TYPE_CHECKING:
-    from sarahlab.pipeline.sweep import HydraSweep
+    from sarahlab.pipeline.launchers import HydraSweep
 
 EXPERIMENT = "compare"
 MAX_WORKERS = 8  # a round has a few dozen jobs, and each worker takes a third of a gigabyte
@@ -32,9 +31,10 @@ def main(arguments: Sequence[str]) -> None:
     name = _compare(options) if options.redraw is None else options.redraw
 
     # Imported late, so that --help and mistakes wait neither for MLflow nor for Matplotlib.
-    from sarahlab.analysis.canvas import sized
-    from sarahlab.analysis.comparison.drawing import draw_comparison
-    from sarahlab.commands.keeping import keep_in_store
+    from sarahlab.analysis.comparison.standings import ComparisonRecord
+    from sarahlab.analysis.plots.canvas import sized
+    from sarahlab.analysis.plots.comparisons import draw_comparison
+    from sarahlab.analysis.report import keep_in_store
     from sarahlab.tracking.query import RunSource
 
     source = RunSource()
@@ -42,10 +42,10 @@ def main(arguments: Sequence[str]) -> None:
         raise SarahLabError("the store holds no comparison; make one, as in: compare algo=svrg,saga --target 1e-8")
     if name and name not in source.comparisons:
         held = "; ".join(
-            f"{key} ({Comparison.from_json(each.text).command})" for key, each in source.comparisons.items()
+            f"{key} ({ComparisonRecord.from_json(each.text).command})" for key, each in source.comparisons.items()
         )
         raise SarahLabError(f"there is no comparison {name}; the store holds {held}")
-    comparison = Comparison.from_json(source.comparisons[name or next(iter(source.comparisons))].text)
+    comparison = ComparisonRecord.from_json(source.comparisons[name or next(iter(source.comparisons))].text)
     with sized(options.size):
         section = draw_comparison(comparison, source, options.out, "compare")
     _remove_earlier_figures(options.out, {figure.png.stem for figure in section.figures})
@@ -70,7 +70,7 @@ def _remove_earlier_figures(out: Path, drawn: set[str]) -> None:
 def _compare(options: argparse.Namespace) -> str:
     """Returns the comparison's name."""
     from sarahlab.commands import run
-    from sarahlab.pipeline.sweep import TAKEN_OVER_BY
+    from sarahlab.pipeline.launchers import TAKEN_OVER_BY
 
     ERROR_RATE.of("--error-rate", options.error_rate)
     size_up_to(1000).of("--tuning-seeds", options.tuning_seeds)
@@ -99,35 +99,20 @@ def _defaults(overrides: Sequence[str]) -> list[str]:
 
 
 def _tune_and_record(sweep: "HydraSweep", overrides: Sequence[str], options: argparse.Namespace) -> str:
-    from sarahlab.pipeline.entrants import entrants_of
+    from sarahlab.tuning.candidates import candidates_of
 
-    entrants = entrants_of(sweep, _names(options.tune), _names(options.at_equal))
-    for line in dict.fromkeys(entrant.plan for entrant in entrants):
+    candidates = candidates_of(sweep, _names(options.tune), _names(options.at_equal))
+    for line in dict.fromkeys(candidate.plan for candidate in candidates):
         print(line, file=sys.stderr)
+    from sarahlab.tuning.tuner import compare
 
-    from sarahlab.commands.tuning import Tuner
-    from sarahlab.pipeline.rounds import Rounds
-    from sarahlab.tracking.comparisons import save_comparison
-    from sarahlab.tracking.location import tracking_uri
-    from sarahlab.tracking.store import open_store
-
-    rounds = Rounds(sweep)
-    tuner = Tuner(entrants, rounds, options.tuning_seeds, options.error_rate)
-    entries = tuner.run()
     typed = [override for override in overrides if not override.lstrip("+").startswith(_NO_PART_OF_THE_RESULT)]
     typed += [f"--tune={names}" for names in options.tune]
     typed += [f"--at-equal={names}" for names in options.at_equal]
     for flag in ("tuning_seeds", "error_rate"):
         if _is_given(options, flag):
             typed.append(f"--{flag.replace('_', '-')}={getattr(options, flag)}")
-    experiment, design = entrants[0].experiment, sweep.named_experiment
-    comparison = Comparison(experiment, design, typed, options.error_rate, entries, tuner.looks)
-    store = open_store(tracking_uri())
-    save_comparison(
-        store, comparison.experiment, comparison.name, comparison.command, comparison.as_json(), sweep.origin
-    )
-    print(f"{rounds.computed} run(s) made, and {rounds.skipped} found finished", file=sys.stderr, flush=True)
-    return comparison.name
+    return compare(sweep, candidates, typed, options.tuning_seeds, options.error_rate).name
 
 
 def _names(typed: Sequence[str]) -> list[str]:

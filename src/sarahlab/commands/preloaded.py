@@ -10,6 +10,6 @@ from sarahlab.pipeline.workers import SAFE_PATH
 os.environ.pop(SAFE_PATH, None)
 collect_garbage_rarely()
 _on_interrupt = signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command itself answers Ctrl-C
-for _module in ("sarahlab.pipeline.execute", "sarahlab.pipeline.optimize", "sarahlab.studies.sarah.claims", "joblib"):
+for _module in ("sarahlab.pipeline.execute", "sarahlab.pipeline.app", "sarahlab.studies.sarah.claims", "joblib"):
     import_module(_module)
 signal.signal(signal.SIGINT, _on_interrupt)

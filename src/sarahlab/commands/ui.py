@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.naming import printable
 from sarahlab.core.schema import Tag
-from sarahlab.core.terminal import printable
 from sarahlab.tracking.location import is_server, tracking_uri, without_credentials
 from sarahlab.tracking.record import RunFilter
 from sarahlab.tracking.server import HOST, listen, serve

@@ -13,13 +13,13 @@ LEFT_SIDES = (Metric.MEAN_GRAD_NORM_SQ, Metric.GRAD_NORM_SQ, Metric.SUBOPTIMALIT
 OF_THE_RUN = ("gap", "T")  # F(w_0) − F*, and the iterations
 
 
-class Comparison(NamedTuple):
+class Relation(NamedTuple):
     left: str
     sign: str
     right: str
 
     @classmethod
-    def read(cls, key: str, text: object) -> "Comparison":
+    def read(cls, key: str, text: object) -> "Relation":
         parts = re.split(r"(<=|>=|==|<|>)", text.replace("≤", "<=").replace("≥", ">=")) if isinstance(text, str) else []
         if len(parts) != 3:
             raise SarahLabError(f"{key} {text!r}: write one comparison, as in b <= sqrt(n)")
@@ -41,8 +41,8 @@ class Comparison(NamedTuple):
         return self.sign.startswith("<" if left < right else ">")
 
 
-def read_bound(text: object, settings: Collection[str]) -> Comparison:
-    bound = Comparison.read("bound", text)
+def read_bound(text: object, settings: Collection[str]) -> Relation:
+    bound = Relation.read("bound", text)
     if bound.sign != "<=" or bound.left not in LEFT_SIDES:
         raise SarahLabError(f"bound {text!r}: write QUANTITY <= EXPRESSION, with one of {', '.join(LEFT_SIDES)}")
     bound.check_names("bound", [bound.right], CONSTANTS + OF_THE_RUN, settings)

@@ -11,9 +11,10 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import platformdirs
+import yaml
 
 from sarahlab.core.errors import SarahLabError
 
@@ -24,6 +25,22 @@ OWN_CONFIG_DIR = ContextVar("own_config_dir", default=Path("conf"))  # a user's,
 def config_dir() -> Path:
     """The configs: inside the package once installed, and at the top of a checkout."""
     return PACKAGE / "conf" if (PACKAGE / "conf").is_dir() else PACKAGE.parents[1] / "conf"
+
+
+@cache
+def shipped_config(name: str) -> dict[str, Any]:
+    """One of those files, as it is written."""
+    return yaml.safe_load((config_dir() / f"{name}.yaml").read_text(encoding="utf-8"))
+
+
+def default_choices() -> dict[str, str]:
+    """By group."""
+    return {
+        key: value
+        for entry in shipped_config("config")["defaults"]
+        if entry != "_self_"
+        for key, value in entry.items()
+    }
 
 
 def outputs_dir() -> Path:

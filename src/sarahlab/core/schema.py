@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from enum import StrEnum
+from typing import NamedTuple
 
 FORMAT_VERSION = 3
 
@@ -121,6 +122,7 @@ class Artifact(StrEnum):
     SOURCE = "source"  # a folder with the user's own modules
 
 
+GROUPS = ("algo", "dataset", "problem")  # of a job's config
 DEFAULT_EXPERIMENT = "sarah-lab"
 FIGURES_EXPERIMENT = "sarah-lab figures"
 NO_DATASET = "none"
@@ -164,3 +166,11 @@ def marked_status(status: str, metrics: Mapping[str, float], is_uncertified: boo
 def param_of(setting: str) -> str:
     """The param that holds a setting or a budget."""
     return setting if setting in SHARED_SETTINGS else BUDGET_PARAMS.get(setting, f"algo.{setting}")
+
+
+class Look(NamedTuple):
+    """The built-in colours are from the colour-blind-safe palettes of Okabe and Ito and of Paul Tol."""
+
+    label: str
+    colour: str
+    marker: str  # as Matplotlib names it; it tells the nearest colours apart

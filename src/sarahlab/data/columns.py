@@ -1,4 +1,4 @@
-"""The role of each column: the labels, a number, categories, or nothing."""
+"""The role of each column: the labels, a number, categories, or nothing. If several could be the labels, we ask."""
 
 import re
 from collections.abc import Iterable
@@ -8,10 +8,83 @@ import numpy as np
 
 from sarahlab.core.arrays import Indices
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.labels import Meaning, classes_of
-from sarahlab.data.label_column import LABEL_NAMES, guess_label, named_label
+from sarahlab.core.schema import MANY
+from sarahlab.core.values import Meaning, classes_of, meaning
 from sarahlab.data.options import DataOptions
 from sarahlab.data.sheet import Sheet, Word
+
+LABEL_NAMES = ("label", "labels", "target", "class", "outcome")
+MAX_CLASSES = 30  # that a column of numbers is thought to hold
+MAX_OFFERED = 8
+
+
+def named_label(sheet: Sheet, dropped: set[int]) -> int | None:
+    names = {k: name for k, name in enumerate(sheet.folded_names) if k not in dropped}
+    found = [k for k, name in names.items() if name in LABEL_NAMES]
+    if not found and ("x" not in sheet.folded_names or sheet.width == 2):  # beside an x, y may be a coordinate
+        found = [k for k, name in names.items() if name == "y"]
+    if len(found) > 1:
+        raise ask_for_label(sheet, found)
+    return found[0] if found else None
+
+
+def guess_label(
+    sheet: Sheet, used: Indices, categories: dict[int, list[Meaning]], options: DataOptions, classes: bool | str
+) -> int:
+    first, last = int(used[0]), int(used[-1])
+    textual = sorted(categories.keys() & set(used[: None if categories else 0].tolist()))
+    if not classes and not options.positive:  # any number could be the response
+        raise ask_for_label(sheet, [k for k in (last, first, *used[::-1][:MAX_OFFERED].tolist()) if k not in textual])
+
+    meanings = {k: {meaning(each) for each in categories[k]} for k in textual}  # whatever their letter case
+    two_valued = {*_two_valued(sheet, used), *(k for k in textual if len(meanings[k]) == 2)}
+    rivals = two_valued | ({last} if _holds_a_few_classes(sheet, last) else set())
+    if classes == MANY or options.positive:
+        rivals |= {*textual, *([first] if _holds_a_few_classes(sheet, first) else [])}
+    worded = textual or used[sheet.word_counts[Word.TRUTH][used] > 0].tolist()
+    if len(worded) == 1:
+        is_named_by_positive = bool(options.positive) and {*map(meaning, options.positive)} <= meanings.get(
+            worded[0], set()
+        )
+        if rivals <= set(worded) or (worded == [last] and not sheet.names) or is_named_by_positive:
+            return int(worded[0])
+    if len(rivals) == 1 and rivals <= {first, last}:
+        return rivals.pop()
+    raise ask_for_label(sheet, sorted(rivals, key=lambda k: (k not in (first, last), k)) or [last, first])
+
+
+def ask_for_label(sheet: Sheet, candidates: list[int]) -> SarahLabError:
+    offered = [f"dataset.label={sheet.to_paste(k)}{_aside(sheet, k)}" for k in dict.fromkeys(candidates)]
+    return SarahLabError(
+        f"{sheet.path}: it is unclear which column holds the labels; set "
+        + "".join(f"{each}, " for each in offered[:MAX_OFFERED])
+        + "or dataset.label to another name or position (0 is the first, -1 the last)"
+    )
+
+
+def _aside(sheet: Sheet, column: int) -> str:
+    return f" ({sheet.describe(column)})" if sheet.names and sheet.to_paste(column) == str(column) else ""
+
+
+def _holds_a_few_classes(sheet: Sheet, column: int) -> bool:
+    known, _ = classes_of(sheet.column(column))
+    are_whole = all(isinstance(each, str) or each % 1 == 0 for each in known)
+    return 2 < len(known) <= min(MAX_CLASSES, sheet.rows / 3) and are_whole
+
+
+def _two_valued(sheet: Sheet, used: Indices) -> list[int]:
+    """Among the columns of numbers, whatever is missing from them."""
+    X = sheet.as_numbers(used)
+    is_given = np.isfinite(X.data)
+    columns, values = X.indices[is_given], X.data[is_given]
+    has_zeros = np.bincount(X.indices, minlength=len(used)) < sheet.rows
+    low, high = np.where(has_zeros, 0.0, np.inf), np.where(has_zeros, 0.0, -np.inf)
+    np.minimum.at(low, columns, values)
+    np.maximum.at(high, columns, values)
+    has_others = np.bincount(columns[(values != low[columns]) & (values != high[columns])], minlength=len(used)) > 0
+    has_others |= has_zeros & (low != 0) & (high != 0)
+    return list(used[(low < high) & ~has_others & (sheet.word_counts[Word.TEXT][used] == 0)].tolist())
+
 
 _ID_NAME = re.compile(
     r"(.*[ _.\-])?(id|idx|uuid)|index|key|(id|row|sample|serial|case|obs|record)[ _.\-]?(no\.?|nr|num|number|names?)?"
@@ -29,53 +102,89 @@ class Roles(NamedTuple):
     notices: list[str]
 
 
+class _Asked(NamedTuple):
+    """The columns that the options name."""
+
+    dropped: set[int]
+    kept: set[int]
+    categorical: set[int]
+    label: int | None
+
+
 def choose_roles(sheet: Sheet, options: DataOptions, classes: bool | str) -> Roles:
-    dropped, kept, stated = (
-        {sheet.position(option, column) for column in getattr(options, option)}
-        for option in ("drop", "keep", "categorical")
-    )
-    is_table, label = sheet.names is not None or sheet.lines is not None or sheet.labels is None, None
-    if sheet.labels is None:
-        label = named_label(sheet, dropped) if options.label is None else sheet.position("label", options.label)
-    for column in sorted(dropped & {*kept, *stated, label}):
-        raise SarahLabError(f"{sheet.path}: {sheet.describe(column)} is in dataset.drop, but another option uses it")
+    asked = _asked_for(sheet, options)
+    is_table = sheet.names is not None or sheet.lines is not None or sheet.labels is None
+    categories = _categories(sheet, asked, is_table)
 
-    counts = sheet.word_counts
-    numbers = sheet.rows - sum(counts[kind] for kind in (Word.MISSING, Word.TRUTH, Word.TEXT)) if is_table else 0
-    textual = {*np.flatnonzero(counts[Word.TEXT] > numbers).tolist(), *sheet.categorical, *stated}
-    categories = {k: classes_of(sheet.column(k), by_case=True)[0] for k in sorted(textual - dropped - {label})}
-    useless = _useless(sheet, categories, spared={*dropped, *stated, label}) if is_table else {}
-    notices = [f"{sheet.describe(k)} is in dataset.keep, and is used anyway" for k in sorted(kept - useless.keys())]
-    useless = {column: reason for column, reason in useless.items() if column not in kept}
-
+    useless = _useless(sheet, categories, spared={*asked.dropped, *asked.categorical, asked.label}) if is_table else {}
+    needlessly_kept = sorted(asked.kept - useless.keys())
+    notices = [f"{sheet.describe(column)} is in dataset.keep, and is used anyway" for column in needlessly_kept]
+    left_out = {column: reason for column, reason in useless.items() if column not in asked.kept}
     is_used = np.ones(sheet.width, bool)
-    is_used[[*dropped, *useless]] = False
-    if is_used.sum() < (2 if sheet.labels is None else 1):
-        left_out = "".join(f"; {sheet.describe(k)} {why}" for k, why in useless.items())
-        advice = override(sheet, "keep", [*kept, *useless]) if useless else "dataset.separator"
-        raise SarahLabError(f"{sheet.path} needs labels and at least one column of features{left_out}; try {advice}")
+    is_used[[*asked.dropped, *left_out]] = False
+    _check_enough_are_left(sheet, int(is_used.sum()), asked, left_out)
+
+    label = asked.label
     if label is None and sheet.labels is None:
         label = guess_label(sheet, np.flatnonzero(is_used), categories, options, classes)
         notices.append(f"{sheet.describe(label)} is taken for the labels; dataset.label chooses another")
     if label is not None:
         is_used[label] = False
+
     categories = {column: known for column, known in categories.items() if is_used[column]}
     is_used[list(categories)] = False
+    numeric = np.flatnonzero(is_used)
+    notices += _on_what_is_left_out(sheet, asked, left_out)
+    notices += _on_categories(sheet, asked, categories)
+    if is_table:
+        notices += _doubtful(sheet, numeric, asked.dropped, asked.kept)
+    return Roles(label, numeric, categories, notices)
 
-    if dropped:
-        notices.append(f"left out as asked: {listed(sheet.describe(column) for column in sorted(dropped))}")
-    notices += [
-        f"{sheet.describe(column)} {reason}, and is left out; {override(sheet, 'keep', [*kept, column])} keeps it"
-        for column, reason in useless.items()
-    ]
+
+def _asked_for(sheet: Sheet, options: DataOptions) -> _Asked:
+    dropped = {sheet.position("drop", column) for column in options.drop}
+    kept = {sheet.position("keep", column) for column in options.keep}
+    categorical = {sheet.position("categorical", column) for column in options.categorical}
+    label = None
+    if sheet.labels is None:
+        label = named_label(sheet, dropped) if options.label is None else sheet.position("label", options.label)
+    for column in sorted(dropped & {*kept, *categorical, label}):
+        raise SarahLabError(f"{sheet.path}: {sheet.describe(column)} is in dataset.drop, but another option uses it")
+    return _Asked(dropped, kept, categorical, label)
+
+
+def _categories(sheet: Sheet, asked: _Asked, is_table: bool) -> dict[int, list[Meaning]]:
+    """Of each column that has more words than numbers, or that the file or the user calls categorical."""
+    counts = sheet.word_counts
+    numbers = sheet.rows - sum(counts[kind] for kind in (Word.MISSING, Word.TRUTH, Word.TEXT)) if is_table else 0
+    wordy = np.flatnonzero(counts[Word.TEXT] > numbers).tolist()
+    columns = {*wordy, *sheet.categorical, *asked.categorical} - asked.dropped - {asked.label}
+    return {column: classes_of(sheet.column(column), by_case=True)[0] for column in sorted(columns)}
+
+
+def _check_enough_are_left(sheet: Sheet, used: int, asked: _Asked, left_out: dict[int, str]) -> None:
+    if used < (2 if sheet.labels is None else 1):
+        reasons = "".join(f"; {sheet.describe(column)} {reason}" for column, reason in left_out.items())
+        advice = override(sheet, "keep", [*asked.kept, *left_out]) if left_out else "dataset.separator"
+        raise SarahLabError(f"{sheet.path} needs labels and at least one column of features{reasons}; try {advice}")
+
+
+def _on_what_is_left_out(sheet: Sheet, asked: _Asked, left_out: dict[int, str]) -> Iterable[str]:
+    if asked.dropped:
+        yield f"left out as asked: {listed(map(sheet.describe, sorted(asked.dropped)))}"
+    for column, reason in left_out.items():
+        keeping = override(sheet, "keep", [*asked.kept, column])
+        yield f"{sheet.describe(column)} {reason}, and is left out; {keeping} keeps it"
+
+
+def _on_categories(sheet: Sheet, asked: _Asked, categories: dict[int, list[Meaning]]) -> Iterable[str]:
     if categories:
         sizes = (f"{sheet.describe(column)} ({len(known)})" for column, known in categories.items())
-        notices.append(f"one-hot encoded, with so many categories: {listed(sizes)}")
+        yield f"one-hot encoded, with so many categories: {listed(sizes)}"
     for column, known in categories.items():
-        if sum(not isinstance(each, str) for each in known) > 2 and column not in {*stated, *sheet.categorical}:
-            notices.append(f"{sheet.describe(column)} mixes numbers with words; if it is a measurement, mend its words")
-    notices += _doubtful(sheet, np.flatnonzero(is_used), dropped, kept) if is_table else []
-    return Roles(label, np.flatnonzero(is_used), categories, notices)
+        numbers = sum(not isinstance(each, str) for each in known)
+        if numbers > 2 and column not in {*asked.categorical, *sheet.categorical}:
+            yield f"{sheet.describe(column)} mixes numbers with words; if it is a measurement, mend its words"
 
 
 def override(sheet: Sheet, option: str, columns: Iterable[int]) -> str:

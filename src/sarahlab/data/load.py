@@ -1,27 +1,30 @@
 """From dataset options to a data set, through the cache."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from os import PathLike, fspath
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
-from sarahlab.core.cache import Entry, cached, content_hash
-from sarahlab.core.digests import package_digest
+from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
 from sarahlab.core.schema import DATA_FILE_KEYS, MANY
-from sarahlab.data.files import assemble, read_labelled, read_test
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset, prepare
 from sarahlab.data.presets import PRESETS, Preset, config_of, download_path, locate
-from sarahlab.data.raw import MAX_FILE_BYTES
-from sarahlab.data.read import read_sheet
-from sarahlab.data.sheet import Sheet
+from sarahlab.data.readers import read_sheet
+from sarahlab.data.sheet import MAX_FILE_BYTES, Sheet
+from sarahlab.data.tables import assemble, read_labelled, read_test
+from sarahlab.provenance.cache import Entry, cached, content_hash
+from sarahlab.provenance.digests import package_digest
 
 _CSR_PARTS = ("data", "indices", "indptr")
-_READING_CODE = ("data", "core/labels.py", "core/numbers.py")
+_READING_CODE = ("data", "core/values.py")
 
 Source = tuple[str, Callable[[], Sheet | None]]  # a name for a file's content, and how to read it
 
@@ -143,3 +146,29 @@ def _digits() -> Sheet:
 
     X, digits = load_digits(return_X_y=True)
     return Sheet(Path("digits"), sp.csr_array(X), labels=digits.astype(float))
+
+
+class Data(NamedTuple):
+    X: sp.csr_array
+    y: Vector
+    X_test: sp.csr_array
+    y_test: Vector
+
+
+def load_data(name: str = "digits", *, classes: bool | str = True, **options: Any) -> Data:
+    """A preset as the pipeline prepares it, or your own file. The options are the keys under ``dataset``.
+
+    Labels are ±1. With ``classes="many"`` they are 0, 1, 2, ..., and with False numbers stay as stored. The arrays are
+    read-only::
+
+        X, y, X_test, y_test = load_data("file", path="mine.csv", label="outcome", holdout=0.2)
+    """
+    if classes not in (True, False, MANY):
+        raise SarahLabError(f"classes={classes!r} is unknown; choose from True, False and {MANY!r}")
+    options = {key: fspath(value) if isinstance(value, PathLike) else value for key, value in options.items()}
+    data = load_dataset(DataOptions.read(config_of(name) | options), classes)
+    if name == "file":
+        print(f"{options['path']}: {data.summary}", file=sys.stderr)
+    for notice in data.notices:
+        warnings.warn(notice, stacklevel=2)
+    return Data(data.X, data.y, data.X_test, data.y_test)

@@ -1,18 +1,17 @@
 """The Hydra application behind ``python run.py`` and ``sarahlab run``."""
 
 import argparse
+import math
 import os
-import re
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import chdir
-from contextvars import ContextVar
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.errors import HydraException, MissingConfigException
+from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
@@ -22,16 +21,17 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir, make_dir, outputs_dir
 from sarahlab.core.probe import Probe
 from sarahlab.core.process import collect_garbage_rarely
-from sarahlab.pipeline.composer import plain
-from sarahlab.pipeline.progress import count_a_job, has_a_bar
-from sarahlab.tracking.origin import Origin
+from sarahlab.core.schema import Metric, Status
+from sarahlab.pipeline.launchers import OF, PLAN, SILENT_JOB, count_a_job, has_a_bar
+from sarahlab.pipeline.overrides import one_line, plain, quoted
+from sarahlab.tracking.record import Origin
+
+if TYPE_CHECKING:
+    from sarahlab.pipeline.execute import Outcome
+
+_ONLY_IF_GOOD = (Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES)
 
 Probes = Callable[[], Sequence[Probe]]  # called late, since the claims that hold them take seconds to import
-ORIGIN: ContextVar[Origin] = ContextVar("origin")  # for our sweeper, which Hydra cannot hand it
-SILENT_JOB = "silent"  # the name of a job that does not announce its end
-OF = "_of_"  # in the name of any other, which may name a log file
-PLAN = "SARAHLAB_PLAN"  # in the config of a job of our sweeper
-_OTHER_NAMES = {"lr": "eta", "learning_rate": "eta", "step_size": "eta", "epochs": "passes", "batch_size": "b"}
 
 
 def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) -> None:
@@ -72,13 +72,13 @@ def run_task(config: DictConfig, probes: Probes, origin: Origin) -> object:
 
 def _run_alone(config: DictConfig, probes: Probes, origin: Origin) -> object:
     # Imported late, so that --help does not wait for numba, nor a mistake for MLflow.
-    from sarahlab.pipeline.spec import Spec
+    from sarahlab.pipeline.job_config import JobConfig
 
     try:
-        spec = Spec.read(plain(config))
-        from sarahlab.pipeline.batch import run_single
+        spec = JobConfig.read(plain(config))
+        from sarahlab.pipeline.batch import Runner
 
-        run_single(spec, probes(), origin)
+        Runner(probes(), origin).run([spec]).report(origin)
     except (SarahLabError, OmegaConfBaseException, OSError) as error:
         sys.exit(f"error: {one_line(error)}")  # raising would add Hydra's own line
     return None
@@ -86,84 +86,50 @@ def _run_alone(config: DictConfig, probes: Probes, origin: Origin) -> object:
 
 def _run_in_a_sweep(config: DictConfig, probes: Probes, origin: Origin) -> object:
     from sarahlab.pipeline.execute import run_job
-    from sarahlab.pipeline.optimize import check_optimize, value_for_sweeper
-    from sarahlab.pipeline.spec import Spec
+    from sarahlab.pipeline.job_config import JobConfig
 
     job, sweeper = HydraConfig.get().job, HydraConfig.get().sweeper
     is_ours = sweeper is None  # our sweeper leaves its own config out of a job's
     if not is_ours:
-        check_optimize(config, sweeper)
+        _check_optimize(config, sweeper)
     speaks = job.name != SILENT_JOB and not has_a_bar(origin.sweep)
     try:
-        outcome = run_job(Spec.read(plain(config)), probes(), origin, job.env_set.get(PLAN), shows_progress=speaks)
+        outcome = run_job(JobConfig.read(plain(config)), probes(), origin, job.env_set.get(PLAN), shows_progress=speaks)
     finally:
         count_a_job(origin.sweep)
     if speaks:
         place = job.name.replace(OF, "/") if is_ours else job.num + 1
         print(f"[{place}] {outcome.name}: {outcome.status}", file=sys.stderr, flush=True)
-    return outcome if is_ours else value_for_sweeper(outcome, config.optimize, sweeper)
+    return outcome if is_ours else _value_for_sweeper(outcome, config.optimize, sweeper)
 
 
 def run_check(config: DictConfig) -> None:
     from sarahlab.pipeline.execute import explain
     from sarahlab.pipeline.instance import build_instance
-    from sarahlab.pipeline.spec import Spec
+    from sarahlab.pipeline.job_config import JobConfig
     from sarahlab.problems.checks import check
 
     try:
-        spec = Spec.read(plain(config))
+        spec = JobConfig.read(plain(config))
         check(build_instance(spec).problem)
     except Exception as error:
         sys.exit(f"error: {one_line(error) if isinstance(error, OmegaConfBaseException) else explain(error)}")
     print(f"{spec.problem_name}: its gradients and constants agree with its objective at every point tried")
 
 
-def quoted(argument: str) -> str:
-    """Quote a value that Hydra's grammar would refuse, such as ``1/(2*L)`` or a path with accents."""
-    key, equals, value = argument.partition("=")
-    if key == "+experiment":  # the habit from other Hydra projects
-        return argument[1:]
-    if not equals or argument.startswith("-") or re.match(r"['\"\[{]|(range|choice|glob|sort|shuffle)\(", value):
-        return argument
-    if key == "tracking.experiment" and re.fullmatch(r"[\d._]+", value):  # or 2024.10 would become 2024.1
-        return f"{key}={_in_quotes(value)}"
-    if key.startswith("dataset.") and key.endswith("path") and "," in value and Path(value).is_file():
-        return f"{key}={_in_quotes(value)}"
-    try:
-        OverridesParser.create().parse_overrides([argument])
-    except HydraException:
-        return f"{key}={','.join(map(_in_quotes, re.split(r',(?![^()]*[)])', value)))}"
-    return argument
+def _check_optimize(config: DictConfig, sweeper: DictConfig) -> None:
+    if config.optimize is None and "direction" in sweeper:
+        raise SarahLabError("name the metric for this sweeper, as in optimize=suboptimality")
+    if config.optimize in _ONLY_IF_GOOD and config.target is None:
+        raise SarahLabError(f"optimize={config.optimize} needs a target, such as target=1e-8")
 
 
-def _in_quotes(text: str) -> str:
-    return "'" + text.replace("'", "\\'") + "'"
-
-
-def one_line(error: Exception) -> str:
-    text = str(error)
-    if isinstance(error, SarahLabError):
-        return text
-    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
-        group, _, name = error.missing_cfg_file.rpartition("/")
-        return f"{group}={name} is unknown; {suggest(name, error.options)}"
-    if match := re.search(r"Could not override '([^']*)'", text):
-        from sarahlab.pipeline.spec import KEYS
-
-        if "." in match[1]:
-            return f"{match[1]} is not an option of the chosen {match[1].partition('.')[0]}; --cfg job lists them"
-        return f"{match[1]} is not a setting; {_nearest_key(match[1], KEYS)}"
-    if match := re.search(r"Ambiguous value for argument '(.*)'", text):
-        return f"{match[1]} lists several values: add -m to sweep over them, or quote one as in \"key='a,b'\""
-    if getattr(error, "override", None):
-        return f"cannot read {getattr(error, 'override', '')}: write key=value, quoted if need be as in \"key='a b'\""
-    return " ".join(line.strip() for line in text.split("\n\n")[0].splitlines()[:4])
-
-
-def _nearest_key(name: str, keys: Sequence[str]) -> str:
-    """An option of a group is easily typed without it."""
-    for group in ("algo", "problem"):
-        files = (file for folder in (OWN_CONFIG_DIR.get(), config_dir()) for file in folder.glob(f"{group}/*.yaml"))
-        if any(re.search(rf"^{re.escape(name)}:", file.read_text(errors="replace"), re.MULTILINE) for file in files):
-            return f"did you mean {group}.{name}?"
-    return f"did you mean {_OTHER_NAMES[name]}?" if name in _OTHER_NAMES else suggest(name, keys)
+def _value_for_sweeper(outcome: "Outcome", metric: str | None, sweeper: DictConfig) -> float | None:
+    """The metric's last value. A run that diverged or missed its target is the worst there can be."""
+    if metric is None:
+        return None
+    if outcome.status == Status.DIVERGED or (metric in _ONLY_IF_GOOD and metric not in outcome.metrics):
+        return -math.inf if "maximize" in str(sweeper.get("direction")) else math.inf
+    if metric not in outcome.metrics:
+        raise SarahLabError(f"optimize={metric} is not tracked; {suggest(str(metric), outcome.metrics)}")
+    return outcome.metrics[metric]

@@ -4,10 +4,10 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-from tqdm import tqdm
+from tqdm.auto import tqdm
 
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.probe import Probe
@@ -16,34 +16,22 @@ from sarahlab.pipeline.describe import as_it_is_now, look_of
 from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job
 from sarahlab.pipeline.instance import build_instance
 from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep
-from sarahlab.pipeline.spec import Spec
 from sarahlab.pipeline.table import differences, summary
-from sarahlab.tracking.invocation import command
-from sarahlab.tracking.location import is_server, tracking_uri, without_credentials
-from sarahlab.tracking.origin import Origin
+from sarahlab.tracking.location import command, is_server, tracking_uri, without_credentials
 from sarahlab.tracking.pending import is_pending, pending_dir, upload_pending
-from sarahlab.tracking.record import now
+from sarahlab.tracking.record import Origin, now
 from sarahlab.tracking.store import Store, StoreError, TrackedJob, open_store
 from sarahlab.tracking.view import link
 
 FAILED, NOT_UPLOADED = 1, 75  # exit statuses; 75 is the conventional "try again later"
 
-# Given the plans of the jobs to run, by their positions, returns the outcome or the error of each.
-Launch = Callable[[Mapping[int, str]], Sequence[Outcome | BaseException]]
-
-
-def run_single(spec: Spec, probes: Sequence[Probe], origin: Origin) -> None:
-    def launch(plans: Mapping[int, str]) -> list[Outcome | BaseException]:
-        try:
-            return [run_job(spec, probes, origin, plans[0], shows_progress=True)]
-        except SarahLabError as error:
-            return [error]
-
-    run_batch([""], [spec], probes, launch, origin)
+Launch = Callable[[Sequence[Job]], Sequence[Outcome | BaseException]]  # gives the outcome or the error of each
 
 
 class Batch(NamedTuple):
+    size: int  # of what was asked for
     outcomes: list[Outcome]  # of the distinct jobs
     identities: list[str]  # of every job that could be resolved
     by_identity: dict[str, Outcome]
@@ -54,37 +42,117 @@ class Batch(NamedTuple):
     def failures(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.status == "failed"]
 
+    def check_complete(self) -> None:
+        """For a caller that goes on to read the runs."""
+        if self.failures:
+            causes = "; ".join(dict.fromkeys(f"{outcome.name}: {outcome.note}" for outcome in self.failures[:3]))
+            raise SarahLabError(f"{len(self.failures)} job(s) failed, and the others are tracked. {causes}")
+        if self.is_waiting:
+            raise SarahLabError(_unavailable())
 
-@dataclass
-class Memory:
-    """What need not be read or said again in a command's later batches."""
+    def report(self, origin: Origin) -> None:
+        """For a command: a table, and an exit status."""
+        if self.size == 1 and self.failures:
+            raise SarahLabError(self.failures[0].note)
+        print("", summary(self.outcomes), "", *_where_to_look(self, origin), sep="\n", flush=True)
+        for outcome in self.failures:
+            print(f"error: {outcome.name}: {outcome.note}", file=sys.stderr)
+        if self.is_waiting:
+            print(f"note: {_unavailable()}", file=sys.stderr)
+        if self.failures or self.is_waiting:
+            raise SystemExit(FAILED if self.failures else NOT_UPLOADED)
 
-    is_quiet: bool = False
-    finished: dict[str, list[TrackedJob]] = field(default_factory=dict)  # by experiment
-    problems: dict[str, str] = field(default_factory=dict)  # the content of each, when it was first built
-    said: set[str] = field(default_factory=set)
 
-    def note(self, lines: Iterable[str]) -> None:
+class Runner:
+    """The one way to run jobs. Without a ``launch`` they run in this process, one after another.
+
+    A command may run several batches. What it has read or said in one is not read or said again.
+    """
+
+    def __init__(
+        self, probes: Sequence[Probe], origin: Origin, launch: Launch | None = None, is_quiet: bool = False
+    ) -> None:
+        self._probes, self._origin, self._is_quiet = probes, origin, is_quiet
+        self._launch = launch or self._run_here
+        self._finished: dict[str, list[TrackedJob]] = {}  # by experiment
+        self._problems: dict[str, str] = {}  # the content of each, when it was first built
+        self._said: set[str] = set()
+
+    def run(self, configs: Sequence[JobConfig]) -> Batch:
+        store = open_store(tracking_uri())
+        self._note(upload_pending(store))
+        asked, outcomes = self._resolve(configs)
+        self._note(notice for job in asked.values() for notice in job.notices)
+        jobs = _distinct(asked)
+        experiments = {job.spec.experiment for job in jobs.values()}
+        for experiment in experiments:
+            self._note([*store.open_experiment(experiment), *_unused_variables(experiment)])
+
+        finished = _finished(store, jobs, self._finished)
+        _mark_asked_for(store, jobs, finished)
+        outcomes |= {k: Outcome.skipped(jobs[k], run) for k, run in finished.items()}
+        todo = {k: job for k, job in jobs.items() if k not in outcomes}
+        if len(configs) > 1 and not self._is_quiet:
+            print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
+        if todo:
+            self._note(_compile(todo.values()))
+            outcomes |= _launch(store, todo, self._launch)
+        with suppress(StoreError):
+            if any(outcome.note == "kept" for outcome in outcomes.values()):
+                self._note(upload_pending(store))
+
+        outcomes |= _named(jobs, outcomes)
+        return Batch(
+            size=len(configs),
+            outcomes=[outcomes[k] for k in sorted(outcomes)],
+            identities=[job.identity for job in asked.values()],
+            by_identity={job.identity: outcomes[k] for k, job in jobs.items()},
+            experiments=experiments,
+            is_waiting=any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items()),
+        )
+
+    def _resolve(self, configs: Sequence[JobConfig]) -> tuple[dict[int, Job], dict[int, Outcome]]:
+        """The jobs and the failures, by position. This fills the caches once, before any worker starts."""
+        jobs, failures = dict[int, Job](), dict[int, Outcome]()
+        unbuildable: dict[str, str] = {}  # so that a missing file is not waited for once per job
+        for k, spec in enumerate(tqdm(configs, desc="Preparing", unit=" jobs", delay=2, leave=False, disable=None)):
+            try:
+                self._build_problem(spec, unbuildable)
+                jobs[k] = Job.resolve(spec, self._probes)
+            except Exception as error:
+                failures[k] = Outcome(" ".join(spec.overrides) or spec.algo_name, "failed", {}, explain(error))
+        return jobs, failures
+
+    def _build_problem(self, spec: JobConfig, unbuildable: dict[str, str]) -> None:
+        problem = repr((spec.problem_target, spec.problem_options, spec.data))
+        if problem in unbuildable:
+            raise SarahLabError(unbuildable[problem])
+        try:
+            instance = build_instance(spec)
+            if self._problems.setdefault(problem, instance.content) != instance.content:
+                raise changed_in_mid_sweep(f"the data of {instance.dataset_name or spec.problem_name}")
+        except SarahLabError as error:
+            unbuildable[problem] = str(error)
+            raise
+
+    def _run_here(self, jobs: Sequence[Job]) -> list[Outcome | BaseException]:
+        outcomes: list[Outcome | BaseException] = []
+        for job in tqdm(jobs, desc="Running", unit=" jobs", leave=False, disable=len(jobs) == 1):
+            try:
+                outcomes.append(run_job(job.spec, self._probes, self._origin, job.plan, shows_progress=len(jobs) == 1))
+            except SarahLabError as error:
+                outcomes.append(error)
+        return outcomes
+
+    def _note(self, lines: Iterable[str]) -> None:
         for line in lines:
-            if line not in self.said:
-                self.said.add(line)
+            if line not in self._said:
+                self._said.add(line)
                 tqdm.write(f"note: {line}", file=sys.stderr)
 
 
-def run_batch(
-    labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], launch: Launch, origin: Origin
-) -> None:
-    """``run_jobs``, and then a table and an exit status."""
-    batch = run_jobs(labels, specs, probes, launch)
-    if len(specs) == 1 and batch.failures:
-        raise SarahLabError(batch.failures[0].note)
-    print("", summary(batch.outcomes), "", *_where_to_look(batch, origin), sep="\n", flush=True)
-    for outcome in batch.failures:
-        print(f"error: {outcome.name}: {outcome.note}", file=sys.stderr)
-    if batch.is_waiting:
-        Memory().note([f"the store is unavailable; results are kept in {pending_dir()}, and the next run uploads them"])
-    if batch.failures or batch.is_waiting:
-        raise SystemExit(FAILED if batch.failures else NOT_UPLOADED)
+def _unavailable() -> str:
+    return f"the store is unavailable; results are kept in {pending_dir()}, and the next run uploads them"
 
 
 def _where_to_look(batch: Batch, origin: Origin) -> list[str]:
@@ -96,45 +164,6 @@ def _where_to_look(batch: Batch, origin: Origin) -> list[str]:
     has_new_runs = any(outcome.configuration and outcome.note != "skipped" for outcome in batch.outcomes)
     listing = [f"List the new runs: {command('runs', 'list', origin.sweep)}"] if has_new_runs else []
     return [*listing, *(f"Browse the runs: {page}" for page in pages)]
-
-
-def run_jobs(
-    labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], launch: Launch, memory: Memory | None = None
-) -> Batch:
-    store, memory = open_store(tracking_uri()), memory or Memory()
-    memory.note(upload_pending(store))
-    outcomes: dict[int, Outcome] = {}
-    asked = _resolve(labels, specs, probes, outcomes, memory)
-    memory.note(notice for job in asked.values() for notice in job.notices)
-    jobs = _distinct(asked)
-    experiments = {job.spec.experiment for job in jobs.values()}
-    for experiment in experiments:
-        memory.note([*store.open_experiment(experiment), *_unused_variables(experiment)])
-    finished = _finished(store, jobs, memory)
-    _mark_asked_for(store, jobs, finished)
-    outcomes |= {k: Outcome.skipped(jobs[k], run) for k, run in finished.items()}
-    todo = {k: job for k, job in jobs.items() if k not in outcomes}
-    if len(specs) > 1 and not memory.is_quiet:
-        print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
-    if todo:
-        memory.note(_compile(todo.values()))
-        outcomes |= _launch(store, todo, launch)
-
-    with suppress(StoreError):
-        if any(outcome.note == "kept" for outcome in outcomes.values()):
-            memory.note(upload_pending(store))
-    endings = {k: f" | {keys}" for k, keys in differences(jobs).items()}
-    for k, job in jobs.items():
-        ending = endings.get(k, "")
-        name, configuration = job.name + ending, job.configuration + ending
-        outcomes[k] = replace(outcomes[k], name=name, configuration=configuration, is_uncertified=job.is_uncertified)
-    return Batch(
-        outcomes=[outcomes[k] for k in sorted(outcomes)],
-        identities=[job.identity for job in asked.values()],
-        by_identity={job.identity: outcomes[k] for k, job in jobs.items()},
-        experiments=experiments,
-        is_waiting=any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items()),
-    )
 
 
 def _unused_variables(experiment: str) -> Iterator[str]:
@@ -152,28 +181,14 @@ def _compile(jobs: Iterable[Job]) -> Iterator[str]:
                 yield notice
 
 
-def _resolve(
-    labels: Sequence[str], specs: Sequence[Spec], probes: Sequence[Probe], failures: dict[int, Outcome], memory: Memory
-) -> dict[int, Job]:
-    """The jobs, by position. This fills the caches once, before any worker starts."""
-    jobs: dict[int, Job] = {}
-    unbuildable: dict[str, str] = {}  # so that a missing file is not waited for once per job
-    for k, spec in enumerate(tqdm(specs, desc="Preparing", unit=" jobs", delay=2, leave=False, disable=None)):
-        problem = repr((spec.problem_target, spec.problem_options, spec.data))
-        try:
-            if problem in unbuildable:
-                raise SarahLabError(unbuildable[problem])
-            try:
-                instance = build_instance(spec)
-                if memory.problems.setdefault(problem, instance.content) != instance.content:
-                    raise changed_in_mid_sweep(f"the data of {instance.dataset_name or spec.problem_name}")
-            except SarahLabError as error:
-                unbuildable[problem] = str(error)
-                raise
-            jobs[k] = Job.resolve(spec, probes)
-        except Exception as error:
-            failures[k] = Outcome(labels[k], "failed", {}, explain(error))
-    return jobs
+def _named(jobs: Mapping[int, Job], outcomes: Mapping[int, Outcome]) -> dict[int, Outcome]:
+    """With names that tell the jobs apart."""
+    named, telling = {}, differences(jobs)
+    for k, job in jobs.items():
+        ending = f" | {telling[k]}" if k in telling else ""
+        name, configuration = job.name + ending, job.configuration + ending
+        named[k] = replace(outcomes[k], name=name, configuration=configuration, is_uncertified=job.is_uncertified)
+    return named
 
 
 def _distinct(jobs: Mapping[int, Job]) -> dict[int, Job]:
@@ -183,18 +198,18 @@ def _distinct(jobs: Mapping[int, Job]) -> dict[int, Job]:
     return {k: jobs[k] for k in first.values()}
 
 
-def _finished(store: Store, jobs: Mapping[int, Job], memory: Memory) -> dict[int, TrackedJob]:
-    """The newest finished run of each job that is not forced."""
+def _finished(store: Store, jobs: Mapping[int, Job], known: dict[str, list[TrackedJob]]) -> dict[int, TrackedJob]:
+    """The newest finished run of each job that is not forced. ``known`` remembers them by experiment."""
     jobs = {k: job for k, job in jobs.items() if not job.spec.config["force"]}
     finished = {}
     for experiment in {job.spec.experiment for job in jobs.values()}:
         positions = {job.identity: k for k, job in jobs.items() if job.spec.experiment == experiment}
-        if experiment in memory.finished:  # a job that finished since is found by its worker
-            runs = memory.finished[experiment]
+        if experiment in known:  # a job that finished since is found by its worker
+            runs = known[experiment]
         elif len(positions) == 1:
             runs = store.jobs(experiment, next(iter(positions)), "FINISHED")
         else:
-            runs = memory.finished[experiment] = store.jobs(experiment, state="FINISHED")
+            runs = known[experiment] = store.jobs(experiment, state="FINISHED")
         for run in reversed(runs):
             if run.identity in positions:
                 finished[positions[run.identity]] = run
@@ -221,7 +236,7 @@ def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int
 
 def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, Outcome]:
     try:
-        results = dict(zip(jobs, launch({k: job.plan for k, job in jobs.items()}), strict=True))
+        results = dict(zip(jobs, launch(list(jobs.values())), strict=True))
     except BaseException as error:
         with suppress(StoreError):  # a launcher kills its workers before they can mark their runs
             for experiment in {job.spec.experiment for job in jobs.values()}:
@@ -229,7 +244,7 @@ def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, 
         if not isinstance(error, Exception):
             raise
         cause = SarahLabError(f"not finished when the launcher stopped: {first_line(error)}")
-        done = _finished(store, jobs, Memory())
+        done = _finished(store, jobs, {})
         results = {k: Outcome(jobs[k].name, done[k].status, done[k].metrics) if k in done else cause for k in jobs}
     return {
         k: result if isinstance(result, Outcome) else Outcome(jobs[k].name, "failed", {}, first_line(result))

@@ -1,26 +1,36 @@
-"""Each job's config, without composing it from the YAML files again."""
+"""Each job's config, from a command line or from Python, without composing it from the YAML files again."""
 
+import itertools
+import math
 import pickle
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cache
-from typing import Any, cast
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl, get_overrides_dirname
+import hydra.version
+import numpy as np
 from hydra.core.config_loader import ConfigLoader
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
+from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
-from omegaconf.errors import InterpolationResolutionError
+from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseException
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.files import config_dir
+from sarahlab.core.schema import GROUPS
+from sarahlab.pipeline.job_config import KEYS, JobConfig
+from sarahlab.pipeline.overrides import MAX_JOBS, one_line, parse, plain
+from sarahlab.pipeline.plugins import begin_a_sweep, register
+from sarahlab.solvers.algorithm import Algorithm
 
 # Per process, so that a worker keeps them between jobs. Unpickling is several times faster than a deep copy.
 _BASES: dict[tuple[object, ...], bytes] = {}
-
-
-def plain(config: DictConfig) -> dict[str, Any]:
-    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
 
 
 class Composer:
@@ -36,39 +46,43 @@ class Composer:
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: Sequence[str]) -> DictConfig:
         config = self._compose(master_config, sweep_overrides, with_hydra=True)
-        own = [text for text in sweep_overrides if not _parse(text).is_hydra_override()]
+        own = [text for text in sweep_overrides if not parse(text).is_hydra_override()]
         config.hydra.overrides.task = own
         naming = config.hydra.job.config.override_dirname
-        config.hydra.job.override_dirname = get_overrides_dirname(
-            list(map(_parse, own)), naming.exclude_keys, naming.item_sep, naming.kv_sep
-        )
+        named = sorted(text for text in own if parse(text).key_or_group not in naming.exclude_keys)
+        config.hydra.job.override_dirname = naming.item_sep.join(named).replace("=", naming.kv_sep)
         return config
 
-    def job_config(self, master_config: DictConfig, overrides: Sequence[str]) -> dict[str, Any]:
+    def job_config(self, master_config: DictConfig, overrides: Sequence[str]) -> JobConfig:
         with suppress(InterpolationResolutionError):
-            return plain(self._compose(master_config, overrides, with_hydra=False))
+            return JobConfig.read(plain(self._compose(master_config, overrides, with_hydra=False)), overrides)
         # It may refer to ${hydra:...}, which only a job's own config of Hydra can answer.
-        config, hydra = self.load_sweep_config(master_config, overrides), HydraConfig.instance()
-        before = hydra.cfg
+        config, state = self.load_sweep_config(master_config, overrides), HydraConfig.instance()
+        before = state.cfg
         try:
-            hydra.set_config(config)
-            return plain(OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"]))
+            state.set_config(config)
+            own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+            return JobConfig.read(plain(own), overrides)
         finally:
-            hydra.cfg = before
+            state.cfg = before
 
     def _compose(self, master_config: DictConfig, overrides: Sequence[str], with_hydra: bool) -> DictConfig:
-        groups = [text for text in overrides if self._names_a_group(_parse(text).key_or_group)]
+        groups = [text for text in overrides if self._names_a_group(parse(text).key_or_group)]
         key = (self._sweep, with_hydra, *groups)
         if key not in _BASES:
-            base = self._loader.load_sweep_config(master_config, groups)
-            with open_dict(base):
-                if with_hydra:  # Hydra copies this node five times a job, and a job needs neither part
-                    base.hydra.sweeper = base.hydra.launcher = None
-                else:
-                    del base["hydra"]
-            _BASES[key] = pickle.dumps(base)
+            _BASES[key] = pickle.dumps(self._load(master_config, groups, with_hydra))
         config: DictConfig = pickle.loads(_BASES[key])
-        ConfigLoaderImpl._apply_overrides_to_config([_parse(t) for t in overrides if t not in groups], config)
+        if all(_apply(parse(text), config) for text in overrides if text not in groups):
+            return config
+        return self._load(master_config, overrides, with_hydra)
+
+    def _load(self, master_config: DictConfig, overrides: Sequence[str], with_hydra: bool) -> DictConfig:
+        config = self._loader.load_sweep_config(master_config, list(overrides))
+        with open_dict(config):
+            if with_hydra:  # Hydra copies this node five times a job, and a job needs neither part
+                config.hydra.sweeper = config.hydra.launcher = None
+            else:
+                del config["hydra"]
         return config
 
     def _names_a_group(self, key: str) -> bool:
@@ -77,6 +91,107 @@ class Composer:
         return self._is_group[key]
 
 
-@cache
-def _parse(override: str) -> Override:
-    return OverridesParser.create().parse_override(override)
+def _apply(override: Override, config: DictConfig) -> bool:
+    """Set or add a value. Returns False for anything else, or a mistake, which is then left to Hydra."""
+    key, adds = override.key_or_group, override.is_add() or override.is_force_add()
+    if override.package is not None or override.is_delete():
+        return False
+    try:
+        if override.is_add() and OmegaConf.select(config, key) is not None:
+            return False
+        OmegaConf.update(config, key, override.value(), merge=True, force_add=adds)
+    except OmegaConfBaseException:
+        return False
+    return True
+
+
+def configs_in_python(axes: Mapping[str, Any]) -> list[JobConfig]:
+    """Of a sweep that is given as keywords. A list or a range is swept over, and any other value is for all jobs."""
+    _check_datasets(axes.get("dataset", []))
+    values = {key: list(v) if isinstance(v, list | range | np.ndarray) else [v] for key, v in axes.items()}
+    if not 0 < math.prod(map(len, values.values())) <= MAX_JOBS:
+        raise SarahLabError(f"a sweep must have from 1 to {MAX_JOBS:,} jobs")
+    jobs = [dict(zip(values, job, strict=True)) for job in itertools.product(*values.values())]
+    begin_a_sweep()
+    with_choices = cache(partial(_with_choices, _own_loader()))
+    chosen = (tuple(f"{group}={job[group]}" for group in GROUPS if isinstance(job.get(group), str)) for job in jobs)
+    configs = [
+        JobConfig.read(_with_values(plain(with_choices(*each)), job)) for each, job in zip(chosen, jobs, strict=True)
+    ]
+    for key in values.keys() - KEYS:
+        if "." not in key and not any(key in config.algorithm.defaults for config in configs):
+            raise SarahLabError(f"{key} is not a setting of any of these algorithms; {suggest(key, KEYS)}")
+    return configs
+
+
+def _check_datasets(given: Any) -> None:
+    """Anything but a name would leave the default data in place."""
+    is_listed = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim == 1)
+    for dataset in given if is_listed else [given]:
+        if not isinstance(dataset, str):
+            raise SarahLabError(
+                f"dataset must be a name such as 'a9a', or a list of names, not a {type(dataset).__name__}. To track "
+                "runs on your own arrays, save them with numpy.savez('mine.npz', X=X, y=y), and give "
+                "dataset='file', **{'dataset.path': 'mine.npz'}"
+            )
+
+
+def spelled(value: Any) -> str:
+    """As it would be typed, as far as that can be told."""
+    if isinstance(value, list | np.ndarray):
+        return f"[{', '.join(map(spelled, value))}]"
+    return getattr(getattr(value, "function", value), "__name__", None) or repr(_as_in_yaml(value))
+
+
+def _as_in_yaml(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple):
+        return [_as_in_yaml(item) for item in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _own_loader() -> ConfigLoader:
+    """Hydra has one global state, which an application of the caller's may be using."""
+    theirs = GlobalHydra.instance().hydra
+    version_base = "1.3" if theirs is None else str(hydra.version.getbase())
+    GlobalHydra.instance().clear()
+    try:
+        with hydra.initialize_config_dir(str(config_dir()), version_base=version_base):
+            return GlobalHydra.instance().config_loader()
+    finally:
+        if theirs is not None:
+            GlobalHydra.instance().initialize(theirs)
+
+
+def _with_choices(loader: ConfigLoader, *choices: str) -> DictConfig:
+    own_files = ["hydra.searchpath=[file://conf]"] if Path("conf").is_dir() else []
+    try:
+        config = loader.load_configuration("config", [*own_files, *choices], RunMode.RUN, from_shell=False)
+    except HydraException as error:
+        raise SarahLabError(one_line(error)) from None
+    with open_dict(config):
+        del config["hydra"]
+    return config
+
+
+def _with_values(config: dict[str, Any], job: Mapping[str, Any]) -> dict[str, Any]:
+    for group in ("algo", "problem"):
+        if not isinstance(code := job.get(group, ""), str):
+            if not callable(code) and not isinstance(code, Algorithm):
+                raise SarahLabError(f"{group} must be a name, an @algorithm or a Problem's class, not {code!r}")
+            config[group] = {"_target_": register(code)}
+    own_options = JobConfig.algorithm_of(config["algo"]).defaults
+    for key, value in job.items():
+        value, (group, _, option) = _as_in_yaml(value), key.rpartition(".")
+        if group:
+            if not isinstance(config.get(group), dict):
+                raise SarahLabError(f"{key} is not a setting; {suggest(group, (*GROUPS, 'tracking'))}")
+            config[group][option] = value
+        elif key in KEYS and key not in GROUPS:
+            config[key] = value
+        elif key in own_options:
+            if f"algo.{key}" in job:
+                raise SarahLabError(f"{key} and algo.{key} are one setting; give only one of them")
+            config["algo"][key] = value
+    return config

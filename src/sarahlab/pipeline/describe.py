@@ -12,14 +12,14 @@ from typing import Any
 
 import sarahlab
 from sarahlab.core import schema
-from sarahlab.core.cache import content_hash
-from sarahlab.core.digests import builtin_files_digest, solver_modules
 from sarahlab.core.run import RunFacts
 from sarahlab.core.schema import UNKNOWN, Tag, Value
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import load
-from sarahlab.pipeline.spec import Spec
+from sarahlab.provenance.cache import content_hash
+from sarahlab.provenance.digests import builtin_files_digest, solver_modules
 from sarahlab.solvers.monitor import mapping_step
 from sarahlab.solvers.settings import at_their_defaults
 
@@ -47,7 +47,7 @@ def describe(job: Job) -> RunFacts:
     return facts
 
 
-def look_of(spec: Spec) -> dict[str, Any]:
+def look_of(spec: JobConfig) -> dict[str, Any]:
     """As tags. One of our algorithms under another name gets none, as it must not pass for the original in a figure."""
     if (look := spec.algorithm.look) is None or spec.builtin not in (None, spec.algo_name):
         return {}

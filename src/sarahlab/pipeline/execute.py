@@ -7,20 +7,19 @@ from dataclasses import dataclass
 
 from filelock import FileLock, Timeout
 
-from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.files import make_dir, outputs_dir, place_of_fault
 from sarahlab.core.probe import Probe
 from sarahlab.core.schema import Tag
 from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import load
-from sarahlab.pipeline.spec import Spec
+from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
 from sarahlab.tracking.location import tracking_uri
-from sarahlab.tracking.origin import Origin
-from sarahlab.tracking.record import Record, now
+from sarahlab.tracking.record import Origin, Record, now
 from sarahlab.tracking.store import StoreError, TrackedJob, open_store
 
 
@@ -41,7 +40,7 @@ class Outcome:
 
 
 def run_job(
-    spec: Spec, probes: Sequence[Probe], origin: Origin, plan: str | None, shows_progress: bool = False
+    spec: JobConfig, probes: Sequence[Probe], origin: Origin, plan: str | None, shows_progress: bool = False
 ) -> Outcome:
     """``plan`` is None where nothing was planned, as when Optuna's sweeper chooses the jobs."""
     try:

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarahlab.core.digests import builtin_files_digest, digest, files_digest, solver_version
 from sarahlab.core.probe import Probe
 from sarahlab.data.prepare import Dataset
-from sarahlab.pipeline.imports import own_files
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import load, version_of
-from sarahlab.pipeline.spec import Spec
 from sarahlab.pipeline.target import Target
 from sarahlab.problems.base import Problem
+from sarahlab.provenance.digests import builtin_files_digest, digest, files_digest, solver_version
+from sarahlab.provenance.imports import own_files
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.solvers.settings import Settings
 
@@ -41,7 +41,7 @@ def problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, pr
 
 
 def fingerprint(
-    spec: Spec,
+    spec: JobConfig,
     problem: str,
     data: Dataset | None,
     settings: Settings,

@@ -9,8 +9,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-from sarahlab.core.cache import Entry, cached, content_hash
-from sarahlab.core.digests import digest, solver_version
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import COUNT, REAL
 from sarahlab.core.schema import DATA_FILE_KEYS
@@ -18,14 +16,16 @@ from sarahlab.data.load import has_two_classes, load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset
 from sarahlab.pipeline.fingerprint import problem_id
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.scoring import Scorer, scorer_for
-from sarahlab.pipeline.spec import Spec
 from sarahlab.problems.base import CompiledProblem, Optimum, Problem
 from sarahlab.problems.checks import Faults, find_faults
 from sarahlab.problems.linear import LinearProblem
-from sarahlab.problems.newton import ConvexLinearProblem
+from sarahlab.problems.optima import ConvexLinearProblem
 from sarahlab.problems.proximal import Penalty
+from sarahlab.provenance.cache import Entry, cached, content_hash
+from sarahlab.provenance.digests import digest, solver_version
 
 _TRACKED_ONLY_IF_USED = {*Penalty._fields, "k", "shared"}  # so that l1=0 or k=1 makes no other problem
 
@@ -76,7 +76,7 @@ class Instance:
         return {"w": optimum.w}, facts | {"optimum": known}
 
 
-def build_instance(spec: Spec) -> Instance:
+def build_instance(spec: JobConfig) -> Instance:
     # In a process that lives on, the code or the data file may have changed since the last sweep.
     files = [Path(path).expanduser() for key in DATA_FILE_KEYS if (path := getattr(spec.data, key, None))]
     stamp = tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files if file.is_file())

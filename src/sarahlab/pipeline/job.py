@@ -6,22 +6,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
-from sarahlab.compiled.outside import names_used_by
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
 from sarahlab.core.schema import UNCERTIFIED_NOTE, Metric, Reason
 from sarahlab.pipeline.fingerprint import Fingerprint, fingerprint
 from sarahlab.pipeline.instance import Instance, build_instance
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load
-from sarahlab.pipeline.spec import Spec
 from sarahlab.pipeline.target import Target
 from sarahlab.problems.base import is_composite
 from sarahlab.problems.checks import Faults
-from sarahlab.problems.notices import notices_on
-from sarahlab.solvers.compilation import Choice, choose
+from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
-from sarahlab.solvers.solve import read_audit, read_spacing
+from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
 
 AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a probe asks for it
 MAX_NAME = 220  # MLflow takes 250 characters, the seed included
@@ -29,7 +27,7 @@ MAX_NAME = 220  # MLflow takes 250 characters, the seed included
 
 @dataclass(frozen=True)
 class Job:
-    spec: Spec
+    spec: JobConfig
     instance: Instance
     settings: Settings
     wrong_constants: list[str]  # that the problem states
@@ -39,7 +37,7 @@ class Job:
     target: Target | None
 
     @classmethod
-    def resolve(cls, spec: Spec, probes: Sequence[Probe]) -> Self:
+    def resolve(cls, spec: JobConfig, probes: Sequence[Probe]) -> Self:
         instance = build_instance(spec)
         faults = instance.faults if spec.check and not is_builtin(spec.problem_target) else Faults([], [])
         if faults.gradients:
@@ -165,12 +163,12 @@ class Job:
         return f"{' '.join(method)} | {' '.join(problem)}"
 
 
-def _unusual_options(spec: Spec) -> list[str]:
+def _unusual_options(spec: JobConfig) -> list[str]:
     """Those of the problem that are not its constructor's defaults."""
     parameters = inspect.signature(load(spec.problem_target).code).parameters
     defaults = {name: parameter.default for name, parameter in parameters.items()}
     return [f"{key}={value}" for key, value in spec.problem_options.items() if str(value) != str(defaults.get(key))]
 
 
-def _bounds_an_average(spec: Spec) -> bool:
+def _bounds_an_average(spec: JobConfig) -> bool:
     return any(bound.left == Metric.MEAN_GRAD_NORM_SQ for bound in spec.algorithm.bounds.values())

@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 
 from hydra.utils import get_object
 
-from sarahlab.compiled.outside import outside_digest
-from sarahlab.core.digests import acts_on_import, digest, files_digest
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.schema import Artifact
-from sarahlab.pipeline.imports import own_files
+from sarahlab.provenance.digests import acts_on_import, digest, files_digest
+from sarahlab.provenance.imports import own_files
+from sarahlab.provenance.loaded_code import user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
 
 CODE_DIR = ContextVar("code_dir", default=Path())  # where a user's modules are
@@ -99,7 +99,7 @@ def is_builtin(target: str) -> bool:
 
 def version_of(code: Any, name: str) -> str | None:
     """Of all that can change its results. None if it uses a value that has no digest."""
-    return outside_digest([name, replace(code, look=None, tune=None) if isinstance(code, Algorithm) else code])
+    return user_code_digest([name, replace(code, look=None, tune=None) if isinstance(code, Algorithm) else code])
 
 
 def _load(target: str, at_hand: Any = None) -> Loaded:

@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import MANY, Metric
-from sarahlab.data.prepare import Dataset
-from sarahlab.data.targets import AS_STORED
+from sarahlab.data.prepare import AS_STORED, Dataset
 from sarahlab.problems.base import Problem
 from sarahlab.problems.pytorch import TorchProblem
 from sarahlab.problems.supervised import SupervisedProblem

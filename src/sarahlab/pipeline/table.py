@@ -6,8 +6,8 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from sarahlab.core.naming import aligned, differing, grouped
 from sarahlab.core.schema import Metric, Status, marked_status
-from sarahlab.core.terminal import aligned
 from sarahlab.pipeline.execute import Outcome
 from sarahlab.pipeline.job import Job
 
@@ -32,16 +32,12 @@ _COLUMNS = {
 
 def differences(jobs: Mapping[int, Job]) -> dict[int, str]:
     """For jobs whose configurations share a name, the keys other than the seed in which they differ."""
-    namesakes: dict[str, dict[int, dict[str, str]]] = defaultdict(dict)
-    for position, job in jobs.items():
-        namesakes[job.configuration][position] = _flattened({**job.spec.config, "seed": None})
     found = {}
-    for configs in namesakes.values():
-        keys = dict.fromkeys(key for config in configs.values() for key in config)
-        differing = [key for key in keys if len({config.get(key) for config in configs.values()}) > 1]
-        if differing:
-            for position, config in configs.items():
-                found[position] = " ".join(f"{key}={config.get(key)}" for key in differing)
+    for namesakes in grouped(jobs, lambda k: jobs[k].configuration).values():
+        configs = [_flattened({**jobs[k].spec.config, "seed": None}) for k in namesakes]
+        if keys := differing(configs):
+            for k, config in zip(namesakes, configs, strict=True):
+                found[k] = " ".join(f"{key}={config.get(key)}" for key in keys)
     return found
 
 

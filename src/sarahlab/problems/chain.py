@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfcx, ndtr
 
-from sarahlab.compiled.jit import inline
-from sarahlab.compiled.simd import exp
-from sarahlab.compiled.vectors import add_scaled
 from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, size_up_to
+from sarahlab.kernels.jit import inline
+from sarahlab.kernels.simd import exp
+from sarahlab.kernels.vectors import add_scaled
 from sarahlab.problems.base import CompiledProblem
 from sarahlab.problems.components import BlockComponents
 

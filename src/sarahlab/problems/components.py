@@ -6,10 +6,10 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numba.extending import overload
 
-from sarahlab.compiled.jit import INLINE_OPTIONS, compile_methods, interpreted, kernel
-from sarahlab.compiled.vectors import add_scaled, compiled_as
 from sarahlab.core.arrays import EMPTY, Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
+from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, interpreted, kernel
+from sarahlab.kernels.vectors import add_scaled, compiled_as
 
 Returned = TypeVar("Returned")
 

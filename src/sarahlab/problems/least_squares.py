@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarahlab.core.arrays import Vector
-from sarahlab.problems.newton import ConvexLinearProblem
+from sarahlab.problems.optima import ConvexLinearProblem
 
 
 class SquaredLoss(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from sarahlab.compiled.jit import compile_methods, compile_optional_method, kernel
-from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
 from sarahlab.core.arrays import EMPTY, Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE
+from sarahlab.kernels.jit import compile_methods, compile_optional_method, kernel
+from sarahlab.kernels.rows import Matrix, Rows, add_row, dot
 from sarahlab.problems.base import proximal_term_of
 from sarahlab.problems.components import Components
 from sarahlab.problems.proximal import Penalty

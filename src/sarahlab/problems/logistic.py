@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from sarahlab.compiled.simd import exp
 from sarahlab.core.arrays import Vector
-from sarahlab.problems.newton import ConvexLinearProblem
+from sarahlab.kernels.simd import exp
+from sarahlab.problems.optima import ConvexLinearProblem
 
 
 class LogisticLoss(NamedTuple):

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.compiled.rows import Matrix
 from sarahlab.core.arrays import Vector
 from sarahlab.core.quantities import POSITIVE
 from sarahlab.core.schema import MANY
+from sarahlab.kernels.rows import Matrix
 from sarahlab.problems.base import Optimum
 from sarahlab.problems.own_loss import LinearLossProblem
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.compiled.rows import Matrix, Rows, add_row, dot
-from sarahlab.compiled.simd import exp
 from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
+from sarahlab.kernels.rows import Matrix, Rows, add_row, dot
+from sarahlab.kernels.simd import exp
 from sarahlab.problems.components import Components
 from sarahlab.problems.logistic import LogisticLoss
 from sarahlab.problems.supervised import MAX_WEIGHTS, SupervisedProblem

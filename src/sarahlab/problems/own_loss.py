@@ -1,9 +1,6 @@
 """A user's loss on a linear model."""
 
-import sys
-import uuid
 from abc import abstractmethod
-from collections import namedtuple
 from functools import cached_property
 from inspect import getattr_static
 from typing import Any, NamedTuple, Protocol
@@ -12,14 +9,14 @@ import numpy as np
 from numba import types
 from numba.extending import overload
 
-from sarahlab.compiled.jit import INLINE_OPTIONS, compile_methods, kernel
-from sarahlab.compiled.outside import HOLDS_USERS_CODE, names_in_code, outside_digest
-from sarahlab.compiled.simd import pair, unpack
-from sarahlab.compiled.users import explaining_methods
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
+from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, kernel
+from sarahlab.kernels.simd import pair, unpack
 from sarahlab.problems.base import Optimum
-from sarahlab.problems.newton import ConvexLinearProblem
+from sarahlab.problems.optima import ConvexLinearProblem
+from sarahlab.provenance.loaded_code import names_in_code
+from sarahlab.userjit.functions import explaining_methods, stand_in_class
 
 
 class LinearLossProblem(ConvexLinearProblem):
@@ -63,8 +60,12 @@ class LinearLossProblem(ConvexLinearProblem):
         kind = type(self)
         used = {name for method in (kind.value, kind.slope) for name in names_in_code(method.__code__)}
         numbers = {name for name in used if isinstance(getattr_static(self, name, None), int | float | np.number)}
-        loss = CompiledLoss(_named_tuple(kind, sorted({"curvature", *numbers}), self), float(self.curvature))
-        with explaining_methods(loss.own):
+        fields = sorted({"curvature", *numbers})
+        if private := [name for name in fields if name.startswith("_")]:
+            raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
+        stand_in = stand_in_class(kind.__name__, fields, {"loss_value": kind.value, "loss_slope": kind.slope})
+        loss = CompiledLoss(stand_in(*(float(getattr(self, field)) for field in fields)), float(self.curvature))
+        with explaining_methods(kind, "value", "slope"):
             loss.values(np.zeros(1), np.ones(1))  # so that what cannot be compiled is named now
         return loss
 
@@ -74,20 +75,6 @@ class LinearLossProblem(ConvexLinearProblem):
         above, below = self._loss.slopes(margins + width, self.y), self._loss.slopes(margins - width, self.y)
         curvatures = np.clip((above - below) / (2 * width), 1e-9 * self.curvature, None)
         return self._loss.slopes(margins, self.y), curvatures
-
-
-def _named_tuple(kind: type[LinearLossProblem], fields: list[str], problem: LinearLossProblem) -> Any:
-    """What stands in for ``self`` in the compiled methods. numba's cache finds its class by name, in this module."""
-    if private := [name for name in fields if name.startswith("_")]:
-        raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
-    version = outside_digest([kind.value, kind.slope, tuple(fields)])
-    name = f"{kind.__name__}_{version or uuid.uuid4().hex}"
-    if not hasattr(sys.modules[__name__], name):
-        stand_in: Any = namedtuple(name, fields, module=__name__)  # type: ignore[misc]
-        for member, value in {"loss_value": kind.value, "loss_slope": kind.slope, HOLDS_USERS_CODE: True}.items():
-            setattr(stand_in, member, value)
-        setattr(sys.modules[__name__], name, stand_in)
-    return getattr(sys.modules[__name__], name)(*(float(getattr(problem, field)) for field in fields))
 
 
 class _OwnLoss(Protocol):

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.compiled.rows import Matrix
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.quantities import NON_NEGATIVE
+from sarahlab.kernels.rows import Matrix
 from sarahlab.problems.components import Components
 from sarahlab.problems.linear import LinearModel
 from sarahlab.problems.logistic import LogisticProblem

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from sarahlab.compiled.jit import compile_methods, inline
-from sarahlab.compiled.vectors import compiled_as, norm_sq
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE
+from sarahlab.kernels.jit import compile_methods, inline
+from sarahlab.kernels.vectors import compiled_as, norm_sq
 
 BALL_ROUNDING = 1 + 1e-12
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from sarahlab.compiled.simd import exp
 from sarahlab.core.arrays import Vector
+from sarahlab.kernels.simd import exp
 from sarahlab.problems.linear import LinearProblem
 
 

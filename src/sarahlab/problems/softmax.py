@@ -8,17 +8,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 from scipy.special import logsumexp, softmax
 
-from sarahlab.compiled.rows import Matrix, Rows
-from sarahlab.compiled.simd import exp
-from sarahlab.compiled.vectors import add_scaled
-from sarahlab.compiled.wide_rows import add_outer, fill_margins
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.labels import are_numbers
 from sarahlab.core.schema import MANY
+from sarahlab.core.values import are_numbers
+from sarahlab.kernels.rows import Matrix, Rows, add_outer, fill_margins
+from sarahlab.kernels.simd import exp
+from sarahlab.kernels.vectors import add_scaled
 from sarahlab.problems.components import Components
-from sarahlab.problems.expansion import Expansion
-from sarahlab.problems.newton import ConvexLinearProblem
+from sarahlab.problems.optima import ConvexLinearProblem, Expansion
 from sarahlab.problems.supervised import MAX_WEIGHTS
 
 

@@ -6,11 +6,11 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.compiled.rows import Matrix, as_matrix, as_rows, squared_norms
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.labels import ABSENT, Meaning, are_numbers, classes_of, shown, usual_positive
 from sarahlab.core.schema import MANY
+from sarahlab.core.values import ABSENT, Meaning, are_numbers, classes_of, shown, usual_positive
+from sarahlab.kernels.rows import Matrix, as_matrix, as_rows, squared_norms
 from sarahlab.problems.base import CompiledProblem
 
 MAX_WEIGHTS = 10**8

@@ -6,13 +6,12 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Protocol
 
-from sarahlab.compiled.outside import names_used_by
-from sarahlab.core.bounds import Comparison, read_bound
+from sarahlab.core.bounds import Relation, read_bound
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import CONSTANTS, FRACTION, INTEGER, SIZE, SWITCH, TEXT, Kind
-from sarahlab.core.schema import SHARED_SETTINGS
+from sarahlab.core.schema import SHARED_SETTINGS, Look
 from sarahlab.problems.base import Problem, is_composite
+from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.solvers.sampling import SCHEMES
 
 
@@ -75,7 +74,7 @@ class Algorithm:
     theory_has_prox: bool = False
     rate: float | None = None  # p, if its theorem gives a cost of n^p/ε on nonconvex sums
     held_to: str | None = None  # the algorithm whose claims it is judged by
-    bounds: Mapping[str, Comparison] = field(default_factory=dict)  # that it states for itself, by name
+    bounds: Mapping[str, Relation] = field(default_factory=dict)  # that it states for itself, by name
     tune: Sequence[str] | None = None  # what a comparison tunes: names, or limits such as "p <= 1"
 
     @property
@@ -102,7 +101,7 @@ class Algorithm:
         return self.held_to if self.held_to == "proxsarah" or not is_composite(problem) else None
 
     @property
-    def tuned(self) -> dict[str, list[Comparison]]:
+    def tuned(self) -> dict[str, list[Relation]]:
         """The settings that a comparison tunes, each with its limits."""
         declared = [key for key in USUALLY_TUNED if key in self.defaults] if self.tune is None else self.tune
         return _read_tuned(declared, self.defaults)
@@ -188,7 +187,7 @@ def _listed(texts: str | Sequence[str] | None) -> Sequence[str]:
     return [texts] if isinstance(texts, str) else texts or []
 
 
-def _read_bounds(given: str | Mapping[str, str] | None, settings: Collection[str]) -> dict[str, Comparison]:
+def _read_bounds(given: str | Mapping[str, str] | None, settings: Collection[str]) -> dict[str, Relation]:
     named = given if isinstance(given, Mapping) else {} if given is None else {"bound": given}
     for name in named:
         if not re.fullmatch(r"\w+", str(name), re.ASCII):
@@ -196,10 +195,10 @@ def _read_bounds(given: str | Mapping[str, str] | None, settings: Collection[str
     return {name: read_bound(text, settings) for name, text in named.items()}
 
 
-def _read_tuned(texts: Sequence[str], settings: Collection[str]) -> dict[str, list[Comparison]]:
-    tuned: dict[str, list[Comparison]] = {}
+def _read_tuned(texts: Sequence[str], settings: Collection[str]) -> dict[str, list[Relation]]:
+    tuned: dict[str, list[Relation]] = {}
     for text in texts:
-        limits = [] if str(text).isidentifier() else [Comparison.read("tune", text)]
+        limits = [] if str(text).isidentifier() else [Relation.read("tune", text)]
         name = limits[0].left if limits else text
         if name not in settings:
             raise SarahLabError(f"tune {text!r}: {name} is not a setting; {suggest(name, settings)}")
@@ -212,7 +211,7 @@ def _read_tuned(texts: Sequence[str], settings: Collection[str]) -> dict[str, li
 def _read_condition(text: str, settings: Collection[str]) -> Condition:
     if text == "convex":
         return CONVEX_COMPONENTS
-    comparison = Comparison.read("condition", text)
+    comparison = Relation.read("condition", text)
     comparison.check_names("condition", [comparison.left, comparison.right], CONSTANTS, settings)
     return Condition(comparison.is_true, f"the theorem needs {text}")
 

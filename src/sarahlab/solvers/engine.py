@@ -7,20 +7,16 @@ from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from sarahlab.compiled.jit import clock
 from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import STEP_SIZE, Status
+from sarahlab.kernels.jit import BLEW_UP, TEST_FAILED, clock
 from sarahlab.problems.base import Problem, components_of, mean_objective, proximal_term_of
-from sarahlab.solvers.audit import IterateAudit
-from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor
+from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor, IterateAudit
 from sarahlab.solvers.sampling import Sampler, Stream
 
 ROUNDING_FLOOR = 2.0**-40  # a gradient this small beside its terms has only a dozen sound bits
 MAX_WORK = 2 * 10**7  # numbers touched by one kernel call, which Ctrl-C cannot interrupt
-
-# How a kernel call ended.
-RAN_OUT, TEST_FAILED, BLEW_UP = 0, 1, 2
 
 
 class Stop(BaseException):

@@ -1,4 +1,4 @@
-"""The trace: what the iterate was worth after given numbers of gradient evaluations."""
+"""Measuring a run, free of charge: the checkpoints of its trace, and the audit of its iterates."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.schema import Metric
 from sarahlab.problems.base import Problem, is_composite, proximal_term_of
 from sarahlab.problems.proximal import gradient_mapping
@@ -113,3 +113,49 @@ class CheckpointMonitor:
 
     def ends_at(self, grad_evals: int) -> bool:
         return bool(self.points) and self.points[-1].grad_evals == grad_evals
+
+
+class IterateAudit:
+    """Cuts the iterates into strata and evaluates one of each, drawn uniformly.
+
+    The stratum that starts at iterate t holds t/density iterates, and its draw counts that many
+    times. So the length of the run need not be known, and the early iterates, which carry most of
+    the sum, are resolved best. An infinite density evaluates every iterate.
+    """
+
+    def __init__(self, density: float, rng: np.random.Generator, eta: float | None = None) -> None:
+        self._density, self._rng = density, rng
+        self.eta = eta  # of the gradient mapping, if there is a proximal term
+        self._end = 0
+        self.last_w: Vector | None = None
+        self.iterations: list[int] = []
+        self.weights: list[int] = []
+        self.objectives: list[float] = []
+        self.grad_norms_sq: list[float] = []
+        self.moves_sq: list[float] = []  # ‖w − the previously evaluated w‖²
+        self._open_stratum()
+
+    def record(self, w: Vector, objective: float, grad_norm_sq: float) -> None:
+        move = w - (w if self.last_w is None else self.last_w)
+        self.last_w = w
+        self.iterations.append(self.due)
+        self.weights.append(self._width)
+        self.objectives.append(objective)
+        self.grad_norms_sq.append(grad_norm_sq)
+        self.moves_sq.append(float(move @ move))
+        self._open_stratum()
+
+    def sums_before(self, iterations: Indices | int) -> Vector:
+        """The estimate of Σ_{t<T} ‖∇F(w_t)‖² for each T."""
+        sums = np.cumsum([0.0, *np.multiply(self.weights, self.grad_norms_sq)])
+        return np.asarray(sums[np.searchsorted(self.iterations, iterations)])
+
+    def terms_before(self, T: int) -> tuple[Indices, Vector]:
+        """The t of each iterate that was evaluated, and its term of that estimate."""
+        iterations = np.array(self.iterations, dtype=np.int64)
+        return iterations[iterations < T], np.multiply(self.weights, self.grad_norms_sq)[iterations < T]
+
+    def _open_stratum(self) -> None:
+        self._width = max(1, int(self._end / self._density))
+        self.due = self._end + (int(self._rng.integers(self._width)) if self._width > 1 else 0)
+        self._end += self._width

@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from sarahlab.compiled.jit import kernel
 from sarahlab.core.arrays import EMPTY, Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
+from sarahlab.kernels.jit import kernel
 
 SCHEMES = ("uniform", "shuffle", "importance")
 FIRST_BLOCK, LAST_BLOCK = 256, 65536  # samples drawn at once: few for short runs, many for long

@@ -1,23 +1,33 @@
-"""Run one algorithm on one problem."""
+"""Run one algorithm on one problem, as machine code if numba takes it and it then behaves as it does in Python."""
 
+import io
 import math
 import warnings
-from collections.abc import Sequence
-from typing import Any
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from dataclasses import replace
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numba
+import numpy as np
 from numpy.typing import ArrayLike
 
 from sarahlab.core.arrays import Indices
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
-from sarahlab.problems.base import Problem
-from sarahlab.problems.notices import notices_on
-from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.problems.base import Problem, components_of, is_composite
+from sarahlab.problems.pytorch import TorchProblem
+from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_used_by, user_code_digest
+from sarahlab.solvers.algorithm import ESTIMATORS, Algorithm
 from sarahlab.solvers.algorithms import find
-from sarahlab.solvers.compilation import choose, read_mode
-from sarahlab.solvers.result import Result
-from sarahlab.solvers.running import run
-from sarahlab.solvers.settings import resolve
+from sarahlab.solvers.running import Result, run
+from sarahlab.solvers.settings import Settings, resolve
+from sarahlab.userjit.functions import CannotCompile, extensions, place_of
+
+if TYPE_CHECKING:
+    from sarahlab.solvers.machine_code import MachineCode
 
 
 def solve(
@@ -59,6 +69,14 @@ def solve(
     return solved.result
 
 
+def notices_on(problem: Problem) -> list[str]:
+    """What a user should know about it before trusting its runs."""
+    notices = problem.notices if isinstance(problem, TorchProblem) else []
+    if callable(getattr(problem, "prox", None)) and not is_composite(problem):
+        notices.append(f"{type(problem).__name__}.prox is not used, as it has no prox_value(w) beside it")
+    return notices
+
+
 def read_spacing(value: object, n: int) -> float | None:
     if value is None:
         return None
@@ -67,3 +85,95 @@ def read_spacing(value: object, n: int) -> float | None:
 
 def read_audit(value: object) -> float:
     return math.inf if value == "all" else NON_NEGATIVE.of("audit", value)
+
+
+MODES = ("auto", True, False)
+TRIAL_BUDGETS = {"iterations": 50, "passes": 5.0}
+_REMEMBERED = 64
+
+
+class Choice(NamedTuple):
+    code: "MachineCode | None"  # None if the function itself runs in Python
+    notice: str = ""
+
+
+_CHOICES: OrderedDict[object, Choice] = OrderedDict()
+
+
+def read_mode(value: object) -> str | bool:
+    if not any(value is mode or value == mode == "auto" for mode in MODES):
+        raise SarahLabError(f"compile={value} is unknown; choose from auto, true and false")
+    if numba.config.DISABLE_JIT:
+        if value is True:
+            raise SarahLabError("compile=true cannot be met while NUMBA_DISABLE_JIT is set")
+        return False
+    return value if isinstance(value, bool) else "auto"
+
+
+def choose(problem: Problem, algorithm: Algorithm, settings: Settings, mode: str | bool) -> Choice:
+    """The notice comes with the first choice for this code only. With ``mode`` True it is an error."""
+    components, function = components_of(problem), algorithm.function
+    if algorithm.is_plain_numpy and components.is_compiled and mode is not False:
+        return Choice(_built_in_code(function) if _can_compile(mode) else None)
+    if is_ours_or_a_librarys(function) or ESTIMATORS & names_used_by(function):
+        return Choice(None)  # Python only starts the kernels
+    if not components.is_compiled and mode is True:
+        raise SarahLabError(f"compile=true: {type(problem).__name__} is written in Python, so its gradients are too")
+    if mode is False or not components.is_compiled or not _can_compile(mode):
+        return Choice(None)
+
+    # By content, as a notebook can change a global that the function uses.
+    key = (function, user_code_digest([function]), numba.typeof(components.model))
+    is_new = key not in _CHOICES
+    if is_new or (key[1] is None and _CHOICES[key].code is not None):
+        _CHOICES[key] = _try_compiling(problem, algorithm, settings)
+        if len(_CHOICES) > _REMEMBERED:
+            _CHOICES.popitem(last=False)
+    choice = _CHOICES[key]
+    if choice.notice and mode is True:
+        raise SarahLabError(f"compile=true: {choice.notice}")
+    return choice if is_new else choice._replace(notice="")
+
+
+def _can_compile(mode: str | bool) -> bool:
+    """Without our checks, numba would give some arithmetic another meaning."""
+    if not extensions() and mode is True:
+        raise SarahLabError(f"compile=true cannot be met with numba {numba.__version__}")
+    return bool(extensions())
+
+
+@cache
+def _built_in_code(function: Callable[..., None]) -> "MachineCode":
+    """It needs no trial, as the tests compare it with Python."""
+    from sarahlab.solvers.machine_code import MachineCode
+
+    return MachineCode(function)
+
+
+def _try_compiling(problem: Problem, algorithm: Algorithm, settings: Settings) -> Choice:
+    from sarahlab.solvers.machine_code import MachineCode  # late, as it takes a while and few runs need it
+
+    trial = replace(settings, budgets=TRIAL_BUDGETS)
+
+    def attempt(code: MachineCode | None) -> tuple[list[int], np.ndarray] | None:
+        try:
+            with redirect_stdout(io.StringIO()):
+                result = run(problem, algorithm, trial, seed=0, spacing=np.inf, density=0.0, code=code).result
+        except CannotCompile:
+            raise
+        except Exception:
+            return None
+        return [result.grad_evals, result.iterations, result.outer_loops, result.function_evals], result.w
+
+    try:
+        code = MachineCode(algorithm.function)
+        compiled, plain = attempt(code), attempt(None)
+    except CannotCompile as error:
+        return Choice(None, f"{algorithm.name} runs in Python, as it cannot be compiled: {error}")
+    if plain is None:  # the run itself will fail in the same way, and name the line
+        return Choice(None)
+    scale = np.abs(plain[1]).max()
+    if compiled is None or compiled[0] != plain[0] or not np.allclose(compiled[1], plain[1], rtol=0, atol=1e-8 * scale):
+        reason = "its first steps come out differently once it is compiled"
+        return Choice(None, f"{algorithm.name} runs in Python: {place_of(algorithm.function)}: {reason}")
+    return Choice(code)

@@ -3,11 +3,11 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import REAL, same_value
 from sarahlab.core.run import Run
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, OUTSIDE_THEORY, UNKNOWN, Reason, Statistic
+from sarahlab.provenance.digests import digest
 
 # Later formats store these with each run. The table is complete, as format 1 had no other algorithm.
 _ALGORITHMS = {  # label, colour, marker, rate

@@ -1,7 +1,10 @@
-"""Where the store is. This module does not import MLflow, which takes seconds."""
+"""Where the store is, and commands that name it. This module does not import MLflow, which takes seconds."""
 
 import os
 import re
+import shlex
+import shutil
+import sys
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -57,3 +60,18 @@ def without_password(text: str) -> str:
 def without_credentials(uri: str) -> str:
     """For a link. A browser asks for them, where it would send a masked password."""
     return re.sub(r"://[^/\s]*@", "://", uri)
+
+
+def command(*arguments: str) -> str:
+    """``sarahlab ...``, with the path of this environment and the store if they are not the defaults."""
+    script = Path(sys.executable).with_name("sarahlab")
+    if shutil.which("sarahlab") == str(script):
+        program = ["sarahlab"]
+    elif script.exists():
+        program = [str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script)]
+    else:
+        program = [sys.executable, "-m", "sarahlab"]
+    uri = os.environ.get("MLFLOW_TRACKING_URI")
+    # One with a password is left to the environment, which a masked one would override.
+    store = f"MLFLOW_TRACKING_URI={shlex.quote(uri)} " if uri and uri == without_password(uri) else ""
+    return store + shlex.join([*program, *arguments])

@@ -6,11 +6,11 @@ from functools import cached_property
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.run import Run, decode, read_param
 from sarahlab.core.schema import Tag, Value
-from sarahlab.tracking.comparisons import StoredComparison, stored_comparisons
 from sarahlab.tracking.formats import upgraded
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.record import History, RunFilter, StoredRun
 from sarahlab.tracking.store import open_store
+from sarahlab.tracking.summaries import StoredComparison, stored_comparisons
 
 # FINISHED is the last thing written, so such a run is whole.
 _WHOLE = RunFilter(Tag.FORMAT, state="FINISHED")

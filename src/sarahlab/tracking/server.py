@@ -3,13 +3,16 @@
 import logging
 import os
 import socket
+import subprocess
+import sys
+import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
 import uvicorn  # before MLflow's server, which turns on its checks of a request's host only if it finds this
 
-from sarahlab.core.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError, first_line
 
 HOST = "127.0.0.1"
 PORTS_TRIED = 100
@@ -33,10 +36,23 @@ def listen(first_port: int) -> socket.socket:
 
 def serve(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -> None:
     """Until Ctrl-C."""
+    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
+    try:
+        app = _mended_app(uri)
+    except (ImportError, AttributeError) as error:
+        unmended = "so it runs as it is, and a log axis may show small ticks as 0"
+        print(f"note: this MLflow's server has changed ({first_line(error)}), {unmended}", file=sys.stderr, flush=True)
+        _run_mlflows_command(uri, listener, when_ready)
+        return
+    when_ready()  # a request waits at the socket until the server takes it
+    uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
+
+
+def _mended_app(uri: str) -> Any:
+    """These names are internal to MLflow."""
     from mlflow.server.constants import BACKEND_STORE_URI_ENV_VAR
 
     os.environ[BACKEND_STORE_URI_ENV_VAR] = uri
-    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
     with warnings.catch_warnings(action="ignore"):  # of what MLflow's libraries deprecate
         from mlflow.server import app as pages
         from mlflow.server.fastapi_app import app
@@ -44,8 +60,29 @@ def serve(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -
     for logger in ("mlflow", "alembic"):
         logging.getLogger(logger).setLevel(logging.ERROR)
     pages.after_request(_mend_script)
-    when_ready()  # a request waits at the socket until the server takes it
-    uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
+    return app
+
+
+def _run_mlflows_command(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -> None:
+    port = listener.getsockname()[1]
+    listener.close()
+    options = ["--host", HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    environment = os.environ | {"MLFLOW_BACKEND_STORE_URI": uri}  # a password stays off the command line
+    with subprocess.Popen([sys.executable, "-P", "-m", "mlflow", "server", *options], env=environment) as server:
+        try:
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.2)
+            if server.returncode is None:
+                when_ready()
+            if server.wait():
+                raise SarahLabError("MLflow's server has stopped; its own messages are above")
+        finally:
+            server.terminate()
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
 
 
 def _mend_script(response: Any) -> Any:

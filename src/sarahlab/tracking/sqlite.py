@@ -1,9 +1,8 @@
-"""Care of the embedded store: creating, migrating and moving it, and writing long curves."""
+"""Care of the embedded store: creating, migrating and moving it."""
 
 import re
 import sqlite3
 import tempfile
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -15,10 +14,10 @@ import sqlalchemy
 from filelock import FileLock
 from mlflow import MlflowClient
 
-from sarahlab.core.cache import Entry, cached
-from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
+from sarahlab.provenance.cache import Entry, cached
+from sarahlab.provenance.digests import digest
 from sarahlab.tracking.location import sqlite_uri
 
 _FOLLOWED: set[Path] = set()  # the databases that this process has opened
@@ -34,7 +33,7 @@ def create(database: Path) -> None:
         if not database.exists() or not database.stat().st_size:
             draft = _empty_draft(database)
             draft.write_bytes(_blank_store()[0]["file"].tobytes())
-            with closing(sqlite3.connect(draft)) as connection, connection:
+            with suppress(sqlite3.OperationalError), closing(sqlite3.connect(draft)) as connection, connection:
                 location = (database.parent / "artifacts" / "0").as_uri()
                 connection.execute("UPDATE experiments SET artifact_location = ?", (location,))  # MLflow's Default
             draft.replace(database)
@@ -124,20 +123,6 @@ def _empty_draft(database: Path) -> Path:
 def artifact_location(database: Path, experiment: str) -> str:
     """Beside the database. The folder is named by a digest, as an experiment's name can be any text."""
     return (database.parent / "artifacts" / digest(experiment)).as_uri()
-
-
-def add_points(database: Path, run_id: str, points: Iterable[tuple[str, float, int]], timestamp: int) -> bool:
-    """Points of curves that are not their last. MLflow's own call often takes longer than the solve.
-
-    Returns False, having written nothing, if the database is busy or its table is not as expected.
-    """
-    insert = "INSERT INTO metrics (key, value, step, run_uuid, timestamp, is_nan) VALUES (?, ?, ?, ?, ?, 0)"
-    try:
-        with closing(sqlite3.connect(database)) as connection, connection:
-            connection.executemany(f"{insert} ON CONFLICT DO NOTHING", ((*row, run_id, timestamp) for row in points))
-    except sqlite3.Error:
-        return False
-    return True
 
 
 def relocate(database: Path) -> None:

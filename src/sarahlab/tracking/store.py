@@ -1,5 +1,6 @@
 """An MLflow store, with every failure turned into one kind of error."""
 
+import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,15 +11,15 @@ from typing import Any, NamedTuple
 import requests
 import sqlalchemy
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, Run, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run, RunTag
 from mlflow.exceptions import MlflowException
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.run import RunFacts, decode
 from sarahlab.core.schema import Artifact, Tag
-from sarahlab.tracking import sqlite, sqlite_reading
-from sarahlab.tracking.inputs import dataset_input
+from sarahlab.tracking import direct_sql, sqlite
+from sarahlab.tracking.client_settings import quiet_and_quick
 from sarahlab.tracking.location import is_database, is_server, sqlite_path, without_password
-from sarahlab.tracking.manners import quiet_and_quick
 from sarahlab.tracking.record import History, Record, RunFilter, StoredRun
 
 PAGE = 1000
@@ -118,7 +119,7 @@ class Store:
 
     def runs(self, experiment_ids: Sequence[str], wanted: RunFilter) -> list[StoredRun]:
         """Newest first."""
-        found = sqlite_reading.read_runs(self._database, experiment_ids, wanted) if self._database else None
+        found = direct_sql.read_runs(self._database, experiment_ids, wanted) if self._database else None
         return self._search(experiment_ids, wanted) if found is None else found
 
     def _search(self, experiment_ids: Sequence[str], wanted: RunFilter) -> list[StoredRun]:
@@ -141,7 +142,7 @@ class Store:
         ]
 
     def histories(self, run_ids: Sequence[str], metric: str) -> list[History]:
-        if self._database and (found := sqlite_reading.read_histories(self._database, run_ids, metric)) is not None:
+        if self._database and (found := direct_sql.read_histories(self._database, run_ids, metric)) is not None:
             return found
         with self._guard():
             curves = (self._client.get_metric_history(run_id, metric) for run_id in run_ids)
@@ -194,7 +195,11 @@ class Store:
         """The points that are left for MLflow to write. It must see each metric's last, which it keeps apart."""
         last = {point[0]: point for point in sorted(record.metrics, key=lambda point: point[2])}
         earlier = [point for point in record.metrics if point[2] < last[point[0]][2]]
-        if self._database and earlier and sqlite.add_points(self._database, str(record.run_id), earlier, record.ended):
+        if (
+            self._database
+            and earlier
+            and direct_sql.add_points(self._database, str(record.run_id), earlier, record.ended)
+        ):
             return [point for point in record.metrics if point[2] == last[point[0]][2]]
         return record.metrics
 
@@ -260,3 +265,20 @@ def _is_silence(error: BaseException | None) -> bool:
     return error is not None and (
         isinstance(error, requests.ConnectionError | requests.Timeout) or _is_silence(error.__context__)
     )
+
+
+DIGEST_DIGITS = 16
+
+
+def dataset_input(params: Mapping[str, str], tags: Mapping[str, str]) -> DatasetInput:
+    """A problem that takes no data stands for its own."""
+    facts = RunFacts(**decode(params, tags))
+    name, digest = (facts.dataset, facts.data_sha256) if facts.data_sha256 else (facts.problem, facts.problem_id)
+    dataset = Dataset(
+        name=name,
+        digest=digest[:DIGEST_DIGITS],
+        source_type="local",
+        source=json.dumps({"uri": facts.data_file or name}),
+        profile=json.dumps({"num_rows": facts.n}),
+    )
+    return DatasetInput(dataset, [InputTag("mlflow.data.context", "train")])

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from sarahlab.core.digests import digest
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import F_STAR_CERTIFIED, SHARED_SETTINGS, TYPED, Metric, Tag
+from sarahlab.provenance.digests import digest
 from sarahlab.tracking.record import RunFilter, StoredRun
 from sarahlab.tracking.store import Store
 

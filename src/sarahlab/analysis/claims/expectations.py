@@ -1,12 +1,11 @@
-"""An expectation, with the kind of evidence that it rests on."""
+"""An expectation held against a bound, with the kind of evidence that it rests on."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sarahlab.analysis.claims.rounding import rounding_of
-from sarahlab.analysis.claims.samples import Sample
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict, judge_range
+from sarahlab.analysis.claims.claim import Case, Evidence, Verdict, judge_range
+from sarahlab.analysis.claims.samples import Sample, rounding_of
 from sarahlab.analysis.costs import Cost
 from sarahlab.analysis.statistics import MEAN_RISK, MIN_SAMPLES, Estimate, Moments, doubt_about
 from sarahlab.core.schema import Statistic
@@ -77,3 +76,25 @@ def expected_cost(cost: Cost, risk: float = MEAN_RISK) -> Expectation:
     values = sorted(cost.by_seed.values(), reverse=True)
     moments = Moments.of(values)
     return Expectation(moments.interval(0.0, risk), Evidence.SAMPLED, censoring or doubt_about(moments, values, 0.0))
+
+
+def bracket(name: str, steps: Sequence[tuple[float, Case]]) -> Case:
+    """From the bound's case at several multiples of the theoretical step.
+
+    The boundary lies above the last step up to which the bound holds, and at most at the first where it fails.
+    """
+    first_failure = min((step for step, case in steps if case.verdict is Verdict.VIOLATED), default=math.inf)
+    first_doubt = min((step for step, case in steps if case.verdict is not Verdict.HOLDS), default=math.inf)
+    last_safe = max((step for step, _ in steps if step < first_doubt), default=0.0)
+
+    if first_failure <= 1:
+        verdict = Verdict.VIOLATED
+    else:
+        verdict = Verdict.HOLDS if last_safe >= 1 else Verdict.INCONCLUSIVE
+    if math.isfinite(first_failure):
+        middle, note = math.sqrt(last_safe * first_failure), ""
+    else:
+        middle, note = last_safe, "no step tried was seen to fail, so this is a lower limit"
+    evidence = Evidence.EXACT if all(case.evidence is Evidence.EXACT for _, case in steps) else Evidence.SAMPLED
+    run_ids = [run_id for _, case in steps for run_id in case.run_ids]
+    return Case(name, verdict, run_ids, Estimate(middle, last_safe, first_failure), 1.0, note, evidence)

@@ -7,20 +7,24 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.conditions import outside_its_theorem, understated_L, unknown_gap, unknown_optimum
-from sarahlab.analysis.claims.emptiness import unaudited_case, with_gap_lost, without_steps
-from sarahlab.analysis.claims.expectations import expectation
-from sarahlab.analysis.claims.rounding import rounding_of_gap
-from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.steps import bracket
-from sarahlab.analysis.claims.verdict import Case, Verdict
+from sarahlab.analysis.claims.claim import Case, Claim, Judgement, Picture, Verdict
+from sarahlab.analysis.claims.expectations import bracket, expectation
+from sarahlab.analysis.claims.samples import Sample, rounding_of_gap, samples
+from sarahlab.analysis.claims.vacuous_cases import (
+    outside_its_theorem,
+    unaudited_case,
+    understated_L,
+    unknown_gap,
+    unknown_optimum,
+    with_gap_lost,
+    without_steps,
+)
 from sarahlab.analysis.curves import resolution
 from sarahlab.analysis.labels import problem_key
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.style import literal, series_style
 from sarahlab.core import schema
-from sarahlab.core.bounds import Comparison
+from sarahlab.core.bounds import Relation
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.quantities import REAL
@@ -41,13 +45,13 @@ def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
     """For each bound, the claim itself and the search for the step at which it fails."""
     for name, text in sorted({bound for run in runs for bound in _bounds(run).items()}):
         title = "Its bound" if name == "bound" else f"Its bound {name}"
-        shared = partial(Claim, lacks=partial(_lacks, name), needs_every_case=False, is_a_users=True)
+        shared = partial(Claim, missing_data=partial(_lacks, name), needs_every_case=False, is_a_users=True)
         yield shared(
             name=name,
             title=f"{title}: in expectation, {text}",
             statement=f"Within the method's conditions, in expectation, {text}.",
             applies=partial(_states, name, text),
-            unmet=_unmet,
+            unmet_conditions=_unmet,
             judge=partial(_judge, name),
             picture=pictures.ratios,
         )
@@ -72,7 +76,7 @@ def _states(name: str, text: str, run: Run) -> bool:
 
 
 def _lacks(name: str, run: Run) -> str:
-    bound = Comparison.read("bound", _bounds(run)[name])
+    bound = Relation.read("bound", _bounds(run)[name])
     if bound.left == Metric.GRAD_NORM_SQ and run.is_composite:
         return "the last gradient mapping is not measured at the method's step"
     if bound.left == Metric.SUBOPTIMALITY and (reason := unknown_optimum(run)):
@@ -80,7 +84,7 @@ def _lacks(name: str, run: Run) -> str:
     return unknown_gap(run) if _uses_gap(bound) else ""
 
 
-def _uses_gap(bound: Comparison) -> bool:
+def _uses_gap(bound: Relation) -> bool:
     return "gap" in names_in("bound", bound.right)
 
 
@@ -93,7 +97,7 @@ def _judge(name: str, selection: Selection) -> Judgement:
 
 
 def _case(name: str, sample: Sample) -> Case:
-    run, bound = sample.run, Comparison.read("bound", _bounds(sample.run)[name])
+    run, bound = sample.run, Relation.read("bound", _bounds(sample.run)[name])
     statistic = _STATISTICS[Metric(bound.left)]
     if not sample.has(statistic):
         return unaudited_case(sample)
@@ -117,7 +121,7 @@ def _case(name: str, sample: Sample) -> Case:
     return left.against(right, sample.name, sample.run_ids, notes)
 
 
-def _right_side(bound: Comparison, sample: Sample) -> tuple[float, float]:
+def _right_side(bound: Relation, sample: Sample) -> tuple[float, float]:
     """Its value, and by how much the rounding of the initial gap can move it."""
     quantities = sample.run.quantities | {"gap": sample.gap, "T": sample.iterations}
     value = REAL.of("the bound", bound.right, **quantities)

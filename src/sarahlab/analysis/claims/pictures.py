@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sarahlab.analysis.claims.claim import Judgement, Picture
+from sarahlab.analysis.claims.claim import Case, Evidence, Judgement, Picture, Verdict
 from sarahlab.analysis.claims.power_laws import PowerLawFit
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
 from sarahlab.analysis.costs import Size, number_label, plot_costs
-from sarahlab.analysis.grouping import grouped
 from sarahlab.analysis.style import DASHES, PALETTE, literal, series_style
+from sarahlab.core.naming import grouped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from sarahlab.analysis.claims.claim import Judgement
+from sarahlab.analysis.claims.claim import Case, Evidence, Judgement, Verdict, judge_exponent
 from sarahlab.analysis.claims.expectations import expected_cost
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict, judge_exponent
 from sarahlab.analysis.costs import Cost, Size, exponents, run_ids
 from sarahlab.analysis.statistics import Estimate
 

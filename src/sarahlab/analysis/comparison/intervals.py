@@ -13,13 +13,13 @@ from enum import Enum
 import numpy as np
 from scipy import special
 
-from sarahlab.analysis.curves import Passes
+from sarahlab.analysis.costs import SeedCosts
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.core.arrays import Vector
-from sarahlab.core.dial import FINEST_RATIO
 
 LOOKS = (15, 30, 60)  # the numbers of seeds at which the pairs are judged, unless the user names the seeds
-MARGIN = FINEST_RATIO  # a smaller difference may be that between two points of the tuner's grid
+STEPS_PER_DOUBLING = 8  # of the tuner's grid
+MARGIN = 2 ** (1 / STEPS_PER_DOUBLING)  # a smaller difference may be that between two points of that grid
 
 Pair = tuple[int, int]
 
@@ -33,11 +33,11 @@ class Reading(Enum):
     UNDECIDED = "undecided"
 
 
-def median_interval(passes: Passes, risk: float) -> Estimate:
+def median_interval(passes: SeedCosts, risk: float) -> Estimate:
     return Estimate(passes.median, *_covering_the_median(passes.more_than, passes.reached, risk))
 
 
-def ratio_interval(first: Passes, second: Passes, risk: float) -> Estimate:
+def ratio_interval(first: SeedCosts, second: SeedCosts, risk: float) -> Estimate:
     """Of the median over seeds of the first's cost over the second's. Each cost lies between two checkpoints."""
     seeds = slice(min(len(first.reached), len(second.reached)))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -78,13 +78,13 @@ def seeds_needed(risk: float) -> int:
 
 
 def add_seeds_until_decided(
-    run: Callable[[Collection[int], int], Mapping[int, Passes]],
+    run: Callable[[Collection[int], int], Mapping[int, SeedCosts]],
     methods: Collection[int],
     pairs: Sequence[Pair],
     risk: float,
-) -> dict[int, Passes]:
+) -> dict[int, SeedCosts]:
     """``run`` brings some methods up to a number of seeds. Only those in an undecided pair get more."""
-    costs: dict[int, Passes] = {}
+    costs: dict[int, SeedCosts] = {}
     for seeds in LOOKS:
         costs |= run(methods, seeds)
         methods = sorted({k for i, j in pairs if _is_worth_more_seeds(costs[i], costs[j], risk) for k in (i, j)})
@@ -93,7 +93,7 @@ def add_seeds_until_decided(
     return costs
 
 
-def _is_worth_more_seeds(first: Passes, second: Passes, risk: float) -> bool:
+def _is_worth_more_seeds(first: SeedCosts, second: SeedCosts, risk: float) -> bool:
     """Two methods that never reach the target need a larger budget, not more seeds."""
     is_in_reach = np.isfinite(first.reached).any() or np.isfinite(second.reached).any()
     return bool(is_in_reach) and read_ratio(ratio_interval(first, second, risk)) is Reading.UNDECIDED

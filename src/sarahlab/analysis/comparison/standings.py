@@ -1,12 +1,13 @@
-"""A comparison's record joined to its runs: each method's cost on the fresh seeds, and who beats whom."""
+"""A comparison's record of which run was which try, and from it each method's cost and who beats whom."""
 
+import json
 import math
 import statistics
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from sarahlab.analysis.comparison.intervals import (
     Reading,
@@ -16,18 +17,77 @@ from sarahlab.analysis.comparison.intervals import (
     risk_of_each,
     seeds_needed,
 )
-from sarahlab.analysis.comparison.record import Comparison, Entry, Tried
-from sarahlab.analysis.curves import Curve, Passes, curves_of
-from sarahlab.analysis.grouping import grouped
-from sarahlab.analysis.labels import chosen_settings, problem_key, problem_names, setting, symbol
+from sarahlab.analysis.costs import SeedCosts, cost_to
+from sarahlab.analysis.curves import Curve, curves_of
+from sarahlab.analysis.labels import configuration_names, problem_key, problem_names, setting, symbol
 from sarahlab.analysis.selection import ALL_VERSIONS, Configuration, Selection
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.analysis.style import AXIS_LABELS, look, short_number
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import BUDGET_PARAMS, Metric, is_known, param_of
-from sarahlab.tracking.invocation import command
+from sarahlab.provenance.digests import digest
+from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
+
+
+@dataclass(frozen=True)
+class Tried:
+    settings: dict[str, str]  # by key, as typed
+    identities: list[str]  # of its runs
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One method on one problem, for one target."""
+
+    task: int  # entries are compared if they share it
+    tries: list[Tried]
+    best: Tried  # with the runs of the fresh seeds
+    is_bracketed: bool
+    at_limit: list[str]  # the settings whose best value is at a limit
+    untuned: list[str] = field(default_factory=list)  # the settings that kept their defaults
+    at_equal: dict[str, str] = field(default_factory=dict)  # what all the methods of its task were given, as typed
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        tries, best = [Tried(**each) for each in fields.pop("tries")], Tried(**fields.pop("best"))
+        return cls(tries=tries, best=best, **fields)
+
+
+@dataclass(frozen=True)
+class ComparisonRecord:
+    experiment: str  # MLflow's
+    design: str | None  # the named experiment that it came from
+    typed: list[str]  # what else was asked for
+    error_rate: float
+    entries: list[Entry]
+    looks: int = 1  # how often the pairs could be judged while seeds were added
+
+    @property
+    def name(self) -> str:
+        """The same command has the same name, also after an edit to the code."""
+        return digest([self.experiment, self.design, sorted(self.typed)])[:8]
+
+    @property
+    def command(self) -> str:
+        return " ".join([*([f"experiment={self.design}"] if self.design else []), *self.typed])
+
+    @property
+    def identities(self) -> set[str]:
+        """Of all the runs that it is drawn from."""
+        return {
+            identity for entry in self.entries for tried in (*entry.tries, entry.best) for identity in tried.identities
+        }
+
+    def as_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> Self:
+        fields = json.loads(text)
+        return cls(**fields | {"entries": [Entry.from_json(entry) for entry in fields["entries"]]})
 
 
 class DeletedRuns(SarahLabError):
@@ -53,8 +113,8 @@ class Standing:
         return self.curve.run
 
     @cached_property
-    def passes(self) -> Passes:
-        return passes_to_target(self.curve)
+    def passes(self) -> SeedCosts:
+        return cost_to(self.curve)
 
     @cached_property
     def cost(self) -> Estimate:
@@ -101,17 +161,12 @@ def curve_of(source: RunSource, fresh: Sequence[Run]) -> Curve:
     return curves_of(source, [Configuration(runs)], str(runs[0].target_metric))[0]
 
 
-def passes_to_target(curve: Curve) -> Passes:
-    reached = [run.final.get(Metric.PASSES_TO_TARGET) for run in curve.runs]
-    return curve.passes_until([None if cost is None else round(cost * curve.run.n) for cost in reached])
-
-
-def comparisons_in(source: RunSource) -> list[Comparison]:
+def comparisons_in(source: RunSource) -> list[ComparisonRecord]:
     """The newest first."""
-    return [Comparison.from_json(stored.text) for stored in source.comparisons.values()]
+    return [ComparisonRecord.from_json(stored.text) for stored in source.comparisons.values()]
 
 
-def named_comparison(source: RunSource, design: str) -> tuple[Comparison | None, list[str]]:
+def named_comparison(source: RunSource, design: str) -> tuple[ComparisonRecord | None, list[str]]:
     """That of a named experiment, and notes. One with changes, such as a quick trial, never displaces the full one."""
     found = [comparison for comparison in comparisons_in(source) if comparison.design == design]
     if not found:
@@ -125,7 +180,7 @@ def is_a_try(run: Run, source: RunSource) -> bool:
     return is_known(run.target) and any(run.experiment == each.experiment for each in source.comparisons.values())
 
 
-def contests_of(comparison: Comparison, source: RunSource) -> tuple[list[Contest], list[str]]:
+def contests_of(comparison: ComparisonRecord, source: RunSource) -> tuple[list[Contest], list[str]]:
     """The contests, and notes on what limits them."""
     runs = {run.identity: run for run in reversed(source.runs(comparison.experiment))}
 
@@ -134,23 +189,29 @@ def contests_of(comparison: Comparison, source: RunSource) -> tuple[list[Contest
             raise DeletedRuns(f"runs of comparison {comparison.name} were deleted; make them with {_again(comparison)}")
         return [runs[identity] for identity in tried.identities]
 
-    by_task: dict[int, list[Standing]] = {}
     pairs = sum(math.comb(count, 2) for count in Counter(entry.task for entry in comparison.entries).values())
     risks = [risk_of_each(comparison.error_rate, count, comparison.looks) for count in (len(comparison.entries), pairs)]
-    for entry in comparison.entries:
-        curve = curve_of(source, runs_of(entry.best))
-        tries = [TriedRuns(tried.settings, runs_of(tried)) for tried in entry.tries]
-        hidden = [*entry.best.settings, *map(param_of, entry.at_equal)]
-        name = ", ".join([look(curve.run).label, *chosen_settings(curve.run, hidden)])
-        by_task.setdefault(entry.task, []).append(Standing(entry, name, curve, tries, *risks))
 
-    problems = problem_names(standings[0].run for standings in by_task.values())
+    def standings_of(entries: Sequence[Entry]) -> list[Standing]:
+        curves = [curve_of(source, runs_of(entry.best)) for entry in entries]
+        tuned = {
+            curve.run: [*entry.best.settings, *map(param_of, entry.at_equal)]
+            for curve, entry in zip(curves, entries, strict=True)
+        }
+        names = configuration_names([curve.configuration for curve in curves], tuned.__getitem__)
+        return [
+            Standing(entry, name, curve, [TriedRuns(tried.settings, runs_of(tried)) for tried in entry.tries], *risks)
+            for entry, name, curve in zip(entries, names, curves, strict=True)
+        ]
+
+    by_task = list(map(standings_of, grouped(comparison.entries, lambda entry: entry.task).values()))
+    problems = problem_names(standings[0].run for standings in by_task)
     contests = []
-    for standings in by_task.values():
+    for standings in by_task:
         run = standings[0].run
         equal = [f"{symbol(name)} = {text}" for name, text in standings[0].entry.at_equal.items()]
         problem = ", ".join([problems[problem_key(run)], *equal])
-        contests.append(Contest(problem, _target(run), _with_distinct_names(standings)))
+        contests.append(Contest(problem, _target(run), standings))
     contests = _with_distinct_titles(contests)
     return contests, _notes(comparison, contests, source)
 
@@ -158,18 +219,6 @@ def contests_of(comparison: Comparison, source: RunSource) -> tuple[list[Contest
 def _target(run: Run) -> str:
     ceiling = f" and F ≤ {run.max_objective:.6g}" if is_known(run.max_objective) else ""
     return f"{AXIS_LABELS[str(run.target_metric)]} ≤ {short_number(run.target)}{ceiling}"
-
-
-def _with_distinct_names(standings: Sequence[Standing]) -> list[Standing]:
-    """Two methods may have been given one label."""
-    details: list[Callable[[Run], str]] = [lambda run: run.algo, lambda run: run.configuration_id[:8]]
-    for detail in details:
-        counts = Counter(standing.name for standing in standings)
-        standings = [
-            replace(each, name=f"{each.name} ({detail(each.run)})") if counts[each.name] > 1 else each
-            for each in standings
-        ]
-    return list(standings)
 
 
 def _with_distinct_titles(contests: Sequence[Contest]) -> list[Contest]:
@@ -182,7 +231,7 @@ def _with_distinct_titles(contests: Sequence[Contest]) -> list[Contest]:
     ]
 
 
-def _notes(comparison: Comparison, contests: Sequence[Contest], source: RunSource) -> list[str]:
+def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: RunSource) -> list[str]:
     standings = [standing for contest in contests for standing in contest.standings]
     notes = []
     if (needed := seeds_needed(standings[0].pair_risk)) > min(len(standing.curve.runs) for standing in standings):
@@ -209,6 +258,6 @@ def _notes(comparison: Comparison, contests: Sequence[Contest], source: RunSourc
     return notes
 
 
-def _again(comparison: Comparison) -> str:
+def _again(comparison: ComparisonRecord) -> str:
     design = [f"experiment={comparison.design}"] if comparison.design else []
     return command("compare", *design, *comparison.typed)

@@ -1,7 +1,7 @@
 """Gradient descent, SGD, SAG and SAGA. For the last three an outer loop is one pass."""
 
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import BELOW_ONE, NON_NEGATIVE
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Condition, define
 from sarahlab.solvers.oracle import Oracle
 

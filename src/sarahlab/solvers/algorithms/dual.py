@@ -1,7 +1,7 @@
 """SDCA and MISO, which keep a number for each row of a linear model. An outer loop is one pass."""
 
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import FRACTION
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import Scope, define
 from sarahlab.solvers.estimators.dual import lacks_a_dual
 from sarahlab.solvers.oracle import Oracle

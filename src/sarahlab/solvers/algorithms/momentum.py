@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import BELOW_ONE, NON_NEGATIVE, POSITIVE, SIZE
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Condition, define
 from sarahlab.solvers.oracle import Oracle
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from sarahlab.compiled.jit import allocating_helper
 from sarahlab.core.arrays import Vector
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import FRACTION, POSITIVE, Word
+from sarahlab.core.schema import Look
+from sarahlab.kernels.jit import allocating_helper
 from sarahlab.solvers.algorithm import Condition, Scope, define
 from sarahlab.solvers.oracle import Oracle
 

@@ -3,8 +3,8 @@
 import math
 
 from sarahlab.core.arrays import Vector
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import BATCH_SIZE, SIZE, Word, size_up_to
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import Condition, define
 from sarahlab.solvers.oracle import Oracle
 

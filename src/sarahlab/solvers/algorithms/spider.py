@@ -2,8 +2,8 @@
 
 import math
 
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import FRACTION, POSITIVE
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import Condition, define
 from sarahlab.solvers.estimators.recursive_kernels import StepRule
 from sarahlab.solvers.oracle import Oracle

@@ -2,8 +2,8 @@
 
 import math
 
-from sarahlab.core.look import Look
 from sarahlab.core.quantities import FRACTION, NON_NEGATIVE, SIZE
+from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, define
 from sarahlab.solvers.engine import ROUNDING_FLOOR
 from sarahlab.solvers.oracle import Oracle

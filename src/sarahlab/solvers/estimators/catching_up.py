@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sarahlab.compiled.jit import Fields, inline, kernel
-from sarahlab.compiled.simd import successor
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.kernels.jit import BLEW_UP, RAN_OUT, Fields, inline, kernel
+from sarahlab.kernels.simd import successor
 from sarahlab.problems.proximal import Penalty, shrink
-from sarahlab.solvers.engine import BLEW_UP, RAN_OUT
 from sarahlab.solvers.estimators.corrected_kernels import NOTHING, SAG_TABLE, SAGA_TABLE, SNAPSHOT, StepSettings
 from sarahlab.solvers.estimators.lazy import MIN_SCALE, look_ahead
 

@@ -12,7 +12,7 @@ from sarahlab.problems.linear import LinearComponents
 from sarahlab.problems.proximal import NO_PENALTY, Penalty
 from sarahlab.problems.softmax import SoftmaxComponents
 from sarahlab.solvers.engine import Engine, InnerLoop
-from sarahlab.solvers.estimators import catching_up, sweeping
+from sarahlab.solvers.estimators import catching_up
 from sarahlab.solvers.estimators import corrected_kernels as kernels
 from sarahlab.solvers.estimators.corrected_kernels import LazyArrays, LazyScalars, PlainArrays, StepSettings
 from sarahlab.solvers.estimators.lazy import MIN_FOLD_PERIOD, interleave, separate
@@ -201,7 +201,7 @@ class _SweepingCorrection:
     def __init__(self, engine: Engine, b: int, has_table: bool) -> None:
         self._engine = engine
         n, d = engine.problem.n, engine.problem.d
-        self._arrays = sweeping.SweepArrays(
+        self._arrays = kernels.SweepArrays(
             w=np.zeros(d),
             pull=np.zeros(d),
             snapshot=np.zeros(d),
@@ -220,7 +220,7 @@ class _SweepingCorrection:
     def advance(self, samples: Indices, settings: StepSettings) -> tuple[int, int, int]:
         engine = self._engine
         weights, term = engine.sampler.weights, engine.proximal_term
-        return engine.components.run(sweeping.sweeping_steps, samples, weights, settings, term, self._arrays)
+        return engine.components.run(kernels.sweeping_steps, samples, weights, settings, term, self._arrays)
 
     def iterate(self) -> Vector:
         return self._arrays.w.copy()
@@ -238,5 +238,5 @@ def _correction_for(engine: Engine, b: int, memory: Memory, momentum: float) -> 
     if term == NO_PENALTY:
         return _LazyCorrection
     can_sweep = b == 1 and memory != "sag" and isinstance(term, Penalty) and term.radius == math.inf
-    is_nearly_dense = components.d <= sweeping.MAX_WEIGHTS_PER_NONZERO * components.work
+    is_nearly_dense = components.d <= kernels.MAX_WEIGHTS_PER_NONZERO * components.work
     return _SweepingCorrection if can_sweep and is_nearly_dense else _CatchingUpCorrection

@@ -11,15 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarahlab.compiled.jit import Fields, inline, kernel
-from sarahlab.compiled.rows import dot
-from sarahlab.compiled.simd import pair, unpack
-from sarahlab.compiled.vectors import add_scaled, assign, norm_sq
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.kernels.jit import BLEW_UP, RAN_OUT, Fields, inline, kernel
+from sarahlab.kernels.rows import add_row, dot
+from sarahlab.kernels.simd import pair, unpack
+from sarahlab.kernels.vectors import add_scaled, assign, norm_sq
 from sarahlab.problems.components import Model, add_batch, add_difference
 from sarahlab.problems.linear import LinearModel
-from sarahlab.problems.proximal import ProximalTerm
-from sarahlab.solvers.engine import BLEW_UP, RAN_OUT
+from sarahlab.problems.proximal import Penalty, ProximalTerm, shrink
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
 
 NOTHING, SNAPSHOT, SAGA_TABLE, SAG_TABLE = range(4)
@@ -168,3 +167,44 @@ def _lazy_steps(
             add_multiples(model.rows, i, pair((beta * change - eta * correction) * inverse, change), u_and_mean)
         steps += 1
     return used, steps, ending, (alpha, beta, age)
+
+
+MAX_WEIGHTS_PER_NONZERO = 10  # of a mean row; near this the two ways cost the same
+
+
+class SweepArrays(NamedTuple):
+    w: Vector
+    pull: Vector  # the mean of the remembered gradients, without their L2 terms
+    snapshot: Vector
+    sampled: Vector  # the present sample's correction; zero between steps
+    table: Vector  # of each component's last slope
+
+
+@kernel
+def sweeping_steps(
+    model: LinearModel, samples: Indices, weights: Vector, settings: StepSettings, penalty: Penalty, arrays: SweepArrays
+) -> tuple[int, int, int]:
+    w, pull, snapshot, sampled, table = arrays
+    for t in range(samples.size):
+        look_ahead(model, samples, t, weights, table)
+        i = samples[t]
+        margin = dot(model.rows, i, w)
+        if not margin * margin <= settings.blowup:
+            return t + 1, t, BLEW_UP
+        slope, weight = model.loss.slope(margin, model.y[i]), weights[i] if weights.size else 1.0
+
+        remembered, share, l2, drag = 0.0, 0.0, weight * settings.l2, 0.0
+        if settings.memory == SNAPSHOT:
+            remembered, drag = model.loss.slope(dot(model.rows, i, snapshot), model.y[i]), settings.l2 - l2
+        elif settings.memory == SAGA_TABLE:
+            remembered, table[i] = table[i], slope
+            share, l2 = 1.0 / table.size, settings.l2
+        add_row(model.rows, i, slope - remembered, sampled)
+
+        eta = settings.eta / (1.0 + settings.decay * (settings.steps_before + t))
+        for j in range(w.size):
+            direction = pull[j] + weight * sampled[j] + l2 * w[j] + drag * snapshot[j]
+            w[j] = shrink(w[j] - eta * direction, eta * penalty.l1, penalty.nonnegative)
+            pull[j] += share * sampled[j]
+            sampled[j] = 0.0
+    return samples.size, samples.size, RAN_OUT

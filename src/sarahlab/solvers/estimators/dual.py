@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from sarahlab.compiled.jit import inline, kernel
-from sarahlab.compiled.rows import add_row, dot, squared_norms
-from sarahlab.compiled.simd import prefetch
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
+from sarahlab.kernels.jit import BLEW_UP, RAN_OUT, inline, kernel
+from sarahlab.kernels.rows import add_row, dot, squared_norms
+from sarahlab.kernels.simd import prefetch
 from sarahlab.problems.base import Problem, components_of, is_composite
 from sarahlab.problems.linear import LinearComponents, LinearModel, Loss
-from sarahlab.solvers.engine import BLEW_UP, RAN_OUT, Engine, InnerLoop
+from sarahlab.solvers.engine import Engine, InnerLoop
 from sarahlab.solvers.estimators.lazy import look_ahead
 from sarahlab.solvers.sampling import Stream
 

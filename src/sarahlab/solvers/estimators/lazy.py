@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from sarahlab.compiled.jit import inline
-from sarahlab.compiled.rows import RUN, Rows
-from sarahlab.compiled.simd import Lanes, add_halves, each_twice, load, pair, prefetch, store, successor, twice_over
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.kernels.jit import inline
+from sarahlab.kernels.rows import RUN, Rows
+from sarahlab.kernels.simd import Lanes, add_halves, each_twice, load, pair, prefetch, store, successor, twice_over
 from sarahlab.problems.linear import LinearModel
 
 # Dividing by a scale outside these limits, or letting a sum run longer, would cost digits.

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sarahlab.compiled.jit import Fields
-from sarahlab.compiled.users import explaining_methods
 from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import INNER_LOOP_LENGTH, STEP_SIZE
+from sarahlab.kernels.jit import Fields
 from sarahlab.problems.components import BlockComponents
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.problems.proximal import NO_PENALTY, ProximalTerm, prox
@@ -28,6 +27,7 @@ from sarahlab.solvers.estimators.recursive_kernels import (
     StepRule,
 )
 from sarahlab.solvers.estimators.wide_recursion import WideArrays, wide_steps
+from sarahlab.userjit.functions import explaining_methods, stand_in_class
 
 Call = Callable[..., Any]  # runs a kernel, given the arguments that are its own
 
@@ -40,6 +40,7 @@ class RecursiveEstimator:
         self._stream = engine.sampler.stream(b, replace)
         self._recursion = _recursion_for(engine, b)
         self._progress = Progress(t=0, eta=math.nan, v_sq=math.nan, v_sq_sum=0.0)
+        self._stand_ins: dict[type, Any] = {}  # by the class of a user's rule
         self._moves = -1  # the engine's, when this estimator last knew the iterate
 
     @property
@@ -84,10 +85,11 @@ class RecursiveEstimator:
         engine, rule = self._engine, _as_rule(rule)
         if not self._progress.t or self._moves != engine.moves or self._is_spent:
             raise SarahLabError("inner_steps must follow first_step, or inner steps that their rule did not end")
+        compiled_rule = self._for_kernels(rule)
 
         def advance(samples: Indices) -> tuple[int, int, int]:
             before, limits = self._progress.t, Limits(engine.monitor.blowup, float(until))
-            shared = (samples, self._b, engine.sampler.weights, rule, limits, self._progress)
+            shared = (samples, self._b, engine.sampler.weights, compiled_rule, limits, self._progress)
             used, ending, progress = self._recursion.advance(
                 lambda kernel, *own: engine.components.run(kernel, *shared, *own)
             )
@@ -105,15 +107,23 @@ class RecursiveEstimator:
                 v_norm_sq=lambda: self.v_sq,
                 moves_all=isinstance(self._recursion, _PlainRecursion),
             )
-            with explaining_methods(rule):
+            with explaining_methods(type(rule), "step_size"):
                 engine.run_inner_loop(loop, m)
             self._moves = engine.moves
+
+    def _for_kernels(self, rule: Any) -> Rule:
+        kind = type(rule)
+        if kind is StepRule or not self._engine.components.is_compiled:
+            return rule
+        if kind not in self._stand_ins:
+            self._stand_ins[kind] = stand_in_class(kind.__name__, kind._fields, {"step_size": kind.step_size})
+        return self._stand_ins[kind](*rule)
 
 
 def _as_rule(rule: float | Rule) -> Rule:
     if isinstance(rule, int | float | np.number):
         return StepRule(float(rule))
-    if not isinstance(rule, tuple) or not hasattr(rule, "step_size"):
+    if not hasattr(rule, "_fields") or not hasattr(rule, "step_size"):
         raise SarahLabError("a rule is a step size, or a NamedTuple with a method step_size(self, t, v_sq, v_sq_sum)")
     return rule
 

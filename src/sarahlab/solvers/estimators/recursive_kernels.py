@@ -9,14 +9,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sarahlab.compiled.jit import Fields, compile_methods, inline, kernel
-from sarahlab.compiled.simd import pair, unpack
-from sarahlab.compiled.vectors import add_scaled, assign, norm_sq
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.kernels.jit import BLEW_UP, RAN_OUT, TEST_FAILED, Fields, compile_methods, inline, kernel
+from sarahlab.kernels.simd import pair, unpack
+from sarahlab.kernels.vectors import add_scaled, assign, norm_sq
 from sarahlab.problems.components import Model, add_difference
 from sarahlab.problems.linear import LinearModel
 from sarahlab.problems.proximal import ProximalTerm
-from sarahlab.solvers.engine import BLEW_UP, RAN_OUT, TEST_FAILED
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
 
 # The recurrence for ‖u‖² loses as many digits as ‖u‖² falls, so it is summed afresh after this fall.

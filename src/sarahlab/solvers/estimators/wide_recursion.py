@@ -2,13 +2,11 @@
 
 from typing import NamedTuple
 
-from sarahlab.compiled.jit import Fields, inline, kernel
-from sarahlab.compiled.rows import Position
-from sarahlab.compiled.vectors import norm_sq
-from sarahlab.compiled.wide_rows import add_outer, fill_margins
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.kernels.jit import RAN_OUT, Fields, inline, kernel
+from sarahlab.kernels.rows import Position, add_outer, fill_margins
+from sarahlab.kernels.vectors import norm_sq
 from sarahlab.problems.softmax import SoftmaxModel
-from sarahlab.solvers.engine import RAN_OUT
 from sarahlab.solvers.estimators.lazy import must_fold
 from sarahlab.solvers.estimators.recursive_kernels import MAX_FALL, LazyScalars, Limits, Progress, Rule, decide
 

@@ -1,23 +1,29 @@
-"""The paper's seven figures."""
+"""The paper's seven figures, and whether its experimental claims hold, judged by the passes to a gap."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sarahlab.analysis.comparison.drawing import add_comparison
-from sarahlab.analysis.comparison.standings import Contest, contests_of, named_comparison
-from sarahlab.analysis.convergence import CurveStyle, Ring, draw_curves
-from sarahlab.analysis.curves import Curve, build_curves
-from sarahlab.analysis.grouping import grouped
-from sarahlab.analysis.output import Section
+import pandas as pd
+
+from sarahlab.analysis.comparison.intervals import Reading
+from sarahlab.analysis.comparison.standings import Contest, Standing, contests_of, named_comparison
+from sarahlab.analysis.comparison.tables import cost_text, ratio_text, settings_text
+from sarahlab.analysis.costs import cost_to
+from sarahlab.analysis.curves import Curve, build_curves, run_ids_of
+from sarahlab.analysis.experiments import Sweep, Variant, missing_notes
+from sarahlab.analysis.labels import setting
+from sarahlab.analysis.output import Section, Table, write_table
+from sarahlab.analysis.plots.comparisons import add_comparison
+from sarahlab.analysis.plots.convergence import CurveStyle, Ring, draw_curves
 from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.variants import Sweep, Variant, missing_notes
+from sarahlab.core.naming import grouped
 from sarahlab.core.quantities import same_value
 from sarahlab.core.run import Run
 from sarahlab.core.schema import BUDGET_PARAMS, Metric, is_known
 from sarahlab.studies.sarah.designs import PAPER, PAPER_CLAIMS, PAPER_EQUAL_STEPS, PAPER_W8A
-from sarahlab.studies.sarah.races import Families, claims_summary, claims_table, equal_steps_table, sensitivity_table
 from sarahlab.tracking.query import RunSource
 
 MAIN_TEXT, APPENDIX = ("covtype", "ijcnn1"), ("covtype", "ijcnn1", "w8a", "phishing")
@@ -26,6 +32,9 @@ FEWEST_PASSES = 60  # a shorter run is a trial, unless it is the paper's S = 10
 
 _SETTINGS = ("eta", "m", "gamma", "L")
 _VARIED = {"sarah": ("eta", "m"), "sarahpp": ("eta",), "adaptive": ("gamma", "L")}
+
+
+Families = Mapping[str, Sequence[Curve]]
 
 
 def _axes(run: Run) -> tuple[str, ...]:
@@ -101,7 +110,7 @@ def tune_m(curves: Sequence[Curve]) -> list[Curve]:
     """
 
     def score(curve: Curve) -> tuple[float, float]:
-        return curve.median_at(math.inf), curve.passes_to(curve.floor).median
+        return curve.median_at(math.inf), cost_to(curve, curve.floor).median
 
     return [min(tries, key=score) for tries in grouped(curves, lambda curve: float(f"{curve.run.eta:.12g}")).values()]
 
@@ -148,4 +157,105 @@ def _families(curves: Sequence[Curve]) -> Families:
         "sarahpp": sarahpp,
         "adaptive": sorted(at_one_eighth, key=lambda curve: -curve.run.L),
         "gammas": [curve for curve in adaptive if not curve.run.was_chosen("L")],
+    }
+
+
+TARGETS = (1e-2, 1e-4, 1e-8)
+RACERS = {"sarah": "SARAH", "sarahpp": "SARAH++", "adaptive": "Adaptive"}
+CLAIMS = {"SARAH++ beats SARAH": ("sarahpp", "sarah"), "Adaptive beats both": ("adaptive", "sarah", "sarahpp")}
+
+
+_READING = (
+    "Passes are the median of fresh seeds, with its interval, and a ratio is the median over seeds. Yes means that the "
+    "challenger beats each rival, no that a rival beats it, and level that it is within 9 % of one."
+)
+
+
+def equal_steps_table(contests: Sequence[Contest], out: Path) -> list[Table]:
+    rows = [row for contest in contests for row in _judged(contest)]
+    caption = f"The claims at equal steps, with only SARAH's m tuned, for each gap. {_READING}"
+    return [write_table(out, "claims_equal_steps", caption, pd.DataFrame(rows))] if rows else []
+
+
+def claims_table(contests: Sequence[Contest], datasets: Mapping[str, Families], out: Path) -> list[Table]:
+    """Without a comparison it shows the best of the figures' runs, and judges nothing."""
+    if contests:
+        rows = [row for contest in contests for row in _judged(contest)]
+        caption = f"The claims with each method tuned freely for each gap. {_READING}"
+    else:
+        rows = [row for dataset, families in datasets.items() for row in _unjudged(dataset, families)]
+        caption = "Passes to reach a gap at the best settings of the figures: median (fastest to slowest seed)."
+    return [write_table(out, "claims", caption, pd.DataFrame(rows))] if rows else []
+
+
+def claims_summary(contests: Sequence[Contest], terms: str) -> list[str]:
+    rows, lines = [row for contest in contests for row in _judged(contest)], []
+    for claim in CLAIMS:
+        counts = Counter(row[claim] for row in rows)
+        tally = ", ".join(f"{word} in {counts[word]}" for word in ("yes", "no", "level"))
+        lines.append(f"{claim}, {terms}: {tally} and unclear in {counts['unclear']} of {len(rows)} contest(s).")
+    return lines if rows else []
+
+
+def sensitivity_table(datasets: Mapping[str, Families], out: Path) -> list[Table]:
+    rows = [
+        {"data set": dataset, "gap": f"{target:.0e}"} | _sensitivity(families["gammas"], target)
+        for dataset, families in datasets.items()
+        for target in TARGETS
+        if len(families["gammas"]) > 1
+    ]
+    caption = "SARAH Adaptive's passes to reach a gap, at the best and the worst γ of Figure 7."
+    return [write_table(out, "gamma_sensitivity", caption, pd.DataFrame(rows))] if rows else []
+
+
+def verdict(challenger: Standing, *rivals: Standing) -> str:
+    readings = {challenger.against(rival) for rival in rivals}
+    if readings == {Reading.FIRST_WINS}:
+        return "yes"
+    return "no" if Reading.SECOND_WINS in readings else "level" if Reading.LEVEL in readings else "unclear"
+
+
+def _judged(contest: Contest) -> list[dict[str, str]]:
+    """A row, if the contest is between the three methods and each is in it once."""
+    racing = [each for each in contest.standings if each.run.algo_builtin in RACERS]
+    by_algo = {each.run.algo_builtin: each for each in racing}
+    if not len(racing) == len(by_algo) == len(RACERS):
+        return []
+    row = {"data set": contest.problem.replace(", logistic", ""), "gap": f"{racing[0].run.target:.0e}"}
+    for algo, head in RACERS.items():
+        row[head] = ", ".join(filter(None, [cost_text(by_algo[algo]), settings_text(by_algo[algo])]))
+    for challenger, *rivals in CLAIMS.values():
+        row |= {f"{RACERS[challenger]} / {RACERS[r]}": ratio_text(by_algo[challenger], by_algo[r]) for r in rivals}
+    row |= {claim: verdict(*(by_algo[algo] for algo in algos)) for claim, algos in CLAIMS.items()}
+    return [row | {"run_ids": " ".join(run_ids_of(each.curve for each in racing))}]
+
+
+def _unjudged(dataset: str, families: Families) -> list[dict[str, str]]:
+    if not all(families[algo] for algo in RACERS):
+        return []
+    run_ids = " ".join(run_ids_of(curve for algo in RACERS for curve in families[algo]))
+    return [
+        {"data set": dataset, "gap": f"{target:.0e}"}
+        | {head: str(cost_to(_ranked(families[algo], target)[0], target)) for algo, head in RACERS.items()}
+        | dict.fromkeys(CLAIMS, "not judged")
+        | {"run_ids": run_ids}
+        for target in TARGETS
+    ]
+
+
+def _ranked(curves: Sequence[Curve], target: float) -> list[Curve]:
+    """Fastest first. Those that miss the target come last, by their final value."""
+    return sorted(curves, key=lambda curve: (cost_to(curve, target).median, curve.median_at(math.inf)))
+
+
+def _sensitivity(curves: Sequence[Curve], target: float) -> dict[str, str]:
+    best, *_, worst = _ranked(curves, target)
+    fewest, most = cost_to(best, target), cost_to(worst, target)
+    ratio = pd.Series(most.at_least).median() / fewest.median
+    return {
+        "best": f"{fewest}, {setting(best.run, 'gamma')}",
+        "worst": f"{most}, {setting(worst.run, 'gamma')}",
+        "worst / best": f"{'>' if math.isinf(most.median) else ''}{ratio:.1f}" if 0 < ratio < math.inf else "unknown",
+        "γ that reach it": f"{sum(math.isfinite(cost_to(c, target).median) for c in curves)} of {len(curves)}",
+        "run_ids": " ".join(run_ids_of(curves)),
     }

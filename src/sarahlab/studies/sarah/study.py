@@ -3,10 +3,8 @@
 from sarahlab.analysis.study import FigureSet, Study
 from sarahlab.studies.sarah import designs
 from sarahlab.studies.sarah.claims import CLAIMS
-from sarahlab.studies.sarah.coverage import add_coverage
-from sarahlab.studies.sarah.failure_map import add_failure_map
+from sarahlab.studies.sarah.exhibits import add_coverage, add_failure_map, add_separation
 from sarahlab.studies.sarah.figures import draw_paper
-from sarahlab.studies.sarah.separation import add_separation
 from sarahlab.studies.sarah.table1 import draw_table1
 
 STUDY = Study(

@@ -7,24 +7,34 @@ from pathlib import Path
 
 import pandas as pd
 
-from sarahlab.analysis.canvas import panels
-from sarahlab.analysis.claims.conditions import outside_its_theorem
-from sarahlab.analysis.claims.verdict import Verdict, judge_exponent
-from sarahlab.analysis.comparison.drawing import add_comparison
+from sarahlab.analysis.claims.claim import Verdict, judge_exponent
+from sarahlab.analysis.claims.vacuous_cases import outside_its_theorem
 from sarahlab.analysis.comparison.standings import named_comparison
 from sarahlab.analysis.comparison.tables import headline
-from sarahlab.analysis.convergence import CurveStyle, draw_curves
-from sarahlab.analysis.costs import COMPONENTS, Cost, costs_to_tolerance, exponents, plot_costs, run_ids, times_epsilon
+from sarahlab.analysis.costs import (
+    COMPONENTS,
+    BestSteps,
+    Cost,
+    at_best_steps,
+    cost_to,
+    costs_to_tolerance,
+    exponents,
+    plot_costs,
+    run_ids,
+    times_epsilon,
+)
 from sarahlab.analysis.curves import Curve, build_curves, run_ids_of
-from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.experiments import Sweep, Variant, missing_notes
 from sarahlab.analysis.labels import chosen_settings, setting
 from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
+from sarahlab.analysis.plots.canvas import panels
+from sarahlab.analysis.plots.comparisons import add_comparison
+from sarahlab.analysis.plots.convergence import CurveStyle, draw_curves
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.analysis.style import literal, look
-from sarahlab.analysis.variants import Sweep, Variant, missing_notes
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, is_known
-from sarahlab.studies.sarah.best_steps import BestSteps, at_best_steps
 from sarahlab.studies.sarah.designs import TABLE1, TABLE1_COMPARED, TABLE1_RATES, TABLE1_STEPS
 from sarahlab.tracking.query import RunSource
 
@@ -104,7 +114,7 @@ def _grid_row(problem: str, best: Curve, tries: Sequence[Curve]) -> dict[str, st
         "problem": problem,
         "method": look(best.run).label,
         "best setting": ", ".join(settings) + edge,
-        f"passes to ‖∇F‖² ≤ {EPSILON:.0e}": str(best.passes_to(EPSILON)),
+        f"passes to ‖∇F‖² ≤ {EPSILON:.0e}": str(cost_to(best, EPSILON)),
         "final ‖∇F‖²": f"{best.median_at(math.inf):.1e}",
         "final F": f"{_final_objective(best):.4f}",
         "run_ids": " ".join(run_ids_of(tries)),

@@ -6,23 +6,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.conditions import understated_L
-from sarahlab.analysis.claims.expectations import expectation, sampled_expectation
+from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Picture, judge_range
+from sarahlab.analysis.claims.expectations import bracket, expectation, sampled_expectation
 from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.steps import bracket
-from sarahlab.analysis.claims.verdict import Case, Evidence, judge_range
-from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.claims.vacuous_cases import understated_L
+from sarahlab.analysis.experiments import Sweep
 from sarahlab.analysis.labels import problem_key, problem_names
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.analysis.style import literal, series_style
-from sarahlab.analysis.variants import Sweep
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import is_known
 from sarahlab.studies.sarah import designs, probes
-from sarahlab.studies.sarah.claims.inequalities import descent
-from sarahlab.studies.sarah.claims.methods import runs_as
+from sarahlab.studies.sarah.claims.inequalities import descent, runs_as
 from sarahlab.studies.sarah.probes import BOUNDARY, DESCENT_EXCESS
 
 if TYPE_CHECKING:
@@ -118,7 +115,7 @@ STEP_SIZE_BOUND = Claim(
         and run.sampling == "uniform"
         and is_known(run.eta * run.eta_theory * run.m)
     ),
-    unmet=understated_L,
+    unmet_conditions=understated_L,
     sweep=Sweep(
         (designs.BOUNDARY,),
         axes=("algo", "dataset", "problem", "problem.mu", "m", "eta"),

@@ -7,24 +7,20 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
+from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Picture, Verdict
 from sarahlab.analysis.claims.expectations import expected_cost
 from sarahlab.analysis.claims.power_laws import PowerLawFit, judge_power_law
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
-from sarahlab.analysis.costs import COMPONENTS, Cost, costs_to_tolerance
-from sarahlab.analysis.designs import Design
-from sarahlab.analysis.grouping import grouped
+from sarahlab.analysis.costs import COMPONENTS, Cost, at_best_steps, costs_to_tolerance
+from sarahlab.analysis.experiments import Experiment, Sweep
 from sarahlab.analysis.labels import configuration_names
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.analysis.style import look, series_style
-from sarahlab.analysis.variants import Sweep
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, Status, is_known
 from sarahlab.studies.sarah import designs
-from sarahlab.studies.sarah.best_steps import at_best_steps
-from sarahlab.studies.sarah.claims.inequalities import unmet_conditions
-from sarahlab.studies.sarah.claims.methods import not_at_the_bound, runs_as
+from sarahlab.studies.sarah.claims.inequalities import not_at_the_bound, runs_as, unmet_conditions
 from sarahlab.studies.sarah.claims.scaling import ROOT_N, theorems_cost
 
 if TYPE_CHECKING:
@@ -132,20 +128,20 @@ def _judge_upper_bound(selection: Selection) -> Judgement:
     return Judgement(cases)
 
 
-def _of_sarah(name: str, chain: str, design: Design, shared: bool) -> Claim:
+def _of_sarah(name: str, chain: str, design: Experiment, shared: bool) -> Claim:
     return Claim(
         name=name,
         title=f"The first hit on {chain}: SARAH reaches ε at a cost of order √n/ε",
         statement=f"On {chain}, SARAH's cost at its theoretical step until an iterate first reaches ε grows as √n/ε.",
         applies=lambda run: runs_as(run, "sarah") and _is_on(shared, run),
-        unmet=_short_or_off_the_bound,
+        unmet_conditions=_short_or_off_the_bound,
         sweep=Sweep((design,), _AXES),
         judge=_judge_at_the_theoretical_step,
         picture=_first_hit_picture,
     )
 
 
-def _of_gd(name: str, title: str, design: Design, shared: bool) -> Claim:
+def _of_gd(name: str, title: str, design: Experiment, shared: bool) -> Claim:
     return Claim(
         name=name,
         title=title,

@@ -5,16 +5,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement
-from sarahlab.analysis.claims.conditions import outside_its_theorem, understated_L, unknown_gap, unknown_optimum
-from sarahlab.analysis.claims.emptiness import unaudited_case, with_change_lost, with_gap_lost, without_steps
+from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement
 from sarahlab.analysis.claims.expectations import Expectation, expectation
-from sarahlab.analysis.claims.rounding import OF_A_VALUE, rounding_of_gap
-from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Evidence
+from sarahlab.analysis.claims.samples import OF_A_VALUE, Sample, rounding_of_gap, samples
+from sarahlab.analysis.claims.vacuous_cases import (
+    outside_its_theorem,
+    unaudited_case,
+    understated_L,
+    unknown_gap,
+    unknown_optimum,
+    with_change_lost,
+    with_gap_lost,
+    without_steps,
+)
 from sarahlab.analysis.curves import resolution
 from sarahlab.analysis.statistics import MIN_SAMPLES
 from sarahlab.core.probe import Probe
+from sarahlab.core.quantities import same_value
 from sarahlab.core.run import Run
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Statistic, is_known
 from sarahlab.studies.sarah import designs, probes
@@ -106,7 +113,7 @@ class Inequality:
     held_to: str
     statistic: Statistic  # of the left side
     sides: Callable[[Sample, Expect], Sides]
-    lacks: Callable[[Run], str]
+    missing_data: Callable[[Run], str]
     covers: Callable[[Run], bool] = lambda run: True
     own_probes: tuple[Probe, ...] = ()
 
@@ -119,8 +126,8 @@ class Inequality:
             title=self.title,
             statement=self.statement,
             applies=lambda run: self.speaks_of(run) and is_general_evidence(run),
-            lacks=self.lacks,
-            unmet=unmet_conditions,
+            missing_data=self.missing_data,
+            unmet_conditions=unmet_conditions,
             probes=(probes.DESCENT, probes.EXACT_MOMENTS, probes.EXACT_SPIKE, *self.own_probes),
             judge=lambda selection: Judgement([self.case(sample) for sample in samples(selection)]),
             picture=pictures.ratios,
@@ -155,7 +162,7 @@ LEMMA1 = Inequality(
     held_to="sarah",
     statistic=DESCENT_EXCESS,
     sides=descent,
-    lacks=lacks_step,
+    missing_data=lacks_step,
 )
 THEOREM1 = Inequality(
     name="theorem1",
@@ -164,7 +171,7 @@ THEOREM1 = Inequality(
     held_to="sarah",
     statistic=AVERAGE_GRADIENT,
     sides=_average_gradient,
-    lacks=lacks_lower_bound,
+    missing_data=lacks_lower_bound,
     covers=lambda run: not run.b > 1,
 )
 THEOREM2 = Inequality(
@@ -174,7 +181,7 @@ THEOREM2 = Inequality(
     held_to="sarah",
     statistic=AVERAGE_GRADIENT,
     sides=_average_gradient,
-    lacks=lacks_lower_bound,
+    missing_data=lacks_lower_bound,
     covers=lambda run: run.b > 1,
 )
 THEOREM3 = Inequality(
@@ -184,7 +191,7 @@ THEOREM3 = Inequality(
     held_to="sarahpp",
     statistic=AVERAGE_GRADIENT,
     sides=_average_gradient,
-    lacks=lacks_lower_bound,
+    missing_data=lacks_lower_bound,
 )
 THEOREM4 = Inequality(
     name="theorem4",
@@ -193,7 +200,17 @@ THEOREM4 = Inequality(
     held_to="sarahpp",
     statistic=FINAL_OBJECTIVE,
     sides=_linear_rate,
-    lacks=lacks_strong_convexity,
+    missing_data=lacks_strong_convexity,
 )
 INEQUALITIES = (LEMMA1, THEOREM1, THEOREM2, THEOREM3, THEOREM4)
 CLAIMS = [inequality.claim() for inequality in INEQUALITIES]
+
+
+def runs_as(run: Run, algorithm: str) -> bool:
+    """Whether it ran that algorithm's code, or a user's that asks to be held to its claims."""
+    return run.algo_builtin == algorithm if run.algo_builtin else run.held_to == algorithm
+
+
+def not_at_the_bound(run: Run) -> str:
+    """A cost is claimed for the theorem's step. A shorter one is within the theorem, and dearer."""
+    return unmet_conditions(run) or ("" if same_value(run.eta, run.eta_theory) else "the step is not the theorem's")

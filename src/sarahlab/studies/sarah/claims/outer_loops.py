@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement
-from sarahlab.analysis.claims.emptiness import with_gap_lost, without_steps
+from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Verdict
 from sarahlab.analysis.claims.expectations import expectation
-from sarahlab.analysis.claims.rounding import rounding_of
-from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
+from sarahlab.analysis.claims.samples import Sample, rounding_of, samples
+from sarahlab.analysis.claims.vacuous_cases import with_gap_lost, without_steps
 from sarahlab.analysis.selection import Selection
 from sarahlab.core.run import Run
 from sarahlab.core.schema import COST, FINAL_GRADIENT, ITERATION_COUNT, Metric, is_known
-from sarahlab.studies.sarah.claims.inequalities import doubting_few_samples, lacks_strong_convexity, unmet_conditions
-from sarahlab.studies.sarah.claims.methods import runs_as
+from sarahlab.studies.sarah.claims.inequalities import (
+    doubting_few_samples,
+    lacks_strong_convexity,
+    runs_as,
+    unmet_conditions,
+)
 
 
 class Loop(NamedTuple):
@@ -111,7 +113,7 @@ class LoopBound:
     false_version: str
     has_its_budget: Callable[[Run], bool]
     case: Callable[[Sample, float, bool], Case]  # given ‖∇F(w_0)‖², and whether to judge the false version
-    lacks: Callable[[Run], str] = _lacks
+    missing_data: Callable[[Run], str] = _lacks
 
     def claim(self, is_control: bool) -> Claim:
         return Claim(
@@ -119,8 +121,8 @@ class LoopBound:
             title=f"Control, which must fail: {self.false_version}" if is_control else self.title,
             statement=f"The test of {self.name}, against a false bound." if is_control else self.statement,
             applies=self._applies,
-            lacks=self.lacks,
-            unmet=unmet_conditions,
+            missing_data=self.missing_data,
+            unmet_conditions=unmet_conditions,
             judge=lambda runs: Judgement([self._judged(runs, sample, is_control) for sample in samples(runs)]),
             picture=pictures.ratios,
             needs_every_case=False,
@@ -161,7 +163,7 @@ BOUNDS = [
         false_version="the bound on SARAH++'s total cost holds without its κ",
         has_its_budget=lambda run: _has_only(run, run.tol, run.max_passes) and run.tol > 0,
         case=_cost_case,
-        lacks=_lacks_a_rate,
+        missing_data=_lacks_a_rate,
     ),
 ]
 CLAIMS = [bound.claim(is_control) for is_control in (False, True) for bound in BOUNDS]

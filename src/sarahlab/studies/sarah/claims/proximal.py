@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sarahlab.analysis.claims.conditions import unknown_gap
 from sarahlab.analysis.claims.samples import Sample
+from sarahlab.analysis.claims.vacuous_cases import unknown_gap
 from sarahlab.core.probe import Probe, Repetition, Samples, Setup
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Statistic, is_known
@@ -45,7 +45,7 @@ THEOREM = Inequality(
     held_to="proxsarah",
     statistic=WEIGHTED_MAPPING,
     sides=_sides,
-    lacks=_lacks,
+    missing_data=_lacks,
     own_probes=(Probe(applies=_can_be_weighed, sample=_weighted_mapping),),
 )
 CLAIMS = [THEOREM.claim()]

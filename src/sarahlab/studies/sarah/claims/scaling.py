@@ -7,23 +7,19 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.crossings import crossing_costs
+from sarahlab.analysis.claims.claim import Claim, Evidence, Judgement, Picture, Verdict
 from sarahlab.analysis.claims.expectations import expected_cost
 from sarahlab.analysis.claims.power_laws import PowerLawFit, cases_costs, judge_upper_law
 from sarahlab.analysis.claims.samples import initial_gap
-from sarahlab.analysis.claims.verdict import Evidence, Verdict
-from sarahlab.analysis.costs import COMPONENTS, INVERSE_EPSILON, Cost, Size, plot_costs, run_ids
-from sarahlab.analysis.grouping import grouped
-from sarahlab.analysis.matching import Conditions, satisfies
-from sarahlab.analysis.selection import Selection
+from sarahlab.analysis.costs import COMPONENTS, INVERSE_EPSILON, Cost, Size, crossing_costs, plot_costs, run_ids
+from sarahlab.analysis.experiments import Sweep
+from sarahlab.analysis.selection import Conditions, Selection, satisfies
 from sarahlab.analysis.style import PALETTE
-from sarahlab.analysis.variants import Sweep
+from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, is_known
 from sarahlab.studies.sarah import designs
-from sarahlab.studies.sarah.claims.inequalities import lacks_lower_bound
-from sarahlab.studies.sarah.claims.methods import not_at_the_bound, runs_as
+from sarahlab.studies.sarah.claims.inequalities import lacks_lower_bound, not_at_the_bound, runs_as
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,7 +104,7 @@ def _has_sarahs_loops(run: Run) -> bool:
     return runs_as(run, "sarah") and is_known(run.m) and is_known(run.b) and Metric.INITIAL_OBJECTIVE in run.final
 
 
-_claim = partial(Claim, lacks=lacks_lower_bound, unmet=not_at_the_bound, sweep=SWEEP)
+_claim = partial(Claim, missing_data=lacks_lower_bound, unmet_conditions=not_at_the_bound, sweep=SWEEP)
 _AVERAGE = "the cost until the average of ‖∇F‖² over all iterates is at most ε grows no faster than"
 _ONE_PASS = {"m": "n", "b": 1}
 CLAIMS = [

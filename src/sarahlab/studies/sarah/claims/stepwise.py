@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sarahlab.analysis.claims.claim import Claim, Judgement, Picture
-from sarahlab.analysis.claims.emptiness import with_change_lost, without_steps
+from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Picture, Verdict
 from sarahlab.analysis.claims.expectations import Expectation, sampled_expectation
-from sarahlab.analysis.claims.rounding import OF_A_VALUE
-from sarahlab.analysis.claims.samples import Sample, samples
-from sarahlab.analysis.claims.verdict import Case, Evidence, Verdict
+from sarahlab.analysis.claims.samples import OF_A_VALUE, Sample, samples
+from sarahlab.analysis.claims.vacuous_cases import with_change_lost, without_steps
 from sarahlab.analysis.selection import Selection
 from sarahlab.analysis.statistics import MEAN_RISK, Estimate, Moments
 from sarahlab.analysis.style import PALETTE, literal
@@ -104,7 +102,7 @@ LEMMA2 = Claim(
     statement="SARAH with η ≤ 1/L on convex components, at every t: "
     "E F(w_{t+1}) ≤ E F(w_t) − (η/2) E‖∇F(w_t)‖² + (η/2)(Lη E‖v₀‖² − E‖v_t‖²). Measured is left less right.",
     applies=lambda run: STEP_EXCESS.mean in run.final and is_general_evidence(run),
-    unmet=_unmet_conditions,
+    unmet_conditions=_unmet_conditions,
     probes=(probes.EACH_STEP,),
     judge=_judge,
     picture=_picture,

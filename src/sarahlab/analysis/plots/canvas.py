@@ -1,0 +1,123 @@
+"""Matplotlib, set up for print: panels to draw on, and writing them as PDF and PNG."""
+
+import colorsys
+import math
+import re
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullLocator
+
+from sarahlab.analysis.style import DASHES, PRINT_WIDTHS, literal
+from sarahlab.core.files import atomic_write
+
+mpl.use("Agg")
+
+STYLE_FILE = Path(__file__).with_name("print.mplstyle")
+
+_print_width: ContextVar[float | None] = ContextVar("print_width", default=None)
+NARROWEST_PANEL = 2.2  # inches
+
+
+@contextmanager
+def sized(size: str | None) -> Iterator[None]:
+    """Every figure drawn meanwhile has this width of print, so that its text need not be scaled."""
+    token = _print_width.set(PRINT_WIDTHS[size] if size else None)
+    try:
+        yield
+    finally:
+        _print_width.reset(token)
+
+
+def arranged(count: int, width: float, columns: int | None = None) -> tuple[int, float]:
+    """The columns, and the width that a panel gets if it would like this one."""
+    columns = columns or min(count, 2 if count <= 4 else 3)
+    if (total := _print_width.get()) is None:
+        return columns, width
+    columns = max(min(columns, int(total / NARROWEST_PANEL)), 1)
+    return columns, total / columns
+
+
+@contextmanager
+def panels(
+    path: Path, count: int = 1, width: float = 3.6, height: float = 2.9, columns: int | None = None
+) -> Iterator[list[Axes]]:
+    """Axes to draw on, which are then saved as PDF and PNG."""
+    columns, fitted = arranged(count, width, columns)
+    width, height = fitted, height * min(max(fitted / width, 0.8), 1.2)
+    rows = math.ceil(count / columns)
+    with mpl.rc_context(fname=STYLE_FILE):
+        figure = Figure(figsize=(width * columns, height * rows), dpi=200, layout="constrained")
+        yield [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+        save(figure, path)
+
+
+def set_title(ax: Axes, text: str, panel_width: float) -> None:
+    ax.set_title(literal(textwrap.fill(text, int(14 * panel_width))))
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Such as 0.1, 1 and 10, with 2 and 5 between them if the range is short."""
+    decades = math.log10(high / low)
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if decades > 1.8 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 5, 7))
+    )
+    axis.set_major_formatter(
+        lambda value, _: f"{value:g}" if decades < 4 or 0.01 <= value <= 100 else power_of_ten(value)
+    )
+    axis.set_minor_locator(NullLocator())
+
+
+def power_of_ten(value: float) -> str:
+    """Such as 1e4 and 3e-7."""
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.0e}")
+
+
+def shade(colour: str, position: int, count: int) -> Any:
+    """From light to dark around a colour, where dashes alone cannot tell an algorithm's curves apart."""
+    if count <= len(DASHES):
+        return colour
+    hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
+    light, dark = colorsys.hls_to_rgb(hue, 0.68, 0.6), colorsys.hls_to_rgb(hue, 0.07, saturation)
+    return LinearSegmentedColormap.from_list("shades", [light, to_rgb(colour), dark])(position / (count - 1))
+
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWER = re.compile(r"\$\\mathdefault\{([\d.]+(?:\\times10)?)\^\{(-?\d+)\}\}\$")
+
+
+class _PlainPowers(LogFormatterSciNotation):
+    """Matplotlib's labels for a log axis, as text such as 2×10⁻³ in place of typeset maths."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        label = super().__call__(x, pos)
+        power = _POWER.fullmatch(label)
+        return power[1].replace(r"\times", "×") + power[2].translate(_RAISED) if power else label
+
+
+def save(figure: Figure, path: Path) -> None:
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if type(axis.get_major_formatter()) is LogFormatterSciNotation:
+            axis.set_major_formatter(_PlainPowers())
+        if type(axis.get_minor_formatter()) is LogFormatterSciNotation:
+            axis.set_minor_formatter(_PlainPowers())
+    FigureCanvasAgg(figure)
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)  # or each format would be laid out again
+    with atomic_write(path.with_suffix(".png")) as stream:
+        figure.savefig(stream, format="png", pil_kwargs={"compress_level": 3})
+    FigureCanvasPdf(figure)
+    with atomic_write(path.with_suffix(".pdf")) as stream:
+        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})

@@ -1,0 +1,192 @@
+"""Files of arrays: NumPy's .npy and .npz, MATLAB's .mat, and Matrix Market. Nothing is unpickled."""
+
+import math
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.values import Labels, quoted
+from sarahlab.data.options import DataOptions
+from sarahlab.data.readers.text import opener_of
+from sarahlab.data.sheet import RowGatherer, Sheet, check_size
+
+SPARSE_PARTS = {"data", "indices", "indptr", "row", "col", "offsets", "coords", "shape", "format", "_is_array"}
+BLOCK_CELLS = 2**22
+MAX_NAMED = 12  # arrays in one message
+Shapes = Mapping[str, tuple[int, ...]]
+
+
+@contextmanager
+def unreadable(path: Path, kind: str) -> Iterator[None]:
+    try:
+        yield
+    except (SarahLabError, MemoryError):
+        raise
+    except Exception as error:  # a library can fail in any way on a damaged file
+        if "allow_pickle" in str(error) or "Python objects" in str(error):
+            raise SarahLabError(
+                f"{path} holds pickled objects, which are not read as they can run code. Save a sparse X with "
+                "scipy.sparse.save_npz, and y with numpy.save for dataset.labels_path; save text as y.astype(str)"
+            ) from None
+        raise SarahLabError(f"{path} is not a readable {kind}: {first_line(error)}") from None
+
+
+def check_archive(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        check_size(path, size=sum(member.file_size for member in archive.infolist()))
+
+
+def read_npy(path: Path, options: DataOptions) -> Sheet:
+    with unreadable(path, ".npy file"):
+        return _sheet(path, np.load(path, mmap_mode="r", allow_pickle=False))
+
+
+def read_npz(path: Path, options: DataOptions) -> Sheet:
+    with unreadable(path, ".npz file"):
+        check_archive(path)
+        with np.load(path, allow_pickle=False) as archive:
+            shapes = {name: _stated_shape(path, archive, name) for name in archive.files}
+            if not {"data", "shape"} <= shapes.keys():
+                return _from_arrays(path, shapes, archive.__getitem__, options)
+            shapes = {name: shape for name, shape in shapes.items() if name not in SPARSE_PARTS}
+            shapes["X"] = tuple(map(int, archive["shape"]))
+            check_size(path, *shapes["X"])
+            return _from_arrays(path, shapes, lambda n: _sparse(path, archive) if n == "X" else archive[n], options)
+
+
+def _stated_shape(path: Path, archive: Any, name: str) -> tuple[int, ...]:
+    formats = np.lib.format
+    with archive.zip.open(f"{name}.npy") as stream:
+        read = formats.read_array_header_1_0 if formats.read_magic(stream) == (1, 0) else formats.read_array_header_2_0
+        shape, _, dtype = read(stream)
+    if dtype.hasobject and name.casefold() in ("x", "y", "arr_0"):
+        archive[name]  # which raises
+    check_size(path, size=math.prod(shape) * dtype.itemsize)
+    return shape
+
+
+def _sparse(path: Path, archive: Any) -> Any:
+    if "format" in archive and np.asarray(archive["format"]).astype(str) != "csr":
+        return sp.load_npz(path)
+    return sp.csr_array((archive["data"], archive["indices"], archive["indptr"]), tuple(archive["shape"]))
+
+
+def read_mat(path: Path, options: DataOptions) -> Sheet:
+    with path.open("rb") as stream:
+        if stream.read(10) == b"MATLAB 7.3":
+            raise SarahLabError(f"{path} is of MATLAB's v7.3, which is not read; in MATLAB, save it again with '-v7'")
+    with unreadable(path, ".mat file"), warnings.catch_warnings(action="ignore"):
+        variables = scipy.io.whosmat(path, appendmat=False)
+        for name, shape, kind in variables:
+            check_size(path, max(shape, default=0), size=0 if kind in ("sparse", "logical") else 8 * math.prod(shape))
+            if kind == "struct" and len(variables) == 1:
+                raise SarahLabError(f"{path} holds the struct {name}; in MATLAB, use save(FILE, '-struct', '{name}')")
+        shapes = {name: shape for name, shape, kind in variables if kind != "struct"}
+        return _from_arrays(path, shapes, lambda name: _mat_variable(path, name), options)
+
+
+def _mat_variable(path: Path, name: str) -> Any:
+    value = scipy.io.loadmat(path, appendmat=False, variable_names=[name])[name]
+    is_cell_array = not sp.issparse(value) and value.dtype == object
+    return np.array([str(cell.item()) if cell.size else "" for cell in value.ravel()]) if is_cell_array else value
+
+
+def read_matrix_market(path: Path, options: DataOptions) -> Sheet:
+    with unreadable(path, "Matrix Market file"):
+        with opener_of(path)(path, "rb") as stream:
+            lines = (line for line in iter(lambda: stream.readline(2**20), b"") if line.strip()[:1] not in b"%")
+            sizes = list(map(int, next(lines).split()))
+        check_size(path, *sizes[:3])
+        check_size(path, size=8 * math.prod(sizes) if len(sizes) == 2 else 0)
+        with opener_of(path)(path, "rb") as stream:
+            return _sheet(path, scipy.io.mmread(stream))
+
+
+def _from_arrays(path: Path, shapes: Shapes, load: Callable[[str], Any], options: DataOptions) -> Sheet:
+    """A matrix, and perhaps a vector of labels, by their names or else by their shapes."""
+    shapes = {name: shape for name, shape in shapes.items() if math.prod(shape) > 1 or name.casefold() == "x"}
+    if len(shapes) == 1:
+        return _sheet(path, load(next(iter(shapes))))
+    matrices = _named(shapes, "x") or [name for name, shape in shapes.items() if _length(shape) is None]
+    if options.labels_path and len(matrices) == 1:
+        return _sheet(path, load(matrices[0]))
+
+    matrix, vector = _matrix_and_labels(path, shapes, matrices, options.label)
+    X, labels = load(matrix), _as_labels(load(vector))
+    is_turned = X.shape[0] != len(labels)
+    sheet = _sheet(path, X.T if is_turned else X)
+    sheet.labels, sheet.label_source = labels, f"the array {quoted(vector)}"
+    if is_turned or X.shape[0] == X.shape[-1] > 1:
+        samples = "columns" if is_turned else "rows"
+        sheet.notices.append(f"the samples are taken to be the {samples} of {quoted(matrix)}")
+    if unused := [quoted(name) for name in shapes if name not in (matrix, vector)]:
+        sheet.notices.append(f"the arrays {', '.join(unused[:MAX_NAMED])} are not used")
+    return sheet
+
+
+def _matrix_and_labels(path: Path, shapes: Shapes, matrices: list[str], label: object) -> tuple[str, str]:
+    """The names of the one matrix and the one vector that fit together."""
+    vectors = [name for name in shapes if name not in matrices and _length(shapes[name])]
+    wanted = _named(shapes, "y" if label is None else str(label))
+    if wanted or label is not None:
+        vectors = [name for name in vectors if name in wanted]
+    pairs = [(X, y) for X in matrices for y in vectors if _length(shapes[y]) in shapes[X][:2]]
+    if len(pairs) == 1:
+        return pairs[0]
+    held = ", ".join(f"{quoted(name)} {shape}" for name, shape in list(shapes.items())[:MAX_NAMED]) or "no array"
+    choices = dict.fromkeys(f"dataset.label={y}" for _, y in pairs)
+    advice = f"set {' or '.join(choices)}" if len(choices) > 1 else "save the matrix as X and a vector of labels as y"
+    raise SarahLabError(f"{path} must hold one matrix with a label for each sample, but it holds {held}; {advice}")
+
+
+def _named(shapes: Shapes, wanted: str) -> list[str]:
+    return [name for name in shapes if name.casefold() == wanted.casefold()]
+
+
+def _length(shape: tuple[int, ...]) -> int | None:
+    """Of a vector, which may be a row or a column."""
+    return max(shape) if len(shape) <= 2 and math.prod(shape) == max(shape, default=0) else None
+
+
+def _as_labels(vector: Any) -> Labels:
+    labels = np.asarray(vector.toarray() if sp.issparse(vector) else vector).ravel()
+    if labels.dtype.kind == "S":
+        return np.char.decode(labels, errors="backslashreplace")
+    return labels.astype(np.float64 if labels.dtype.kind in "iuf" else str)
+
+
+def _sheet(path: Path, X: Any) -> Sheet:
+    """A lone vector is one column, which may hold labels."""
+    if X.ndim and _length(X.shape) and X.dtype.kind in "bUS":
+        labels = _as_labels(X)
+        return Sheet(path, sp.csr_array((len(labels), 0)), labels=labels)
+    X = X.reshape(-1, 1) if X.ndim == 1 else X
+    if X.ndim != 2 or X.dtype.kind not in "biuf":
+        raise SarahLabError(f"{path} must hold a matrix of real numbers, not {X.dtype} of shape {X.shape}")
+    check_size(path, X.shape[0], X.shape[1], size=0 if sp.issparse(X) else X.nbytes)
+    gatherer = RowGatherer(path)
+    if sp.issparse(X):
+        gatherer.add(_canonical(path, X))
+    else:
+        step = max(BLOCK_CELLS // max(X.shape[1], 1), 1)
+        for first in range(0, X.shape[0], step):
+            gatherer.add(sp.csr_array(np.asarray(X[first : first + step], np.float64)))
+    return Sheet(path, gatherer.finish())
+
+
+def _canonical(path: Path, X: Any) -> sp.csr_array:
+    if X.format in ("csr", "csc"):
+        X.check_format()
+    entries, matrix = X.nnz, sp.csr_array(X)
+    matrix.sum_duplicates()
+    if matrix.nnz < entries and X.format != "dia":
+        raise SarahLabError(f"{path}: a row of the matrix repeats an index")
+    return matrix

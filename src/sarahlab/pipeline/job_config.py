@@ -1,0 +1,149 @@
+"""A job's config, checked as far as is possible without its data."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import names_in
+from sarahlab.core.files import default_choices, shipped_config
+from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
+from sarahlab.core.schema import MAX_OBJECTIVE, TARGET_PARAMS
+from sarahlab.data.options import DataOptions
+from sarahlab.pipeline.plugins import is_builtin, load
+from sarahlab.pipeline.target import Target
+from sarahlab.solvers import settings
+from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.algorithms import ALGORITHMS, find
+from sarahlab.solvers.solve import read_audit, read_mode, read_spacing
+
+SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
+KEYS = (
+    *SETTINGS,
+    "algo",
+    "dataset",
+    "problem",
+    "tracking",
+    "seed",
+    "repeats",
+    "audit",
+    "checkpoint_every",
+    "force",
+    "compile",
+    "check",
+    *TARGET_PARAMS,
+    "optimize",
+)
+# A primary config that was written for release 0.1 lacks these.
+_MAY_BE_ABSENT: dict[str, object] = {"compile": "auto", "check": True, "target_metric": "auto"}
+_MAY_BE_ABSENT |= dict.fromkeys(("target", MAX_OBJECTIVE, "optimize"))
+REPEATS = size_up_to(10**6)
+
+
+@dataclass(frozen=True)
+class JobConfig:
+    config: Mapping[str, Any]
+    algo_name: str
+    algo_target: str  # empty for a built-in algorithm that is chosen by name
+    algorithm: Algorithm
+    typed: dict[str, Any]  # the algorithm's settings and budgets, as typed
+    problem_name: str
+    problem_target: str
+    problem_options: dict[str, Any]
+    data: DataOptions | None  # None for a problem that takes no data
+    seed: int
+    repeats: int
+    experiment: str
+    compile: str | bool
+    check: bool
+    target: Target | None
+    overrides: tuple[str, ...] = ()  # from which a launcher composes it again
+
+    @property
+    def builtin(self) -> str | None:
+        """The built-in algorithm whose code this is. Its config may give it any name."""
+        return self.algorithm.name if ALGORITHMS.get(self.algorithm.name) is self.algorithm else None
+
+    @property
+    def ignores_its_dataset(self) -> bool:
+        """Whether data were chosen for a problem that takes none."""
+        usual = shipped_config("config")["dataset"] | shipped_config(f"dataset/{default_choices()['dataset']}")
+        return self.data is None and any(value != usual.get(key) for key, value in self.config["dataset"].items())
+
+    @staticmethod
+    def algorithm_of(config: Mapping[str, Any]) -> Algorithm:
+        name, target, _ = _split("algo", config)
+        return find(load(target).code if target else name)
+
+    @classmethod
+    def read(cls, config: Mapping[str, Any], overrides: Sequence[str] = ()) -> Self:
+        config = {**config, **{key: value for key, value in _MAY_BE_ABSENT.items() if key not in config}}
+        for key in config.keys() - KEYS:
+            raise SarahLabError(f"{key} is not a setting; {suggest(key, KEYS)}")
+        for key in sorted(set(KEYS) - config.keys() - {*SETTINGS}):
+            raise SarahLabError(f"{key} cannot be removed; leave out ~{key} to have its default")
+        for group in ("algo", "dataset", "problem", "tracking"):
+            if not isinstance(config.get(group), Mapping):
+                raise SarahLabError(f"{group} must be a group of options, not {config.get(group)}")
+        algo_name, algo_target, algo_options = _split("algo", config["algo"])
+        algorithm = cls.algorithm_of(config["algo"])
+        typed = algo_options | {key: config[key] for key in SETTINGS if config.get(key) is not None}
+        settings.check(algorithm, typed)
+
+        problem_name, problem_target, problem_options = _split("problem", config["problem"])
+        takes_data = _check_problem(problem_name, problem_target, problem_options)
+        read_spacing(config["checkpoint_every"], n=1)
+        if config["audit"] != "auto":
+            read_audit(config["audit"])
+        for switch in ("force", "check"):
+            if not isinstance(config[switch], bool):
+                raise SarahLabError(f"{switch}={config[switch]}: {switch} must be true or false")
+        for key in sorted(config["tracking"].keys() - {"experiment"}):
+            raise SarahLabError(f"tracking.{key} is not a setting; MLFLOW_TRACKING_URI chooses the store")
+        experiment = config["tracking"].get("experiment")
+        if experiment is None or not 0 < len(str(experiment).strip()) <= 250:
+            raise SarahLabError("tracking.experiment must be a name of 1 to 250 characters")
+        return cls(
+            config,
+            algo_name,
+            algo_target,
+            algorithm,
+            typed,
+            problem_name,
+            problem_target,
+            problem_options,
+            DataOptions.read(config["dataset"]) if takes_data else None,
+            read_seed("seed", config["seed"]),
+            int(REPEATS.of("repeats", config["repeats"])),
+            str(experiment),
+            read_mode(config["compile"]),
+            config["check"],
+            Target.read(config),
+            tuple(overrides),
+        )
+
+
+def _split(group: str, config: Mapping[str, Any]) -> tuple[str, str, dict[str, Any]]:
+    options = {key: value for key, value in config.items() if value is not None}
+    target = str(options.pop("_target_", ""))
+    name = str(options.pop("name", target.rpartition(".")[2]))
+    if not name or (group == "problem" and not target):
+        raise SarahLabError(f"the {group}'s config needs a _target_, such as my_module.my_{group}")
+    return name, target, options
+
+
+def _check_problem(name: str, target: str, options: Mapping[str, Any]) -> bool:
+    """Returns whether the problem is built from a data set, which it is if it takes X and y."""
+    try:
+        signature = inspect.signature(load(target).code)
+        takes_data = list(signature.parameters)[:2] == ["X", "y"]
+        data = (None, None) if takes_data else ()
+        signature.bind(*data, **options)
+    except TypeError as error:
+        raise SarahLabError(f"problem={name} {error}") from None
+    if is_builtin(target):
+        for key, value in options.items():
+            if not isinstance(value, bool) and not names_in(f"problem.{key}", value):
+                NON_NEGATIVE.of(f"problem.{key}", value)
+    return takes_data

@@ -1,0 +1,135 @@
+"""Jobs on Hydra's launchers, which may run them in other processes or on other machines."""
+
+import io
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.plugins import Plugins
+from hydra.core.utils import JobReturn
+from hydra.types import HydraContext, TaskFunction
+from omegaconf import DictConfig
+from tqdm import tqdm
+
+from sarahlab.core.files import make_dir, outputs_dir
+from sarahlab.core.probe import Probe
+from sarahlab.pipeline.overrides import Overrides
+from sarahlab.tracking.record import Origin
+
+if TYPE_CHECKING:  # imported late, so that --help waits neither for numba nor for MLflow
+    from sarahlab.pipeline.job import Job
+    from sarahlab.pipeline.job_config import JobConfig
+
+ORIGIN: ContextVar[Origin] = ContextVar("origin")  # for our sweeper, which Hydra cannot hand it
+SILENT_JOB = "silent"  # the name of a job that does not announce its end
+OF = "_of_"  # in the name of any other, which may name a log file
+PLAN = "SARAHLAB_PLAN"  # in the config of a job of our sweeper
+
+SECONDS_BETWEEN_LOOKS = 0.25
+_LAYOUT = "{n_fmt}/{total_fmt} jobs |{bar}| {elapsed} spent, {remaining} left"
+
+
+class HydraSweep:
+    """The jobs that a command line asks for, and the means to compose and launch these or any others."""
+
+    def __init__(self, context: HydraContext, task: TaskFunction, config: DictConfig, jobs: list[list[str]]) -> None:
+        from sarahlab.pipeline.composer import Composer
+
+        self.jobs, self.origin = jobs, ORIGIN.get()
+        self._task, self._config, self._composer = task, config, Composer(context.config_loader)
+        self._context = HydraContext(cast(ConfigLoader, self._composer), context.callbacks)
+        self._sizes_its_batches = config.hydra.launcher.get("batch_size") == "auto"
+
+    @property
+    def named_experiment(self) -> str | None:
+        return self._config.hydra.runtime.choices.get("experiment")
+
+    @property
+    def at_equal(self) -> list[str]:
+        return list(self._config.hydra.sweeper.get("at_equal") or [])
+
+    def config_of(self, overrides: Overrides) -> "JobConfig":
+        return self._composer.job_config(self._config, overrides)
+
+    def launch(self, jobs: Sequence["Job"], silently: bool = False) -> list[Any]:
+        """Returns the outcome or the error of each."""
+        if self._sizes_its_batches:
+            # joblib sends Hydra's whole state with each batch, which takes as long as tracking a run.
+            self._config.hydra.launcher.batch_size = str(min(max(len(jobs) // (16 * (os.cpu_count() or 1)), 1), 8))
+        launcher = Plugins.instance().instantiate_launcher(self._context, self._task, self._config)
+        names = [SILENT_JOB if silently else f"{place}{OF}{len(jobs)}" for place in range(1, len(jobs) + 1)]
+        named = [
+            [*job.spec.overrides, f"hydra.job.name={name}", f"++hydra.job.env_set.{PLAN}='{job.plan}'"]
+            for job, name in zip(jobs, names, strict=True)
+        ]
+        with nullcontext() if silently else _progress_bar(self.origin.sweep, len(jobs)):
+            return [_result_or_error(job) for job in launcher.launch(named, initial_job_idx=0)]
+
+
+# Hydra has no way to hand its sweeper an object. A command that chooses the jobs itself leaves its function here.
+TAKEN_OVER_BY: ContextVar[Callable[[HydraSweep], None] | None] = ContextVar("taken_over_by", default=None)
+
+
+def run_sweep(asked: HydraSweep, probes: Callable[[], Sequence[Probe]]) -> None:
+    if take_over := TAKEN_OVER_BY.get():
+        take_over(asked)
+        return
+    configs = list(map(asked.config_of, asked.jobs))
+    from sarahlab.pipeline.batch import Runner  # late, so that a mistake does not wait for MLflow to load
+
+    Runner(probes(), asked.origin, asked.launch).run(configs).report(asked.origin)
+
+
+def _result_or_error(job: JobReturn) -> Any:
+    try:
+        with redirect_stderr(io.StringIO()):  # Hydra prints a line of its own before it raises
+            return job.return_value
+    except Exception as error:
+        return error
+
+
+@contextmanager
+def _progress_bar(sweep: str, jobs: int) -> Iterator[None]:
+    """On a terminal. In a log, each job prints a line instead, and a single job has a bar over its passes.
+
+    Workers may be on other machines, so each finished job adds a byte to a file.
+    """
+    if jobs == 1 or not sys.stderr.isatty():
+        yield
+        return
+    tally, is_over = _tally(sweep), threading.Event()
+    make_dir(tally.parent)
+    with tally.open("wb") as stream, tqdm(total=jobs, bar_format=_LAYOUT, smoothing=0, leave=False) as bar:
+
+        def follow() -> None:
+            while not is_over.wait(SECONDS_BETWEEN_LOOKS):
+                bar.n = min(os.fstat(stream.fileno()).st_size, jobs)
+                bar.refresh()
+
+        follower = threading.Thread(target=follow, daemon=True)
+        follower.start()
+        try:
+            yield
+        finally:
+            is_over.set()
+            follower.join()
+            tally.unlink(missing_ok=True)
+
+
+def has_a_bar(sweep: str) -> bool:
+    return _tally(sweep).exists()
+
+
+def count_a_job(sweep: str) -> None:
+    with suppress(OSError), os.fdopen(os.open(_tally(sweep), os.O_WRONLY | os.O_APPEND), "wb") as stream:
+        stream.write(b".")
+
+
+def _tally(sweep: str) -> Path:
+    return outputs_dir() / ".locks" / f"progress-{sweep}"

@@ -1,0 +1,130 @@
+"""Hydra's overrides: expanding grids into jobs, quoting what its grammar would refuse, and rewording its errors."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, cast
+
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, QuotedString
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.files import OWN_CONFIG_DIR, config_dir
+
+MAX_JOBS = 100_000
+
+_OTHER_NAMES = {"lr": "eta", "learning_rate": "eta", "step_size": "eta", "epochs": "passes", "batch_size": "b"}
+
+Overrides = Sequence[str]  # of one job
+Grid = Mapping[str, Any]  # by key, its values in Hydra's grammar
+
+
+def expand(
+    params: Grid | None, grids: Sequence[Grid] | None, typed: Sequence[str] = (), loader: ConfigLoader | None = None
+) -> list[list[str]]:
+    """The overrides of each job in the union of the grids, which all share ``params``.
+
+    What was typed replaces a grid's values for that key. ``loader`` answers ``glob(*)``.
+    """
+    parser = OverridesParser.create(config_loader=loader)
+    jobs: list[list[str]] = []
+    for grid in grids or [{}]:
+        listed = [f"{key}={'null' if values is None else values}" for key, values in {**(params or {}), **grid}.items()]
+        by_key = {override.get_key_element(): override for override in parser.parse_overrides([*listed, *typed])}
+        axes = [[f"{key}={value}" for value in _values(override)] for key, override in by_key.items()]
+        if len(jobs) + math.prod(map(len, axes)) > MAX_JOBS:
+            raise SarahLabError(f"a sweep may have at most {MAX_JOBS:,} jobs")
+        jobs += map(list, itertools.product(*axes))
+    return jobs
+
+
+def _values(override: Override) -> list[str]:
+    if not override.is_sweep_override():
+        return [override.get_value_element_as_str()]
+    if not override.is_discrete_sweep():
+        raise SarahLabError(f"{override.input_line}: a grid needs a list of values; an interval needs Optuna's sweeper")
+    return list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
+
+
+def quoted(argument: str) -> str:
+    """Quote a value that Hydra's grammar would refuse, such as ``1/(2*L)`` or a path with accents."""
+    key, equals, value = argument.partition("=")
+    if key == "+experiment":  # the habit from other Hydra projects
+        return argument[1:]
+    if not equals or argument.startswith("-") or re.match(r"['\"\[{]|(range|choice|glob|sort|shuffle)\(", value):
+        return argument
+    if key == "tracking.experiment" and re.fullmatch(r"[\d._]+", value):  # or 2024.10 would become 2024.1
+        return f"{key}={_in_quotes(value)}"
+    if key.startswith("dataset.") and key.endswith("path") and "," in value and Path(value).is_file():
+        return f"{key}={_in_quotes(value)}"
+    try:
+        parse(argument)
+    except HydraException:
+        return f"{key}={','.join(map(_in_quotes, re.split(r',(?![^()]*[)])', value)))}"
+    return argument
+
+
+def _in_quotes(text: str) -> str:
+    return "'" + text.replace("'", "\\'") + "'"
+
+
+def one_line(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, SarahLabError):
+        return text
+    if isinstance(error, MissingConfigException) and error.options and error.missing_cfg_file:
+        group, _, name = error.missing_cfg_file.rpartition("/")
+        return f"{group}={name} is unknown; {suggest(name, error.options)}"
+    if match := re.search(r"Could not override '([^']*)'", text):
+        from sarahlab.pipeline.job_config import KEYS
+
+        if "." in match[1]:
+            return f"{match[1]} is not an option of the chosen {match[1].partition('.')[0]}; --cfg job lists them"
+        return f"{match[1]} is not a setting; {_nearest_key(match[1], KEYS)}"
+    if match := re.search(r"Ambiguous value for argument '(.*)'", text):
+        return f"{match[1]} lists several values: add -m to sweep over them, or quote one as in \"key='a,b'\""
+    if getattr(error, "override", None):
+        return f"cannot read {getattr(error, 'override', '')}: write key=value, quoted if need be as in \"key='a b'\""
+    return " ".join(line.strip() for line in text.split("\n\n")[0].splitlines()[:4])
+
+
+def _nearest_key(name: str, keys: Sequence[str]) -> str:
+    """An option of a group is easily typed without it."""
+    for group in ("algo", "problem"):
+        files = (file for folder in (OWN_CONFIG_DIR.get(), config_dir()) for file in folder.glob(f"{group}/*.yaml"))
+        if any(re.search(rf"^{re.escape(name)}:", file.read_text(errors="replace"), re.MULTILINE) for file in files):
+            return f"did you mean {group}.{name}?"
+    return f"did you mean {_OTHER_NAMES[name]}?" if name in _OTHER_NAMES else suggest(name, keys)
+
+
+def replaced(overrides: Overrides, values: Mapping[str, object]) -> list[str]:
+    kept = [override for override in overrides if key_of(override) not in values]
+    return [*kept, *(quoted(f"++{key}={value}") for key, value in values.items())]
+
+
+def key_of(override: str) -> str:
+    return override.partition("=")[0].lstrip("+")
+
+
+@cache
+def parse(override: str) -> Override:
+    return OverridesParser.create().parse_override(override)
+
+
+def listed_in(override: str) -> list[str]:
+    """The values of one such as ``m=[0.5n,n]``."""
+    values = parse(override).value()
+    if not isinstance(values, list) or not values:
+        raise SarahLabError(f"{override}: list the values to tune over, as in m=[0.5n,n,2n]")
+    texts = (value.text if isinstance(value, QuotedString) else str(value) for value in values)
+    return list(dict.fromkeys(texts))
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))

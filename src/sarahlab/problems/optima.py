@@ -1,0 +1,261 @@
+"""F* of a convex linear model with a bound on its error, by Newton's method. It shares no code with the solvers."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sp
+from scipy.sparse.linalg import LinearOperator, cg
+
+from sarahlab.core.arrays import Vector
+from sarahlab.kernels.rows import Matrix
+from sarahlab.problems.base import Optimum, is_composite, proximal_term_of
+from sarahlab.problems.linear import LinearProblem
+from sarahlab.problems.proximal import OwnTerm, Penalty, ProximalTerm, prox
+
+MAX_ITERATIONS = 200  # of Newton's method
+USEFUL_GAP = 1e-8  # of F at the start; a looser certificate would cut every curve short
+
+
+class Expansion(NamedTuple):
+    """Of the smooth part of F at one point."""
+
+    gradient: Vector
+    hessian: Any  # an array, or a LinearOperator where that would be too large
+    diagonal: Vector
+
+
+class Expandable(Protocol):
+    d: int
+    l2: float
+    mu: float
+
+    @property
+    def lower_bound(self) -> float | None: ...
+
+    def objective(self, w: Vector) -> float: ...
+
+    def expansion(self, w: Vector) -> Expansion: ...
+
+    def rounding_at(self, w: Vector) -> tuple[float, float]:
+        """How far rounding can move the value of F there, and the norm of its gradient."""
+
+
+MODEL_ACCURACY = 1e-3  # by which each Newton step lowers the model's residual
+MAX_MODEL_STEPS = {"array": 30_000, "operator": 1000}
+PATIENCE = 3  # steps that may fail to halve the gap once F no longer falls
+
+
+def proximal_newton(problem: Expandable, term: ProximalTerm) -> Optimum | None:
+    w = prox(term, np.zeros(problem.d), 1.0)
+    value = start = problem.objective(w)
+    best, best_gap, stalls = Optimum(value, w, math.inf), math.inf, 0
+    for _ in range(MAX_ITERATIONS):
+        local = problem.expansion(w)
+        rounding = 4 * np.finfo(float).eps * max(abs(value), 1e-10 * abs(start))
+        gap = duality_gap(problem, term, w, local.gradient)
+        has_halved = gap < best_gap / 2
+        if gap < best_gap:
+            best, best_gap = Optimum(value, w, max(gap, 0.0) + problem.rounding_at(w)[0]), gap
+        if gap <= rounding:
+            break
+        goal = _minimise_model(local, term, w)
+        decrease = float(local.gradient @ (w - goal)) + term.value(w) - term.value(goal)
+        stalls = stalls + 1 if decrease <= rounding and not has_halved else 0
+        if stalls == PATIENCE and isinstance(term, OwnTerm) and best.error < math.inf:
+            break  # a gap that stays open shows a ψ that is not convex
+        if stalls == PATIENCE:
+            return best if best.error <= USEFUL_GAP * abs(start) else Optimum.uncertified(value, w)
+        step, trial = 1.0, goal
+        while not problem.objective(trial) <= value - 1e-4 * step * decrease + rounding and step > 1e-20:
+            step /= 2
+            trial = w + step * (goal - w)
+        w, value = trial, problem.objective(trial)
+    return best if best.error <= USEFUL_GAP * abs(start) else None
+
+
+def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, gradient: Vector) -> float:
+    """F(w) less the dual objective at the losses' slopes, which bounds F(w) − F*. Infinite if that point is no use.
+
+    Write F = loss + g, with g = ψ + l2‖w‖²/2, and u = −∇loss(w). The gap is then g(w) + g*(u) − uᵀw.
+    """
+    u = problem.l2 * w - gradient
+
+    def gain(point: Vector) -> float:
+        """Its maximum is g*(u)."""
+        return float(u @ point) - term.value(point) - problem.l2 / 2 * float(point @ point)
+
+    if problem.l2 > 0:
+        return gain(prox(term, u / problem.l2, 1 / problem.l2)) - gain(w)
+    if not isinstance(term, Penalty):
+        return math.inf
+    excess = prox(term._replace(radius=math.inf), u, 1.0)  # of u over l1
+    if term.radius < math.inf:
+        return term.radius * float(np.linalg.norm(excess)) - gain(w)
+    if term.l1 == 0 or problem.lower_bound is None:
+        return math.inf
+
+    # Scale the slopes until g* is finite. The dual objective is concave, and at no slopes at least the lower bound.
+    scale = term.l1 / (term.l1 + float(np.abs(excess).max()))
+    at_the_slopes = problem.objective(w) + gain(w)
+    return (1 - scale) * (at_the_slopes - problem.lower_bound) - gain(w)
+
+
+def _minimise_model(local: Expansion, term: ProximalTerm, w: Vector) -> Vector:
+    """ψ plus the quadratic expansion, by accelerated proximal steps that restart when they turn uphill."""
+    steps = _step_sizes(local, term)
+    point, ahead, age, first = w, w, 0, 0.0
+    for count in range(MAX_MODEL_STEPS["array" if isinstance(local.hessian, np.ndarray) else "operator"]):
+        following = prox(term, ahead - steps * (local.gradient + local.hessian @ (ahead - w)), steps)
+        pull = (following - ahead) / steps
+        residual = float(pull @ (following - ahead))
+        first = first if count else residual
+        if residual <= MODEL_ACCURACY**2 * first:
+            break
+        age = 0 if pull @ (following - point) < 0 else age + 1
+        point, ahead = following, following + age / (age + 3) * (following - point)
+    return following
+
+
+def _step_sizes(local: Expansion, term: ProximalTerm) -> Any:
+    """One for each coordinate where ψ treats them apart, and else one for all."""
+    largest = local.diagonal.max() or 1.0
+    is_separable = isinstance(term, Penalty) and term.radius == math.inf
+    scales = 1 / np.maximum(local.diagonal, 1e-12 * largest) if is_separable else 1 / largest
+    vector, stretch = np.random.default_rng(0).standard_normal(local.diagonal.size), 1.0
+    for _ in range(30):
+        vector = np.sqrt(scales) * (local.hessian @ (np.sqrt(scales) * vector / (np.linalg.norm(vector) or 1.0)))
+        stretch = max(float(np.linalg.norm(vector)), 1.0)
+    return scales / (1.1 * stretch)
+
+
+CRITERION = 1e-15  # on ‖∇F‖², the paper's
+MAX_DIRECT_FEATURES = 512
+BLOCK = 4096  # rows that are copied at once
+EPSILON = float(np.finfo(float).eps)
+
+
+class ConvexLinearProblem(LinearProblem):
+    convex = True
+
+    @abstractmethod
+    def _derivatives(self, margins: Vector) -> tuple[Vector, Vector]:
+        """φ′ and φ″ at every margin."""
+
+    def optimum(self) -> Optimum | None:
+        return self.newton_optimum
+
+    @cached_property
+    def newton_optimum(self) -> Optimum | None:
+        """It can take seconds, so a caller that has kept it may assign it."""
+        return proximal_newton(self, proximal_term_of(self)) if is_composite(self) else _newton(self)
+
+    def expansion(self, w: Vector) -> Expansion:
+        """The Hessian is Xᵀ diag(φ″) X/n + λI."""
+        slopes, curvatures = self._derivatives(self.X @ w)
+        gradient, weights = self.X.T @ slopes / self.n + self.l2 * w, curvatures / self.n
+        if self.d > MAX_DIRECT_FEATURES:
+            operator = LinearOperator(
+                (self.d, self.d), lambda v: self.X.T @ (weights * (self.X @ v)) + self.l2 * v, dtype=np.float64
+            )
+            return Expansion(gradient, operator, (self.X * self.X).T @ weights + self.l2)
+        hessian = self.l2 * np.eye(self.d)
+        for block in self._weighted_rows(weights):
+            hessian += block.T @ block
+        return Expansion(gradient, hessian, hessian.diagonal())
+
+    def hessian_root(self, w: Vector) -> Vector:
+        """R with RᵀR the Hessian, from the rows themselves. Forming the Hessian loses twice as many digits."""
+        root = np.sqrt(self.l2) * np.eye(self.d)
+        for block in self._weighted_rows(self._derivatives(self.X @ w)[1] / self.n):
+            root = np.linalg.qr(np.vstack([root, block]), mode="r")
+        return root
+
+    def rounding_at(self, w: Vector) -> tuple[float, float]:
+        """A margin errs by the size of its terms, which is far above its own where they cancel."""
+        slopes, curvatures = self._derivatives(self._margins(w, self.X))
+        of_value, of_gradient = 0.0, np.zeros(self.d)
+        for rows, block in self._blocks():
+            terms = self._margins(np.abs(w), abs(block))
+            of_value += float(np.sum(np.abs(slopes[rows]) * terms))
+            of_gradient += (abs(block).T @ (np.abs(slopes[rows]) + curvatures[rows] * terms)).ravel()
+        return EPSILON / 2 * of_value / self.n, EPSILON * float(np.linalg.norm(of_gradient)) / self.n
+
+    def _blocks(self) -> Iterator[tuple[slice, Matrix]]:
+        for first in range(0, self.n, BLOCK):
+            yield slice(first, first + BLOCK), self.X[first : first + BLOCK]
+
+    def _weighted_rows(self, weights: Vector) -> Iterator[Vector]:
+        for rows, block in self._blocks():
+            yield (block.toarray() if sp.issparse(block) else block) * np.sqrt(weights[rows, None])
+
+
+def _newton(problem: ConvexLinearProblem) -> Optimum | None:
+    w, previous = np.zeros(problem.d), np.inf
+    value = start = problem.objective(w)
+    for _ in range(MAX_ITERATIONS):
+        local = problem.expansion(w)
+        norm_sq, direction = float(local.gradient @ local.gradient), _newton_direction(local)
+        decrement = float(local.gradient @ direction)
+        rounding = 4 * EPSILON * max(abs(value), 1e-10 * start)  # F* can be 0
+        if decrement <= USEFUL_GAP * abs(start):
+            rounding = max(rounding, problem.rounding_at(w)[0])
+        if decrement <= rounding and _is_nearly_singular(local):
+            direction = _careful_direction(problem, w, local)
+            decrement = float(local.gradient @ direction)
+        # Go on past the criterion until rounding stops the progress.
+        if decrement <= rounding and (norm_sq >= previous / 4 or norm_sq < 1e-30):
+            return _as_optimum(problem, w, local, start, rounding)
+        step = 1.0
+        while not (trial := problem.objective(w - step * direction)) <= value - 1e-4 * step * decrement + rounding:
+            step /= 2
+            if step < 1e-20:
+                return None
+        w, value, previous = w - step * direction, trial, norm_sq
+    return None
+
+
+def _as_optimum(
+    problem: ConvexLinearProblem, w: Vector, local: Expansion, start: float, rounding: float
+) -> Optimum | None:
+    """Only strong convexity bounds the error. A small gradient or decrement does not: a long flat valley has both."""
+    value, norm = problem.objective(w), float(np.linalg.norm(local.gradient))
+    of_value, of_gradient = problem.rounding_at(w)
+    error = (norm + of_gradient) ** 2 / (2 * problem.mu) + of_value if problem.mu > 0 else np.inf
+    if error <= (USEFUL_GAP * abs(start) if norm**2 <= CRITERION else 2 * rounding):
+        return Optimum(value, w, error)
+    # A huge feature, such as a time stamp, keeps the gradient's rounding large. Judge each entry by its scale.
+    is_flat = np.sum(local.gradient**2 / np.maximum(local.diagonal, 1e-300)) <= rounding
+    return Optimum.uncertified(value, w) if is_flat or norm**2 <= CRITERION or problem.mu == 0 else None
+
+
+def _newton_direction(local: Expansion) -> Vector:
+    if not isinstance(local.hessian, np.ndarray):
+        return np.asarray(cg(local.hessian, local.gradient, rtol=1e-4, maxiter=2000)[0])
+    scale = _unit_diagonal(local)  # least squares copes with l2 = 0
+    solution = scipy.linalg.lstsq(local.hessian * np.outer(scale, scale), scale * local.gradient, cond=1e-14)[0]
+    return np.asarray(scale * solution)
+
+
+def _is_nearly_singular(local: Expansion) -> bool:
+    if not isinstance(local.hessian, np.ndarray):
+        return False
+    scale = _unit_diagonal(local)
+    rank = np.linalg.matrix_rank(local.hessian * np.outer(scale, scale), rtol=1e-13, hermitian=True)
+    return bool(rank < np.count_nonzero(local.diagonal))
+
+
+def _careful_direction(problem: ConvexLinearProblem, w: Vector, local: Expansion) -> Vector:
+    """It also follows the directions that look flat in the Hessian, and are only nearly so."""
+    scale = _unit_diagonal(local)
+    inverse = scipy.linalg.pinv(problem.hessian_root(w) * scale, rtol=4 * EPSILON * np.sqrt(problem.n))
+    return np.asarray(scale * (inverse @ (inverse.T @ (scale * local.gradient))))
+
+
+def _unit_diagonal(local: Expansion) -> Vector:
+    """The scales that give the Hessian one, which keeps unscaled features solvable."""
+    return 1 / np.sqrt(np.where(local.diagonal > 0, local.diagonal, 1.0))

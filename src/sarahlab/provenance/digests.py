@@ -1,0 +1,115 @@
+"""Short names for content. Code is named by what it says to Python, so comments, docstrings and layout do not count."""
+
+import ast
+import hashlib
+import json
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+from sarahlab.core.files import PACKAGE
+
+# The engine: all of the package that computes a run's numbers, but for the built-in algorithms. Each of those is known
+# by its own code, as a user's is. The data's own digest stands in for the readers.
+ALGORITHMS_DIR = PACKAGE / "solvers/algorithms"
+SOLVER_SOURCE = (
+    *("kernels", "userjit", "problems", "solvers", "core/arrays.py", "core/values.py"),
+    *("pipeline/measure.py", "pipeline/scoring.py", "pipeline/target.py"),
+)
+
+
+def digest(value: object) -> str:
+    """Of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def solver_version() -> str:
+    return package_digest(*SOLVER_SOURCE)
+
+
+def solver_modules() -> list[str]:
+    """A few digits for each module of the solvers, by which two versions can be compared."""
+    return [module[:6] for module in _module_digests(*SOLVER_SOURCE)]
+
+
+@cache
+def package_digest(*parts: str) -> str:
+    """Of the named modules and subpackages of sarahlab."""
+    return digest(_module_digests(*parts))
+
+
+@cache
+def _module_digests(*parts: str) -> list[str]:
+    files: list[Path] = []
+    for part in parts:
+        path = PACKAGE / part
+        files += sorted(path.rglob("*.py")) if path.is_dir() else [path]
+    return [module_digest(file) for file in files if not file.is_relative_to(ALGORITHMS_DIR)]
+
+
+def files_digest(target: str, sources: Iterable[bytes]) -> str:
+    """Of a function or a class: which one it is, and the files that it draws on."""
+    return digest([target, list(map(source_digest, sources))])
+
+
+@cache
+def builtin_files_digest() -> str:
+    return files_digest("", (file.read_bytes() for file in sorted(ALGORITHMS_DIR.glob("*.py"))))
+
+
+def module_digest(file: Path) -> str:
+    return source_digest(file.read_bytes())
+
+
+def parse(source: bytes) -> ast.Module | None:
+    """None if it is not valid Python."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(source)
+    except (SyntaxError, ValueError):
+        return None
+
+
+@cache
+def source_digest(source: bytes) -> str:
+    tree = parse(source)
+    return digest(source.hex() if tree is None else _spelled_out(tree))
+
+
+@cache
+def acts_on_import(source: bytes) -> bool:
+    """Whether a module does more than define names, as ``np.random.seed(1)`` does. No object shows such an effect."""
+    return not all(map(_only_defines, (parse(source) or ast.Module([], [])).body))
+
+
+def _only_defines(statement: ast.stmt) -> bool:
+    match statement:
+        case ast.Import() | ast.ImportFrom() | ast.FunctionDef() | ast.ClassDef() | ast.Expr(ast.Constant()):
+            return True
+        case ast.If(ast.Compare(ast.Name("__name__"), [ast.Eq()], [ast.Constant("__main__")]), _, []):
+            return True
+        case ast.Assign([ast.Name()]) | ast.AnnAssign(ast.Name()):
+            return not any(isinstance(node, ast.Call) for node in ast.walk(statement))
+    return False
+
+
+def _spelled_out(node: object) -> str:
+    """Like ``ast.dump``, but the same under every version of Python, as empty fields are left out."""
+    if isinstance(node, list):
+        return f"[{','.join(_spelled_out(item) for item in node if not _is_docstring(item))}]"
+    if isinstance(node, ast.Constant):
+        return repr(node.value)
+    if isinstance(node, ast.AST):
+        fields = (f"{name}={_spelled_out(value)}" for name, value in ast.iter_fields(node) if value and name != "ctx")
+        return f"{type(node).__name__}({','.join(fields)})"
+    return repr(node)
+
+
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant) and isinstance(node.value.value, str)

@@ -1,0 +1,230 @@
+"""A digest of a user's live functions and classes, with all the values that they use.
+
+That is what numba freezes into machine code. It is taken from the objects and not from their files, so it also sees a
+constant that was computed at import, code typed into a notebook, and a module that was edited after it was loaded.
+"""
+
+import dis
+import hashlib
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, is_dataclass
+from functools import cached_property, partial, reduce
+from itertools import pairwise
+from pathlib import Path
+from types import CodeType, FunctionType, GenericAlias, MethodType, ModuleType
+
+import numpy as np
+import scipy.sparse as sp
+
+from sarahlab.core.files import PACKAGE, is_library
+from sarahlab.provenance.digests import ALGORITHMS_DIR, digest, module_digest
+
+_PLAIN = bool | int | float | complex | str | bytes | range | np.generic | Path | None
+_RANDOM = {"random", "rand", "randn", "random_array", "default_rng", "RandomState", "Generator", "rvs"}
+_RANDOM |= {"shuffle", "resample", "secrets", "urandom", "time", "perf_counter"}
+# Through these a function reaches values that its code does not name.
+_BACK_DOORS = {
+    "globals",
+    "eval",
+    "exec",
+    "environ",
+    "getenv",
+    "__import__",
+    "import_module",
+    "modules",
+    "__subclasses__",
+}
+_BOOKKEEPING = {"__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__new__", "__getnewargs__"}
+_LIBRARIES = ("numba", "numpy", "scipy", "sklearn", "torch", *sys.stdlib_module_names)
+
+
+class _NoDigest(Exception):
+    """A value is of a kind whose content we cannot name."""
+
+
+def user_code_digest(objects: Iterable[object]) -> str | None:
+    """None if they use a value that has no digest."""
+    try:
+        return digest([_describe(each, ()) for each in objects if not _is_known_by_name(each)])
+    except (_NoDigest, ValueError):  # a closure's variable may not be set yet
+        return None
+
+
+def is_ours_or_a_librarys(value: object) -> bool:
+    """Of a module, a function or a class. This package's source has a digest of its own.
+
+    What a library makes of a user's values, such as a ``partial``, is the user's: the library has no name for it.
+    """
+    if isinstance(value, ModuleType):
+        top = value.__name__.partition(".")[0]
+        is_installed = top in _LIBRARIES and is_library(getattr(value, "__file__", None) or np.__file__)
+        return sys.modules.get(value.__name__) is value and (top == "sarahlab" or is_installed)
+    if not callable(value):
+        return False
+    if isinstance(value, FunctionType) and Path(value.__code__.co_filename).is_relative_to(PACKAGE):
+        return True
+    homes = ["numpy", "scipy.special"] if isinstance(value, np.ufunc) else [getattr(value, "__module__", None) or ""]
+    return any(is_ours_or_a_librarys(module) and _has(module, value) for module in map(sys.modules.get, homes))
+
+
+def _is_known_by_name(value: object) -> bool:
+    """The built-in algorithms are not: the engine's digest leaves them out, so that one's edit costs no other a run."""
+    if isinstance(value, FunctionType) and Path(value.__code__.co_filename).is_relative_to(ALGORITHMS_DIR):
+        return False
+    return is_ours_or_a_librarys(value)
+
+
+def _has(module: object, value: object) -> bool:
+    for name in (getattr(value, "__qualname__", ""), getattr(value, "__name__", "")):
+        found = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)
+        if found is value or getattr(found, "py_func", None) is value:
+            return True
+    return False
+
+
+def names_in_code(code: CodeType) -> list[str]:
+    """The globals and attributes that it names, in its inner functions too."""
+    inner = [name for const in code.co_consts if isinstance(const, CodeType) for name in names_in_code(const)]
+    return list(dict.fromkeys([*code.co_names, *inner]))
+
+
+def names_used_by(function: object, seen: tuple[object, ...] = ()) -> set[str]:
+    """Those in a function and in the user's functions that it names."""
+    if not isinstance(function, FunctionType) or function in seen or is_ours_or_a_librarys(function):
+        return set()
+    names = names_in_code(function.__code__)
+    used = [function.__globals__.get(name) for name in names]
+    used += [vars(module).get(name) for module in used if isinstance(module, ModuleType) for name in names]
+    return set(names).union(*(names_used_by(value, (*seen, function)) for value in used))
+
+
+def may_draw_by_itself(function: object) -> bool:
+    """Whether it names a source of randomness, or uses a value that we cannot see into, such as a generator."""
+    return bool(names_used_by(function) & _RANDOM) or user_code_digest([function]) is None
+
+
+def _describe(value: object, enclosing: tuple[object, ...]) -> object:
+    """The value as JSON. ``enclosing`` holds what is being described, as functions may refer to each other."""
+    value = getattr(value, "py_func", value)  # the source of a jitted helper
+    if isinstance(value, _PLAIN) or _is_a_librarys_type_hint(value):
+        return repr(value)
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+    if _is_known_by_name(value) or any(value is outer for outer in enclosing):
+        return [getattr(value, "__module__", None), getattr(value, "__name__", None)]
+    if isinstance(value, FunctionType):
+        return _describe_function(value, (*enclosing, value))
+    parts = _parts(value)
+    if not isinstance(value, type | ModuleType | cached_property | classmethod | staticmethod):
+        parts.append(getattr(value, "__dict__", None) or None)  # such as attributes that were set on a subclass of dict
+    return [_describe(part, (*enclosing, value)) for part in parts]
+
+
+def _is_a_librarys_type_hint(value: object) -> bool:
+    """Such as NDArray[float], which the annotations of an inner function name."""
+    return isinstance(value, GenericAlias) and is_ours_or_a_librarys(value.__origin__)
+
+
+def _parts(value: object) -> list[object]:
+    if isinstance(value, tuple | list):
+        return [type(value), *value]
+    if isinstance(value, dict):
+        return [type(value), getattr(value, "default_factory", None), *value.items()]
+    if isinstance(value, ModuleType):
+        return [item for item in vars(value).items() if item[0] == "__getattr__" or not item[0].startswith("__")]
+    if isinstance(value, sp.sparray | sp.spmatrix):
+        matrix = value.tocsr()
+        return [matrix.shape, matrix.data, matrix.indices, matrix.indptr]
+    if isinstance(value, type):
+        own = [base for base in value.__mro__ if not is_ours_or_a_librarys(base)]
+        members = [item for base in own for item in vars(base).items() if _matters(*item)]
+        return [value.__module__, value.__qualname__, type(value), *value.__bases__, *members]
+    if isinstance(value, property | classmethod | staticmethod):
+        return [value.fget if isinstance(value, property) else value.__func__]
+    if isinstance(value, cached_property):
+        return [value.func]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    if is_dataclass(value):
+        return [type(value), *(getattr(value, field.name) for field in fields(value))]
+    raise _NoDigest
+
+
+def _matters(name: str, member: object) -> bool:
+    is_special = name.startswith(("__", "_abc"))
+    is_bookkeeping = is_special and (name in _BOOKKEEPING or not isinstance(member, FunctionType))
+    is_of_named_tuples = name in ("_make", "_replace", "_asdict") or type(member).__name__ == "_tuplegetter"
+    return not is_bookkeeping and not is_of_named_tuples
+
+
+def _describe_function(function: FunctionType, enclosing: tuple[object, ...]) -> object:
+    code = function.__code__
+    names = names_in_code(code)
+    if _BACK_DOORS.intersection(names):
+        raise _NoDigest
+    values: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function), *_imported_by(function)]
+    used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
+    used += zip(code.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True)
+
+    # Of a user's module only what the function names can matter, as in `constants.DELTA`, unless it is passed on.
+    whole, modules = _used_whole(code), []
+    while used:
+        name, value = used.pop()
+        if not isinstance(value, ModuleType) or is_ours_or_a_librarys(value) or name in whole:
+            values.append(value)
+        elif value not in modules:
+            modules.append(value)
+            used += [(member, vars(value)[member]) for member in (*names, "__getattr__") if member in vars(value)]
+
+    # A file that uses numba counts too, since it may hold an @overload of the function, which no object leads to.
+    file = Path(code.co_filename)
+    source = module_digest(file) if file.is_file() and b"overload" in file.read_bytes() else None
+    return [_instructions(code), source, [_describe(value, enclosing) for value in values]]
+
+
+def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for inner in (const for const in code.co_consts if isinstance(const, CodeType)):
+        yield from _all_instructions(inner)
+
+
+def _used_whole(code: CodeType) -> set[str]:
+    """The names that are loaded for more than one plain attribute."""
+    return {
+        loading.argval
+        for loading, following in pairwise(_all_instructions(code))
+        if loading.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR")
+        and (following.opname not in ("LOAD_ATTR", "LOAD_METHOD") or following.argval == "__dict__")
+    }
+
+
+def _imported_by(function: FunctionType) -> list[object]:
+    """The user's modules that it imports as it runs. They are imported now, so that a later edit cannot reach it."""
+    modules: list[object] = []
+    instructions = [each for each in _all_instructions(function.__code__) if each.opname != "EXTENDED_ARG"]
+    for place, instruction in enumerate(instructions):
+        if instruction.opname != "IMPORT_NAME":
+            continue
+        level, members, name = (each.argval for each in instructions[place - 2 : place + 1])
+        if level or name.partition(".")[0] not in ("sarahlab", *_LIBRARIES):
+            try:
+                modules.append(__import__(name, function.__globals__, None, members, level))
+            except Exception:  # it may be optional, or fail in any way
+                raise _NoDigest from None
+    return modules
+
+
+def _instructions(code: CodeType) -> list[object]:
+    """They hold neither line numbers nor the docstring."""
+    found: list[object] = [code.co_varnames]
+    for instruction in dis.get_instructions(code):
+        argument = instruction.argval
+        if isinstance(argument, frozenset):  # whose order differs from process to process
+            argument = sorted(map(repr, argument))
+        found.append(
+            _instructions(argument) if isinstance(argument, CodeType) else [instruction.opname, repr(argument)]
+        )
+    return found

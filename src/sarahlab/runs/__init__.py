@@ -1,0 +1,1 @@
+"""Looking after tracked runs: listing, deleting, rerunning and exporting them."""

@@ -1,0 +1,242 @@
+"""Compute tracked runs again from their stored configs, and compare. Nothing is tracked.
+
+A store may be somebody else's, so the code that it names runs only if the user says so.
+"""
+
+import io
+import sys
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import yaml
+
+import sarahlab
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import config_dir, make_dir
+from sarahlab.core.naming import printable
+from sarahlab.core.probe import Probe
+from sarahlab.core.quantities import same_value
+from sarahlab.core.run import Run, RunFacts
+from sarahlab.core.schema import (
+    FINAL_OBJECTIVE,
+    INNER_LOOP_LENGTH,
+    SHARED_SETTINGS,
+    STEP_SIZE,
+    Artifact,
+    Metric,
+    is_known,
+)
+from sarahlab.pipeline.describe import describe
+from sarahlab.pipeline.execute import explain
+from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job_config import JobConfig
+from sarahlab.pipeline.measure import measure
+from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
+from sarahlab.provenance.digests import source_digest
+from sarahlab.runs.browsing import SHOWN_DIGITS, pick
+from sarahlab.runs.packs import is_in_a_pack, readable_copy
+from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.tracking.location import tracking_uri
+from sarahlab.tracking.query import read_run
+from sarahlab.tracking.record import Record, StoredRun, stored_config
+from sarahlab.tracking.store import Store, open_store
+from sarahlab.tracking.sweeps import sweeps_in
+
+
+def rerun_runs(what: str, code: str | None, probes: Sequence[Probe]) -> None:
+    store = open_store(tracking_uri(), create=False)
+    runs = pick(sweeps_in(store), what).finished_runs()
+    with tempfile.TemporaryDirectory(prefix="sarah-lab-source-") as folder:
+        targets = set[str]()
+        for run in runs:  # all are looked at before any is run
+            artifacts = store.artifacts(run.run_id)
+            targets.update(own := outside_targets(stored_config(run.run_id, artifacts)))
+            if own and code == "stored":
+                _unpack_source(run, artifacts, Path(folder))
+        _check_allowed(sorted(targets), code)
+        if code == "stored":
+            CODE_DIR.set(Path(folder))
+        matched = sum(_rerun(store, run, probes) for run in runs)
+    print(f"{matched} of {len(runs)} run(s) matched. Nothing was tracked.")
+    if matched < len(runs):
+        sys.exit(1)
+
+
+def _check_allowed(targets: Iterable[str], code: str | None) -> None:
+    for target in targets:
+        if target.startswith(f"{SCRIPT}."):
+            raise SarahLabError(
+                f"{printable(target.partition('.')[2])} was defined in a script or a notebook, so only that can run it "
+                f"again; the run's artifacts have its source in {Artifact.SOURCE}/"
+            )
+    if code is None and (names := printable(", ".join(targets))):
+        raise SarahLabError(
+            f"this would execute {names}, which is not part of sarah-lab. If you trust it, add --code local for "
+            f"the code in this folder, or --code stored for the copy in the run's artifacts, under {Artifact.SOURCE}/"
+        )
+
+
+def _unpack_source(run: StoredRun, artifacts: Mapping[str, bytes], folder: Path) -> None:
+    sources = {name: content for name, content in artifacts.items() if Path(name).is_relative_to(Artifact.SOURCE)}
+    if not sources:
+        raise SarahLabError(f"run {run.run_id} did not keep its source; --code local takes that in this folder")
+    for name, content in sources.items():
+        if is_in_a_pack():
+            _check_could_be_read(readable_copy(name, content), content, run)
+        file = folder / Path(name).relative_to(Artifact.SOURCE)
+        if file.exists() and source_digest(file.read_bytes()) != source_digest(content):
+            raise SarahLabError(f"these runs were made with several versions of {file.name}; rerun a sweep at a time")
+        make_dir(file.parent)
+        file.write_bytes(content)
+
+
+def _check_could_be_read(copy: Path, content: bytes, run: StoredRun) -> None:
+    """A pack's README invites its reader to look at that copy before trusting the code."""
+    if not copy.is_file() or copy.read_bytes() != content:
+        raise SarahLabError(
+            f"the {printable(copy.name)} of run {run.run_id} is not the one in this pack's {Artifact.SOURCE}/, "
+            "so nothing was executed"
+        )
+
+
+def _rerun(store: Store, run: StoredRun, probes: Sequence[Probe]) -> bool:
+    """Returns whether the result matched."""
+    print(printable(f"{run.run_id[:SHOWN_DIGITS]}  {run.name}"), flush=True)
+    try:
+        repeated = repeat(read_run(run, run.experiment_id), store.artifacts(run.run_id), probes)
+    except Exception as error:
+        print(f"error: {printable(explain(error))}", file=sys.stderr, flush=True)
+        return False
+    print(printable(f"  code: {repeated.code}. data: {repeated.data}. result: {repeated.result}."), flush=True)
+    for remark in repeated.remarks:
+        print(printable(f"  {remark}"), flush=True)
+    return repeated.has_matched
+
+
+ROUNDING = 1e-9  # relative; another machine or library may add numbers up in another order
+SAME = "the same"
+# These follow from w, or are at the mercy of rounding or of the clock.
+_NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Metric.TEST_ACCURACY, Metric.TEST_MSE}
+
+
+class Repeated(NamedTuple):
+    """In words."""
+
+    code: str
+    data: str
+    result: str
+    has_matched: bool
+    remarks: list[str]
+
+
+def outside_targets(config: Mapping[str, Any]) -> list[str]:
+    """All that the config would import and call, unless it is one of our algorithms or problems."""
+    targets = [config[group].get("_target_") for group in ("algo", "problem")]
+    return [str(target) for target in targets if target is not None and str(target) not in _our_targets()]
+
+
+@cache
+def _our_targets() -> set[str]:
+    """A name that merely starts with sarahlab could lead to any module that we import."""
+    named = {yaml.safe_load(file.read_bytes())["_target_"] for file in config_dir().glob("problem/*.yaml")}
+    code = [*(load(target).code for target in named), *(algorithm.function for algorithm in ALGORITHMS.values())]
+    return named | {f"{each.__module__}.{each.__qualname__}" for each in code}
+
+
+def repeat(run: Run, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) -> Repeated:
+    job = Job.resolve(JobConfig.read(stored_config(run.run_id, artifacts)), probes)
+    facts = describe(job)
+    record = Record.of(run.experiment, job.name, facts)
+    measure(job, record, shows_progress=True)
+    code = "; ".join(_changes_of_code(run, facts)) or SAME
+    is_same_data = (run.data_sha256, run.held_out_sha256) == (facts.data_sha256, facts.held_out_sha256)
+    if run.format_version == 1:  # it has no digest of the held-out rows
+        is_same_data = run.data_sha256 == facts.data_sha256
+    result, has_matched = _compare(_outputs(artifacts, run.final), _outputs(record.artifacts, _last_values(record)))
+    remarks = list(_changes_of_settings(run, facts))
+    if code == SAME and is_same_data and not has_matched and (run.algo_code or run.problem_code):
+        remarks.append("Any other file that your code reads was neither kept nor checked.")
+    return Repeated(code, SAME if is_same_data else "changed", result, has_matched, remarks)
+
+
+def _changes_of_code(then: Run, now: RunFacts) -> Iterator[str]:
+    # Earlier formats took other digests of code, and so does another Python.
+    is_comparable = then.format_version > 2 and then.python == now.python
+    if then.release != sarahlab.__version__:
+        yield f"sarah-lab was {then.release} and is {sarahlab.__version__}"
+    elif then.solver_version != now.solver_version or (is_comparable and then.builtin_code != now.builtin_code):
+        yield "sarah-lab's solvers have changed"
+    for target, old, new, old_files in (
+        (now.algo_target, then.algo_code, now.algo_code, then.algo_files and then.algo_files_digest),
+        (now.problem_target, then.problem_code, now.problem_code, then.problem_files and then.problem_files_digest),
+    ):
+        if not target or old == new:
+            continue
+        if is_comparable:
+            yield f"{target} has changed"
+        elif not old_files:
+            yield f"whether {target} has changed cannot be told"
+        elif old_files != load(target).files_digest:
+            yield f"the files of {target} have changed"
+    for library, version in now.versions.items():
+        if library in ("numpy", "scipy", "numba") and then.versions.get(library) != version:
+            yield f"{library} was {then.versions.get(library)} and is {version}"
+
+
+def _changes_of_settings(then: Run, now: RunFacts) -> Iterator[str]:
+    for setting in SHARED_SETTINGS:
+        old, new = getattr(then, setting), getattr(now, setting)
+        if is_known(old) and not same_value(old, new):
+            yield f"{setting} was {old:g} and is {new:g}."
+
+
+class _Outputs(NamedTuple):
+    costs: list[int]  # of the checkpoints
+    values: dict[str, np.ndarray]
+
+
+def _last_values(record: Record) -> dict[str, float]:
+    return {name: value for name, value, _ in record.metrics}
+
+
+def _outputs(artifacts: Mapping[str, bytes], final: Mapping[str, float]) -> _Outputs:
+    try:
+        trace = pd.read_csv(io.BytesIO(artifacts[Artifact.TRACE]), dtype=object).astype(float)  # to the last bit
+        values = {"w": np.asarray(np.load(io.BytesIO(artifacts[Artifact.ITERATE]), allow_pickle=False), dtype=float)}
+        values |= {name: trace[name].to_numpy(dtype=float) for name in trace if name not in _NOT_COMPARED}
+        costs = list(map(int, trace[Metric.GRAD_EVALS]))
+    except (KeyError, ValueError, EOFError):
+        raise SarahLabError(f"its {Artifact.ITERATE} or {Artifact.TRACE} is missing or damaged") from None
+    if FINAL_OBJECTIVE.mean in final:
+        values["the mean objective of the repetitions"] = np.array([final[FINAL_OBJECTIVE.mean]])
+    return _Outputs(costs, values)
+
+
+def _compare(then: _Outputs, now: _Outputs) -> tuple[str, bool]:
+    if (old := then.values["w"].size) != (new := now.values["w"].size):
+        return f"differs: w had {old} entries and has {new}", False
+    if then.costs != now.costs:
+        return f"differs: the checkpoints are others, and the cost was {then.costs[-1]} and is {now.costs[-1]}", False
+    if lost := [name for name in then.values if name not in now.values]:
+        return f"differs: {lost[0]} is no longer there", False
+    distances = {name: _relative_distance(values, now.values[name]) for name, values in then.values.items()}
+    if not any(distances.values()):
+        return "identical", True
+    spelled = " and ".join(f"{name} by {distance:.1e}" for name, distance in distances.items() if distance)
+    if max(distances.values()) <= ROUNDING:
+        return f"matches up to rounding: {spelled} of its size", True
+    return f"differs: {spelled} of its size", False
+
+
+def _relative_distance(old: np.ndarray, new: np.ndarray) -> float:
+    """A logged value is NaN until it is first set."""
+    is_finite = np.isfinite(old) & np.isfinite(new)
+    if not np.array_equal(old[~is_finite], new[~is_finite], equal_nan=True):
+        return np.inf
+    old, new = old[is_finite], new[is_finite]
+    return float(np.abs(old - new).max(initial=0) / (np.abs([old, new]).max(initial=0) or 1.0))

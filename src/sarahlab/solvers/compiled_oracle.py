@@ -1,0 +1,339 @@
+"""The oracle that compiled code sees. It takes a step or a sampled gradient itself, and asks the engine for all else.
+
+The engine says how long nothing is due, so budgets, checkpoints, audits and Ctrl-C are written once, in Python.
+"""
+
+import inspect
+import math
+import zlib
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import TypingError, types
+from numba.experimental import structref
+from numba.extending import (
+    overload,
+    overload_attribute,
+    overload_method,
+    register_jitable,
+)
+
+from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.kernels.jit import ALLOCATING_OPTIONS, SUM_OPTIONS, allocating_kernel
+from sarahlab.kernels.rows import add_row, dot
+from sarahlab.kernels.vectors import assign
+from sarahlab.problems.components import add_batch
+from sarahlab.problems.linear import LinearModel
+from sarahlab.solvers.estimators.lazy import look_ahead
+from sarahlab.userjit.compiler import FreeingCompiler
+from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
+
+# Requests to the engine. Each first brings it up to date.
+UPDATE, PREPARE, BEFORE_STEP, FULL_GRADIENT, OBJECTIVE, SAMPLES, DIVERGED, NEW_LOG = range(8)
+
+# Slots of `counts`. The first three are the run's, and the next four are limits that the engine sets.
+GRAD_EVALS, ITERATIONS, OUTER_LOOPS = 0, 1, 2
+QUIET_EVALS, QUIET_ITERATIONS, MAX_OUTER_LOOPS, MAX_ITERATIONS = 3, 4, 5, 6
+MOVED = 7  # the iterate has changed since the last request
+LENT = 8  # how many samples the engine has just put into `samples`
+# Samples are held for two batch sizes at once: each size, and the batches taken since the last request.
+BATCH, TAKEN, OTHER_BATCH, OTHER_TAKEN = 9, 10, 11, 12
+LOGS = 13  # how many names are logged
+COUNTS = 14
+
+MAX_LOGS = 64
+
+
+class Shared(NamedTuple):
+    counts: Indices
+    w: Vector
+    vector: Vector  # a full gradient coming in, or a point going out; a value comes back in its first entry
+    samples: Indices
+    log_keys: Indices
+    log_values: Vector
+
+
+def log_key(name: str) -> int:
+    return zlib.crc32(name.encode())
+
+
+_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
+_INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
+_helper = register_jitable(**_INLINE["jit_options"])  # type: ignore[arg-type]
+
+
+@structref.register
+class OracleType(types.StructRef):  # type: ignore[misc]
+    def __init__(self, fields: Any) -> None:
+        super().__init__(fields)
+        self.name = f"sarahlab.CompiledOracle{log_key(str(self))}"  # the fields would fill an error message
+
+
+class CompiledOracle(structref.StructRefProxy):  # type: ignore[misc]
+    pass
+
+
+_FIELDS = ("model", "penalty", "weights", "shared", "engine", "size", "generator", "iterate")
+_SAMPLE_FIELDS = ("held", "at", "other", "other_at")  # for each of two batch sizes, its samples and the next of them
+structref.define_proxy(CompiledOracle, OracleType, _FIELDS + _SAMPLE_FIELDS)
+
+
+@allocating_kernel
+def new_oracle(model: Any, penalty: Any, weights: Vector, shared: Shared, engine: int, n: int, generator: Any) -> Any:
+    """The caller keeps the model, the weights, the shared arrays and the engine's callback alive."""
+    none, w = read_only(np.empty(0, np.uint32)), read_only(shared.w.copy())
+    return CompiledOracle(
+        borrowed(model), penalty, borrowed(weights), borrowed(shared), engine, n, generator, w, none, 0, none, 0
+    )
+
+
+@allocating_kernel
+def update_engine(oracle: Any) -> None:
+    _ask(oracle, UPDATE, 0)
+
+
+@register_jitable(**_OPTIONS)
+def _ask(oracle: Any, request: int, argument: int) -> None:
+    if oracle.shared.counts[MOVED]:
+        assign(oracle.shared.w, oracle.iterate)
+    call_python(oracle.engine, request, argument)
+
+
+def _point(oracle: Any, w: Any) -> Any:
+    """w as a contiguous vector of the right length."""
+
+
+@overload(_point, **_INLINE)
+def _typed_point(oracle: Any, w: Any) -> Any:
+    if not isinstance(w, types.Array) or w.ndim != 1 or w.dtype != types.float64:
+        raise TypingError(f"w must be a vector of float64, not {w}")
+
+    def checked(oracle: Any, w: Any) -> Any:
+        if w.size != oracle.shared.w.size:
+            raise SarahLabError("w must have the length oracle.d")
+        return np.ascontiguousarray(w)
+
+    return checked
+
+
+def _as_array(batch: Any) -> Any:
+    """A batch may also be one index, or a list or tuple of them."""
+
+
+@overload(_as_array, **_INLINE)
+def _typed_array(batch: Any) -> Any:
+    if isinstance(batch, types.Integer):
+        return lambda batch: np.full(1, batch)
+    if not isinstance(getattr(batch, "dtype", None), types.Integer) or getattr(batch, "ndim", 1) != 1:
+        raise TypingError(f"a batch must hold whole numbers, not {batch}")
+    return (lambda batch: batch) if isinstance(batch, types.Array) else (lambda batch: np.array(batch))
+
+
+@_helper
+def _rows(oracle: Any, batch: Any) -> Any:
+    rows = _as_array(batch)
+    is_valid = rows.size > 0
+    for i in rows:
+        is_valid &= 0 <= i < oracle.size
+    if not is_valid:
+        raise SarahLabError("a batch must hold whole numbers from 0 to oracle.n - 1")
+    return rows
+
+
+def _fill_gradient(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> Any:
+    """As ``Components.batch_gradient`` does. Returns whether the gradient is finite."""
+
+
+@overload(_fill_gradient, jit_options=SUM_OPTIONS | {"fastmath": {"contract"}}, strict=False)
+def _typed_gradient(model: Any, rows: Any, weights: Any, w: Any, out: Any) -> Any:
+    def of_any_model(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> bool:
+        for j in range(out.size):
+            out[j] = 0.0
+        add_batch(model, rows, weights, w, out)
+        return _is_finite(out)
+
+    def of_a_linear_model(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> bool:
+        total_weight = 0.0
+        for i in rows:
+            total_weight += weights[i] if weights.size else 1.0
+        l2 = total_weight / rows.size * model.l2
+        is_finite = True
+        for j in range(out.size):
+            out[j] = l2 * w[j]
+            is_finite &= abs(out[j]) < math.inf
+        for i in rows:
+            slope = model.loss.slope(dot(model.rows, i, w), model.y[i])
+            add_row(model.rows, i, (weights[i] if weights.size else 1.0) / rows.size * slope, out)
+            is_finite &= abs(slope) < math.inf
+        return is_finite
+
+    return of_a_linear_model if model.instance_class is LinearModel else of_any_model
+
+
+def _prefetch(model: Any, samples: Any, at: int, weights: Vector) -> None:
+    """Start loading the rows of later samples."""
+
+
+@overload(_prefetch, jit_options=SUM_OPTIONS, strict=False)
+def _typed_prefetch(model: Any, samples: Any, at: Any, weights: Any) -> Any:
+    if model.instance_class is LinearModel:
+        return lambda model, samples, at, weights: look_ahead(model, samples, at, weights, weights[:0])
+    return lambda model, samples, at, weights: None
+
+
+@register_jitable(**SUM_OPTIONS)
+def _is_finite(x: Vector) -> bool:
+    total = 0.0
+    for j in range(x.size):
+        total += x[j] * 0.0
+    return total == 0.0
+
+
+for _name, _read in {
+    "n": lambda oracle: oracle.size,
+    "d": lambda oracle: oracle.shared.w.size,
+    "w": lambda oracle: oracle.iterate,
+    "rng": lambda oracle: oracle.generator,
+}.items():
+    overload_attribute(OracleType, _name, **_INLINE)(lambda oracle, read=_read: read)
+
+
+def _method(implementation: Any) -> Any:
+    def find(*_: Any, **__: Any) -> Any:
+        return implementation
+
+    find.__signature__ = inspect.signature(implementation)  # type: ignore[attr-defined]
+    return overload_method(OracleType, implementation.__name__, **_INLINE)(find)
+
+
+@_method
+def sample(oracle: Any, b: int = 1) -> Any:
+    counts = oracle.shared.counts
+    if b != counts[BATCH] or oracle.at + b > oracle.held.size:
+        _hold_samples(oracle, b)
+    at = oracle.at
+    oracle.at = at + b
+    counts[TAKEN] += 1
+    for k in range(at, at + b):
+        _prefetch(oracle.model, oracle.held, k, oracle.weights)
+    return oracle.held[at : at + b]
+
+
+@register_jitable(**_OPTIONS)
+def _hold_samples(oracle: Any, b: int) -> None:
+    counts = oracle.shared.counts
+    if b != counts[BATCH]:
+        oracle.held, oracle.other, oracle.at, oracle.other_at = oracle.other, oracle.held, oracle.other_at, oracle.at
+        counts[BATCH], counts[OTHER_BATCH] = counts[OTHER_BATCH], counts[BATCH]
+        counts[TAKEN], counts[OTHER_TAKEN] = counts[OTHER_TAKEN], counts[TAKEN]
+    if b != counts[BATCH] or oracle.at + b > oracle.held.size:
+        _ask(oracle, SAMPLES, b)
+        oracle.held, oracle.at = read_only(oracle.shared.samples[: counts[LENT]].copy()), 0
+        counts[BATCH] = b
+
+
+@_method
+def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
+    counts, rows = oracle.shared.counts, _rows(oracle, batch)
+    if counts[GRAD_EVALS] + rows.size > counts[QUIET_EVALS] or counts[ITERATIONS] >= counts[QUIET_ITERATIONS]:
+        _ask(oracle, PREPARE, rows.size)
+    point = _point(oracle, w)
+    out = np.empty(point.size)
+    is_finite = _fill_gradient(oracle.model, rows, oracle.weights, point, out)
+    counts[GRAD_EVALS] += rows.size
+    if not is_finite:
+        _ask(oracle, DIVERGED, 0)
+    return out
+
+
+@_method
+def full_gradient(oracle: Any) -> Vector:
+    _ask(oracle, FULL_GRADIENT, 0)
+    return oracle.shared.vector.copy()
+
+
+@overload_method(OracleType, "objective", **_INLINE)
+def _typed_objective(oracle: Any, w: Any, batch: Any = None) -> Any:
+    def of_all(oracle: Any, w: Any, batch: Any = None) -> float:
+        assign(oracle.shared.vector, _point(oracle, w))
+        _ask(oracle, OBJECTIVE, 0)
+        return oracle.shared.vector[0]
+
+    def of_a_batch(oracle: Any, w: Any, batch: Any = None) -> float:
+        rows = _rows(oracle, batch)
+        oracle.shared.samples[: rows.size] = rows  # raises if they do not fit
+        assign(oracle.shared.vector, _point(oracle, w))
+        _ask(oracle, OBJECTIVE, rows.size)
+        return oracle.shared.vector[0]
+
+    return of_all if batch is None or isinstance(batch, types.NoneType | types.Omitted) else of_a_batch
+
+
+@_method
+def prox(oracle: Any, w: Any, eta: float) -> Vector:
+    if not eta >= 0:
+        raise SarahLabError("the step of oracle.prox must be zero or positive")
+    point = _point(oracle, w)
+    moved = np.empty(point.size)
+    assign(moved, point)
+    oracle.penalty.apply_prox(moved, float(eta))
+    return moved
+
+
+@_helper
+def _move(oracle: Any, point: Vector) -> None:
+    copy = np.empty(point.size)
+    assign(copy, point)
+    oracle.iterate = read_only(copy)
+    oracle.shared.counts[MOVED] = 1
+
+
+@_method
+def step(oracle: Any, w: Any) -> None:
+    counts, point = oracle.shared.counts, _point(oracle, w)
+    if counts[ITERATIONS] >= counts[QUIET_ITERATIONS]:
+        _ask(oracle, BEFORE_STEP, 0)
+    _move(oracle, point)
+    counts[ITERATIONS] += 1
+
+
+@_method
+def restart_from(oracle: Any, w: Any) -> None:
+    _move(oracle, _point(oracle, w))
+
+
+@overload_method(OracleType, "log", prefer_literal=True, **_INLINE)
+def _typed_log(oracle: Any, name: Any, value: Any) -> Any:
+    if not isinstance(name, types.StringLiteral):
+        raise TypingError("the name in oracle.log must be written out")
+    key = log_key(name.literal_value)
+
+    def log(oracle: Any, name: str, value: float) -> None:
+        shared, slot = oracle.shared, 0
+        while slot < shared.counts[LOGS] and shared.log_keys[slot] != key:
+            slot += 1
+        if slot == shared.counts[LOGS]:
+            _ask(oracle, NEW_LOG, key)
+        shared.log_values[slot] = value
+
+    return log
+
+
+def _next_loop(oracle: Any, has_begun: Any) -> int:
+    """The next s, or 0 if the budgets allow none."""
+    counts = oracle.shared.counts
+    counts[OUTER_LOOPS] += has_begun[0]
+    has_begun[0] = 1
+    if counts[OUTER_LOOPS] % 65536 == 65535:  # so that Ctrl-C is heard in a loop that does nothing else
+        _ask(oracle, UPDATE, 0)
+    is_allowed = counts[OUTER_LOOPS] < counts[MAX_OUTER_LOOPS] and counts[ITERATIONS] < counts[MAX_ITERATIONS]
+    return counts[OUTER_LOOPS] + 1 if is_allowed else 0
+
+
+_loops = iterator_over(_next_loop)
+
+
+@_method
+def outer_loops(oracle: Any) -> Any:
+    return _loops(oracle, np.zeros(1, np.int64))

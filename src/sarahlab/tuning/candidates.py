@@ -1,0 +1,152 @@
+"""What a comparison's command line asks for: each method on each problem, and the settings that are left to tune."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.schema import SHARED_SETTINGS, Metric, param_of
+from sarahlab.pipeline.execute import explain
+from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job_config import JobConfig
+from sarahlab.pipeline.launchers import HydraSweep
+from sarahlab.pipeline.overrides import Overrides, key_of, listed_in, replaced
+from sarahlab.pipeline.target import Target
+from sarahlab.tuning.ranges import Listed, Tunable, range_of
+
+DEFAULT_PASSES = 100
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem, a target and a budget. Methods are compared within a task."""
+
+    problem: str  # a digest, with its data
+    target: Target
+    passes: float
+    start: float  # the objective at the first point
+    needs_a_ceiling: bool  # a small gradient could be a plateau, and no max_objective was given
+    at_equal: tuple[tuple[str, str], ...]  # the settings that all its methods are given, as typed
+
+
+@dataclass(frozen=True)
+class Candidate:
+    task: Task
+    overrides: tuple[str, ...]
+    algo: str
+    ranges: list[Tunable]
+    untuned: list[str]  # its other settings, which keep their defaults
+    seeds: list[int]  # those that were typed
+    experiment: str
+    is_overlooked: bool  # it has settings, and nobody has said which of them to tune
+    has_spacing: bool  # its checkpoints were given
+
+    @property
+    def plan(self) -> str:
+        tuned = ", ".join(tunable.key.removeprefix("algo.") for tunable in self.ranges) or "nothing"
+        return f"{self.algo}: tuning {tuned}" + (f"; default {', '.join(self.untuned)}" if self.untuned else "")
+
+    def job(self, **values: object) -> list[str]:
+        """Its overrides, with these values on top."""
+        return replaced(self.overrides, values)
+
+
+def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str]) -> list[Candidate]:
+    """``tune`` names settings to tune beside those that each method declares. Those ``at_equal`` set tasks apart."""
+    lists = [_lists_in(job) for job in sweep.jobs]
+    jobs = [_with_first_values(sweep, job, listed) for job, listed in zip(sweep.jobs, lists, strict=True)]
+    specs = [sweep.config_of(job) for job in jobs]
+    settings = {setting for spec in specs for setting in spec.algorithm.defaults}
+    for name in set(tune) - settings:
+        raise SarahLabError(f"--tune: none of these methods has a setting {name}; {suggest(name, settings)}")
+    given = {name for spec, listed in zip(specs, lists, strict=True) for name in _fixed_settings(spec, listed)}
+    for name in set(at_equal) - given:
+        if any(param_of(name) == each.key for listed in lists for each in listed):
+            raise SarahLabError(f"--at-equal {name}: a list in brackets is tuned over; give its values without them")
+        raise SarahLabError(f"--at-equal {name}: give the values to compare at, as in --at-equal eta eta=0.1/L,0.5/L")
+    if len({spec.experiment for spec in specs}) > 1:
+        raise SarahLabError("a comparison is tracked in one experiment; give tracking.experiment one value")
+
+    if any(spec.target is None or spec.target.value == 0 for spec in specs):
+        raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
+
+    found: dict[str, Candidate] = {}
+    for overrides, spec, listed in zip(jobs, specs, lists, strict=True):
+        try:
+            job = Job.resolve(spec, [])
+            equal = sorted({*sweep.at_equal, *at_equal} & _fixed_settings(spec, listed))
+            candidate = _candidate(job, _task(job, equal), overrides, tune, listed)
+        except Exception as error:
+            raise SarahLabError(f"{' '.join(overrides)}: {explain(error)}") from None
+        # A setting that a method ignores does not make two of it.
+        candidate = found.setdefault(
+            repr((job.fingerprint.configuration_id, candidate.task, candidate.ranges)), candidate
+        )
+        if ("seed" in map(key_of, overrides) or spec.seed) and spec.seed not in candidate.seeds:
+            candidate.seeds.append(spec.seed)
+    return list(found.values())
+
+
+def _lists_in(overrides: Overrides) -> list[Listed]:
+    """The settings that are given as in ``m=[0.5n,n,2n]``, to be tuned over just those values."""
+    found: dict[str, Listed] = {}
+    for override in overrides:
+        key = key_of(override)
+        found.pop(key, None)
+        if (key in SHARED_SETTINGS or key.startswith("algo.")) and override.partition("=")[2].startswith("["):
+            found[key] = Listed(key, tuple(listed_in(override)))
+    return list(found.values())
+
+
+def _with_first_values(sweep: HydraSweep, overrides: Overrides, lists: Sequence[Listed]) -> list[str]:
+    """Every value is checked, so that a mistake costs no work."""
+    job = replaced(overrides, {listed.key: listed.values[0] for listed in lists})
+    for listed in lists:
+        for value in listed.values:
+            sweep.config_of(replaced(job, {listed.key: value}))
+    return job
+
+
+def _fixed_settings(spec: JobConfig, lists: Sequence[Listed]) -> set[str]:
+    return {name for name in spec.typed if param_of(name) not in [listed.key for listed in lists]}
+
+
+def _candidate(job: Job, task: Task, overrides: Overrides, tune: Sequence[str], lists: Sequence[Listed]) -> Candidate:
+    spec, algorithm = job.spec, job.spec.algorithm
+    free = [setting for setting in algorithm.defaults if not _is_given(setting, spec, overrides)]
+    tuned = [setting for setting in dict.fromkeys([*algorithm.tuned, *tune]) if setting in free]
+    ranges = [range_of(job.instance.problem, algorithm, spec.typed, setting) for setting in tuned]
+    ranges += [listed for listed in lists if listed.key in map(param_of, algorithm.defaults)]
+    return Candidate(
+        task=task,
+        overrides=tuple(overrides),
+        algo=spec.algo_name,
+        ranges=ranges,
+        untuned=[setting for setting in free if setting not in tuned],
+        seeds=[],
+        experiment=spec.experiment,
+        is_overlooked=algorithm.tune is None and not algorithm.tuned and not ranges and bool(set(free) - {"b"}),
+        has_spacing=spec.config["checkpoint_every"] is not None,
+    )
+
+
+def _task(job: Job, at_equal: Sequence[str]) -> Task:
+    problem, target, budgets = job.instance.problem, job.target, job.settings.budgets
+    assert target is not None
+    for budget in sorted(budgets.keys() - {"passes"}):
+        raise SarahLabError(f"a comparison's budget is in passes, so leave out {budget}")
+    is_on_gradients = target.metric != Metric.SUBOPTIMALITY
+    return Task(
+        problem=job.instance.content,
+        target=target,
+        passes=budgets["passes"] if "passes" in job.spec.typed else DEFAULT_PASSES,
+        start=float(problem.objective(problem.initial_point())),
+        needs_a_ceiling=is_on_gradients and not problem.convex and target.max_objective == math.inf,
+        at_equal=tuple((name, str(job.spec.typed[name])) for name in at_equal),
+    )
+
+
+def _is_given(setting: str, spec: JobConfig, overrides: Overrides) -> bool:
+    """By the command line or a named experiment. A value in the method's own YAML file is only its default."""
+    keys = {key_of(override) for override in overrides if not override.endswith("=null")}
+    return f"algo.{setting}" in keys or (param_of(setting) == setting and spec.config.get(setting) is not None)

@@ -1,0 +1,198 @@
+"""Tune every method of a comparison in rounds of jobs, run each on fresh seeds, and record which run was which."""
+
+import itertools
+import math
+import sys
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from tqdm import tqdm
+
+from sarahlab.analysis.comparison.intervals import LOOKS, add_seeds_until_decided, risk_of_each
+from sarahlab.analysis.comparison.standings import ComparisonRecord, Entry, Tried, curve_of
+from sarahlab.analysis.costs import SeedCosts, cost_to
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import MAX_OBJECTIVE, Metric, Status
+from sarahlab.pipeline.batch import Runner
+from sarahlab.pipeline.execute import Outcome
+from sarahlab.pipeline.launchers import HydraSweep
+from sarahlab.pipeline.overrides import Overrides
+from sarahlab.tracking.location import tracking_uri
+from sarahlab.tracking.query import RunSource
+from sarahlab.tracking.store import open_store
+from sarahlab.tracking.summaries import save_comparison
+from sarahlab.tuning.candidates import Candidate, Task
+from sarahlab.tuning.ranges import SearchRange, Tunable
+from sarahlab.tuning.search import Asking, Request, Result, Search
+
+FIRST_TUNING_SEED = 1000
+FRESH_CHECKPOINTS = 64  # up to the cost that tuning found, so that a cost is known to under 2 %
+TUNING_CHECKPOINTS = 16  # up to where a try is stopped, which is twice the best cost
+MAX_CHECKPOINTS = 4096  # of a run that spends its whole budget
+PLATEAU_SHARE = 0.01  # of the best decrease in F, by which a run may fall short and still have reached its target
+
+Aim = Mapping[str, object]  # keys that replace or complete a task's target
+
+
+def compare(
+    sweep: HydraSweep, candidates: Sequence[Candidate], typed: list[str], tuning_seeds: int, error_rate: float
+) -> ComparisonRecord:
+    """Tune and run the candidates, and store the record of that. ``typed`` is what was asked for."""
+    tuner = Tuner(candidates, sweep, tuning_seeds, error_rate)
+    entries = tuner.run()
+    record = ComparisonRecord(candidates[0].experiment, sweep.named_experiment, typed, error_rate, entries, tuner.looks)
+    store = open_store(tracking_uri())
+    save_comparison(store, record.experiment, record.name, record.command, record.as_json(), sweep.origin)
+    print(f"{tuner.computed} run(s) made, and {tuner.skipped} found finished", file=sys.stderr, flush=True)
+    return record
+
+
+class Tuner:
+    def __init__(
+        self, candidates: Sequence[Candidate], sweep: HydraSweep, tuning_seeds: int, error_rate: float
+    ) -> None:
+        self._candidates, self._sweep, self._error_rate = candidates, sweep, error_rate
+        self._runner = Runner([], sweep.origin, partial(sweep.launch, silently=True), is_quiet=True)
+        self.computed = self.skipped = 0
+        self.looks = 1 if any(candidate.seeds for candidate in candidates) else len(LOOKS)
+        self._tasks = list(dict.fromkeys(candidate.task for candidate in candidates))
+        reserved = {seed for candidate in candidates for seed in candidate.seeds}
+        unused = (seed for seed in itertools.count(FIRST_TUNING_SEED) if seed not in reserved)
+        self._seeds = list(itertools.islice(unused, tuning_seeds))
+        self._lowest = {task: task.start for task in self._tasks if task.needs_a_ceiling}  # F, as far as it is known
+
+    def run(self) -> list[Entry]:
+        self._scout()
+        while True:
+            aims, lowest = {task: self._aim(task) for task in self._tasks}, dict(self._lowest)
+            searches = [Search(candidate.ranges, self._seeds, candidate.task.passes) for candidate in self._candidates]
+            self._answer("Tuning", dict(enumerate(search.run() for search in searches)), aims.__getitem__)
+            # If tuning has found a much lower F than scouting, the ceiling let a plateau through.
+            if all(self._lowest[task] >= value - _slack(task, value) for task, value in lowest.items()):
+                return self._report(searches, aims)
+
+    def _scout(self) -> None:
+        """Find how low F can go, by a scan of every method that no target stops."""
+        scans = {
+            k: Search(candidate.ranges[:1], self._seeds[:1], candidate.task.passes).scan()
+            for k, candidate in enumerate(self._candidates)
+            if candidate.task.needs_a_ceiling
+        }
+        self._answer("Looking for the lowest F", scans, lambda task: {"target": 0})
+
+    def _aim(self, task: Task) -> Aim:
+        if not task.needs_a_ceiling:
+            return {}
+        lowest = self._lowest[task]
+        if not lowest < task.start:
+            raise SarahLabError("no method lowered the objective at any setting that was scanned")
+        slack = _slack(task, lowest)
+        # Rounded, so that a further method seldom moves it, which would have every run made again.
+        return {MAX_OBJECTIVE: round(lowest + slack, 1 - math.floor(math.log10(slack)))}
+
+    def _report(self, searches: Sequence[Search], aims: Mapping[Task, Aim]) -> list[Entry]:
+        fresh: dict[int, list[Result]] = {}
+
+        def ask(k: int, count: int) -> Asking:
+            candidate, best = self._candidates[k], searches[k].best
+            settings = best.settings | _spacing(candidate, best.passes / FRESH_CHECKPOINTS, candidate.task.passes)
+            fresh[k] = yield [
+                Request(settings, seed, candidate.task.passes) for seed in candidate.seeds or range(count)
+            ]
+
+        def run_fresh_seeds(methods: Collection[int], count: int) -> dict[int, SeedCosts]:
+            stage = f"Adding fresh seeds, up to {count}, where a pair is undecided" if fresh else "Running fresh seeds"
+            self._answer(stage, {k: ask(k, count) for k in methods}, aims.__getitem__)
+            return self._costs({k: fresh[k] for k in methods})
+
+        entries = [self._entry(candidate, search) for candidate, search in zip(self._candidates, searches, strict=True)]
+        everyone = range(len(entries))
+        pairs = [(j, k) for j, k in itertools.combinations(everyone, 2) if entries[j].task == entries[k].task]
+        decidable = [pair for pair in pairs if self.looks > 1 and all(entries[k].is_bracketed for k in pair)]
+        risk = risk_of_each(self._error_rate, len(pairs), self.looks)
+        add_seeds_until_decided(run_fresh_seeds, everyone, decidable, risk)
+        return [replace(entry, best=_tried(entry.best.settings, fresh[k])) for k, entry in enumerate(entries)]
+
+    def _costs(self, results: Mapping[int, Sequence[Result]]) -> dict[int, SeedCosts]:
+        """Read back from the store, as the tables will read them."""
+        source = RunSource()
+        runs = {run.identity: run for run in reversed(source.runs(self._candidates[0].experiment))}
+        curves = {k: curve_of(source, [runs[result.identity] for result in each]) for k, each in results.items()}
+        return {k: cost_to(curve) for k, curve in curves.items()}
+
+    def _entry(self, candidate: Candidate, search: Search) -> Entry:
+        """Still without its fresh seeds."""
+        positions = zip(search.ranges, search.best.point, strict=True)
+        return Entry(
+            task=self._tasks.index(candidate.task),
+            tries=[_tried(each.settings, each.results) for each in search.tries],
+            best=_tried(search.best.settings, []),
+            is_bracketed=search.is_bracketed and not candidate.is_overlooked,
+            at_limit=[tunable.key for tunable, at in positions if _is_at_a_limit(tunable, at)],
+            untuned=candidate.untuned,
+            at_equal=dict(candidate.task.at_equal),
+        )
+
+    def _answer(self, stage: str, askers: Mapping[int, Asking], aim_of: Callable[[Task], Aim]) -> None:
+        """In rounds, each with the requests of all the candidates, so that the launcher can run them side by side."""
+        if not askers:
+            return
+        print(f"{stage} ...", file=sys.stderr, flush=True)
+        asked = {k: next(asker) for k, asker in askers.items()}
+        with tqdm(total=len(askers), unit=" methods", leave=False, disable=None) as bar:
+            while asked:
+                requests = [(self._candidates[k], request) for k in asked for request in asked[k]]
+                results = iter(self._run(requests, aim_of))
+                for k in list(asked):
+                    answers = list(itertools.islice(results, len(asked.pop(k))))
+                    with suppress(StopIteration):
+                        asked[k] = askers[k].send(answers)
+                bar.update(len(askers) - len(asked) - bar.n)
+                bar.set_postfix_str(f"{self.computed + self.skipped} runs")
+
+    def _run(self, requests: Sequence[tuple[Candidate, Request]], aim_of: Callable[[Task], Aim]) -> list[Result]:
+        jobs = []
+        for candidate, (settings, seed, passes) in requests:
+            spacing = _spacing(candidate, passes / TUNING_CHECKPOINTS, passes)
+            jobs.append(
+                candidate.job(**spacing | settings, seed=seed, passes=f"{passes:.12g}", **aim_of(candidate.task))
+            )
+        results = []
+        for (candidate, _), (identity, outcome) in zip(requests, self._run_round(jobs), strict=True):
+            if outcome.metrics.get(Metric.PASSES_TO_TARGET) == 0:
+                raise SarahLabError(f"{outcome.name}: the starting point meets the target already; give a smaller one")
+            objective = math.inf if outcome.status == Status.DIVERGED else outcome.metrics[Metric.OBJECTIVE]
+            if candidate.task.needs_a_ceiling:
+                self._lowest[candidate.task] = min(self._lowest[candidate.task], objective)
+            results.append(Result(identity, outcome.metrics.get(Metric.PROJECTED_PASSES, math.inf), objective))
+        return results
+
+    def _run_round(self, jobs: Sequence[Overrides]) -> list[tuple[str, Outcome]]:
+        """The identity and the outcome of each. A failure is no result, so it ends the comparison."""
+        batch = self._runner.run(list(map(self._sweep.config_of, jobs)))
+        batch.check_complete()
+        skipped = sum(outcome.note == "skipped" for outcome in batch.outcomes)
+        self.skipped += skipped
+        self.computed += len(batch.outcomes) - skipped
+        return [(identity, batch.by_identity[identity]) for identity in batch.identities]
+
+
+def _slack(task: Task, lowest: float) -> float:
+    return PLATEAU_SHARE * (task.start - lowest)
+
+
+def _spacing(candidate: Candidate, wanted: float, budget: float) -> dict[str, str]:
+    """Of the checkpoints, in passes. The usual one is a pass, and one that the user gave stays."""
+    spacing = min(max(wanted, budget / MAX_CHECKPOINTS), 1)
+    return {} if candidate.has_spacing else {"checkpoint_every": "null" if spacing == 1 else f"{spacing:.2g}"}
+
+
+def _tried(settings: dict[str, str], results: Sequence[Result]) -> Tried:
+    return Tried(settings, [result.identity for result in results])
+
+
+def _is_at_a_limit(tunable: Tunable, position: int) -> bool:
+    """A list has no value beyond it to be curious about."""
+    return isinstance(tunable, SearchRange) and (tunable.ends_at(position, -1) or tunable.ends_at(position, 1))
