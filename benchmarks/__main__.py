@@ -9,7 +9,7 @@ from sarahlab.core.process import use_one_thread
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
-    from benchmarks import outside, pipeline, race, reading, solvers, waiting
+    from benchmarks import internals, outside, pipeline, race, reading, solvers, waiting
     from benchmarks.common import Row
     from sarahlab.core.errors import SarahLabError, suggest
     from sarahlab.core.files import make_dir, outputs_dir
@@ -25,6 +25,7 @@ def main(chosen: list[str]) -> None:
         "monitoring": solvers.monitoring,
         "overhead": pipeline.overhead,
         "workers": pipeline.workers,
+        "internals": internals.internals,
         "reading": reading.reading,
         "tables": reading.tables,
         "growth": reading.growth,

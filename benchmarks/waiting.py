@@ -1,23 +1,17 @@
 """Installing and redrawing, against release 0.1.0 and against a store of a tenth the size."""
 
-import os
 import shutil
 import sqlite3
-import subprocess
-import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import Row, medians, timed
-from sarahlab.core.errors import SarahLabError
+from benchmarks.common import CHECKOUT, OURS, Row, medians, seconds_of
 from sarahlab.core.schema import Tag
 
 RELEASE = "05de4a6"
-CHECKOUT = Path(__file__).parents[1]
-OURS = (sys.executable, "-m", "sarahlab")
 SWEEP = ("algo=sarah,sarahpp,svrg", "eta=theory,0.5/L", "seed=range(5)", "passes=10")
 SWEEP_RUNS = 30
 
@@ -28,7 +22,7 @@ def first_run() -> Iterator[Row]:
     for commit in ("HEAD", RELEASE):
         with tempfile.TemporaryDirectory() as folder:
             caches = {name: f"{folder}/{name}" for name in ("SARAH_CACHE_DIR", "UV_CACHE_DIR", "PIP_CACHE_DIR")}
-            seconds[commit] = _seconds(_clone(commit, Path(folder, "clone")), "make", "run", environment=caches)
+            seconds[commit] = seconds_of(_clone(commit, Path(folder, "clone")), "make", "run", environment=caches)
     yield _against_the_release("make run", "a fresh clone", seconds["HEAD"], seconds[RELEASE])
 
 
@@ -36,15 +30,15 @@ def redrawing(out: Path) -> Iterator[Row]:
     """Both on the store that the release makes. That takes a quarter of an hour, so it is kept."""
     release = out / "release"
     if not (release / "outputs" / "report").is_dir():
-        _seconds(
+        seconds_of(
             release if release.is_dir() else _clone(RELEASE, release), "make", "paper", "theory", "table1", "report"
         )
     with tempfile.TemporaryDirectory() as folder:
         shutil.copyfile(release / "outputs" / "mlflow.db", _database(Path(folder)))
         for command in (("figures", "--paper"), ("report",)):
             timers = {
-                "ours": partial(_seconds, Path(folder), *OURS, *command),
-                "release": partial(_seconds, release, release / ".venv/bin/sarahlab", *command),
+                "ours": partial(seconds_of, Path(folder), *OURS, *command),
+                "release": partial(seconds_of, release, release / ".venv/bin/sarahlab", *command),
             }
             yield _against_the_release(" ".join(command), "the release's runs", *medians(timers, 3).values())
 
@@ -53,12 +47,12 @@ def large_stores() -> Iterator[Row]:
     """One real sweep, copied as if it had been run at many more settings."""
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         small, large = Path(first), Path(second)
-        _seconds(small, *OURS, "run", "-m", *SWEEP)
+        seconds_of(small, *OURS, "run", "-m", *SWEEP)
         shutil.copyfile(_database(small), _database(large))
         _copy_runs(_database(small), 1500 // SWEEP_RUNS - 1)
         _copy_runs(_database(large), 15_000 // SWEEP_RUNS - 1)
         for command in ("figures", "report"):
-            few, many = (_seconds(folder, *OURS, command) for folder in (small, large))
+            few, many = (seconds_of(folder, *OURS, command) for folder in (small, large))
             yield Row(command, "15,000 runs", f"{many:.1f} s", f"1,500 runs: {few:.1f}", many / few)
 
 
@@ -66,19 +60,9 @@ def _against_the_release(measure: str, case: str, ours: float, release: float) -
     return Row(measure, case, f"{ours:.1f} s", f"0.1.0: {release:.1f}", release / ours)
 
 
-def _seconds(folder: Path, *command: str | Path, environment: Mapping[str, str] | None = None) -> float:
-    """A store that the user has named in the environment is left alone."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("MLFLOW_")}
-    run = partial(subprocess.run, command, cwd=folder, env=inherited | dict(environment or {}), capture_output=True)
-    try:
-        return timed(partial(run, check=True))
-    except subprocess.CalledProcessError as error:
-        raise SarahLabError(f"{' '.join(map(str, command))} failed: {error.stderr.decode()[-300:]}") from None
-
-
 def _clone(commit: str, folder: Path) -> Path:
-    _seconds(CHECKOUT, "git", "clone", "--no-checkout", ".", folder)
-    _seconds(folder, "git", "checkout", commit)
+    seconds_of(CHECKOUT, "git", "clone", "--no-checkout", ".", folder)
+    seconds_of(folder, "git", "checkout", commit)
     return folder
 
 

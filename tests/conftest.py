@@ -11,6 +11,7 @@ import tarfile
 import tempfile
 import time
 import warnings
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
@@ -54,7 +55,7 @@ def pytest_configure(config):
 
 LONG = ("test_sweeps", "test_experiments", "test_tutorial", "test_controls", "test_versions", "test_habits")
 LONG += ("test_ui", "test_runs", "test_docstrings", "test_interrupts", "test_true_verdicts", "test_released")
-LONG += ("test_compare", "test_identity")
+LONG += ("test_compare", "test_identity", "test_internals")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -101,7 +102,9 @@ def wait_until(condition, seconds=90):
 
 # Most commands start from a process that has already spent the seconds that importing MLflow and numba takes.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["sarahlab.pipeline.batch", "sarahlab.pipeline.composer", "sarahlab.commands.analyse", "pytest", "hypothesis"])
+_FORKS.set_forkserver_preload(
+    ["sarahlab.pipeline.batch", "sarahlab.pipeline.composer", "sarahlab.commands.analyse", "pytest", "hypothesis"]
+)
 
 
 def _main(folder, env, log, script, arguments):
@@ -174,6 +177,44 @@ class Lab:
         """Straight from MLflow: partial and repeated runs too."""
         client = self.client()
         return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
+
+
+class EditedCopy:
+    """Of the package, which commands in the lab then run."""
+
+    def __init__(self, lab, root):
+        self.lab, self.root = lab, root
+        for folder in ("src", "conf"):
+            shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        self.env = {"PYTHONPATH": str(root / "src"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def edit(self, old, new):
+        (file,) = (file for file in self.root.rglob("*.py") if old in file.read_text() and file.name != "formats.py")
+        file.write_text(file.read_text().replace(old, new))
+
+    def python(self, *arguments, **variables):
+        environment, command = os.environ | self.env | variables, [sys.executable, *arguments]
+        done = subprocess.run(command, cwd=self.lab.folder, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def run(self, *arguments, **variables):
+        return self.python("-m", "sarahlab", *arguments, **variables)
+
+
+@contextmanager
+def serving(lab, *arguments):
+    """The first link that is printed, and the lines before it."""
+    process, lines = lab.start("ui", *(arguments or ("--port", "0")), script=CLI), []
+    try:
+        while not (found := re.search(r"http://127\.0\.0\.1:\S+", line := process.stdout.readline())):
+            assert line, lines
+            lines.append(line)
+        yield found[0], lines
+    finally:
+        process.send_signal(signal.SIGINT)
+        rest = process.communicate(timeout=60)[0]
+    assert "Traceback" not in rest, rest
 
 
 def unpack(lab, name):

@@ -9,7 +9,7 @@ from textwrap import dedent
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, make_data, unpack
+from conftest import ROOT, EditedCopy, make_data, unpack
 
 from sarahlab import load_runs
 from sarahlab.pipeline.overrides import expand
@@ -200,24 +200,6 @@ def test_each_built_in_algorithm_has_a_digest_of_its_own():
     assert user_code_digest([ALGORITHMS["adam"].function]) != user_code_digest([ALGORITHMS["storm"].function])
 
 
-class EditedCopy:
-    """Of the package, which commands in the lab then run."""
-
-    def __init__(self, lab, root):
-        self.lab, self.root = lab, root
-        for folder in ("src", "conf"):
-            shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
-
-    def edit(self, old, new):
-        (file,) = (file for file in self.root.rglob("*.py") if old in file.read_text() and file.name != "formats.py")
-        file.write_text(file.read_text().replace(old, new))
-
-    def run(self, *arguments, **variables):
-        environment = os.environ | {"PYTHONPATH": str(self.root / "src"), "PYTHONDONTWRITEBYTECODE": "1"} | variables
-        command = [sys.executable, "-m", "sarahlab", *arguments]
-        return subprocess.run(command, cwd=self.lab.folder, env=environment, check=True, capture_output=True, text=True)
-
-
 @pytest.fixture
 def copy(own, tmp_path_factory):
     return EditedCopy(own, tmp_path_factory.mktemp("copy"))
@@ -284,3 +266,20 @@ def test_an_upgrade_keeps_the_runs_of_an_unchanged_method_that_were_not_made_aga
     bare_lab.run(*job, "eta=1/L", f"passes={passes}", "target=1e-2")
     replaced = set(before["run_id"]) - set(load_runs(where={"algo": "loopless"}).runs["run_id"])
     assert replaced and set(before.set_index("run_id").loc[list(replaced), "eta_expr"]) == {"1/L"}
+
+
+def test_a_sweep_leaves_the_callers_own_hydra_as_it_was(own):
+    (own.folder / "theirs").mkdir()
+    (own.folder / "theirs/app.yaml").write_text("answer: 42")
+    output = in_a_notebook(
+        own,
+        """
+        import os, hydra.version
+        from sarahlab import sweep
+
+        with hydra.initialize_config_dir(os.path.abspath("theirs"), version_base="1.2"):
+            runs = sweep(algo="mine", problem="quadratic", passes=3, compile=False).runs
+            print("found", len(runs), hydra.compose("app").answer, hydra.version.getbase())
+        """,
+    )
+    assert "found 1 42 1.2" in output

@@ -69,6 +69,6 @@ def test_time_never_runs_backwards_where_seeds_stop_at_a_target(lab):
 
 
 def test_katyushas_theorem_needs_every_component_to_be_strongly_convex():
-    (reason,) = solve(QuadraticProblem.spike(5), "katyusha", passes=5).outside_theory
+    (reason,) = solve(QuadraticProblem.spike(5), "katyusha", passes=5, compile=False).outside_theory
     assert "L2 term of each component" in reason
-    assert not solve(LeastSquaresProblem(*make_data(), l2=0.1), "katyusha", passes=5).outside_theory
+    assert not solve(LeastSquaresProblem(*make_data(), l2=0.1), "katyusha", passes=5, compile=False).outside_theory

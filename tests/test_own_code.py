@@ -10,7 +10,16 @@ import pytest
 from conftest import documented_code, make_data
 
 import sarahlab
-from sarahlab import LinearLossProblem, LogisticProblem, Problem, SarahLabError, algorithm, check, solve
+from sarahlab import (
+    LinearLossProblem,
+    LogisticProblem,
+    Problem,
+    QuadraticProblem,
+    SarahLabError,
+    algorithm,
+    check,
+    solve,
+)
 
 X, Y = make_data(n=40)
 
@@ -180,3 +189,29 @@ def test_check_passes_what_is_right_even_with_kinks():
 
     for problem in (Ridge(), Buffered(), BatchedRidge(), OwnLogistic(X, Y), Absolute(L_factor=100)):
         assert check(problem) is None
+
+
+SHRINK = 1.0
+
+
+class ShrunkStep(NamedTuple):
+    eta: float
+
+    def step_size(self, t, v_sq, v_sq_sum):
+        return SHRINK * self.eta
+
+
+def test_a_step_rule_follows_a_constant_that_has_changed_since_it_was_compiled(monkeypatch):
+    @algorithm()
+    def shrunk(oracle):
+        v, rule = oracle.recursive_estimator(1), ShrunkStep(0.1)
+        for _ in oracle.outer_loops():
+            v.restart()
+            v.first_step(rule)
+            v.inner_steps(oracle.n, rule)
+
+    problem = QuadraticProblem.balanced(20)
+    for factor in (1.0, 0.5):
+        monkeypatch.setitem(globals(), "SHRINK", factor)
+        expected = solve(problem, "sarah", eta=0.1 * factor, passes=6).w
+        np.testing.assert_allclose(solve(problem, shrunk, passes=6).w, expected, rtol=1e-12)

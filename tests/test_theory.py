@@ -2,15 +2,12 @@
 
 import itertools
 import json
-import os
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT, findings
+from conftest import ROOT, EditedCopy, findings
 from constructed import track
 
 from sarahlab import SarahLabError, algorithm, load_runs
@@ -231,14 +228,10 @@ def test_a_method_under_sarahs_name_gets_neither_its_closed_form_nor_its_verdict
 
 
 def test_an_edit_to_sarahs_own_code_unties_its_closed_form(lab, tmp_path_factory):
-    edited = tmp_path_factory.mktemp("edited")
-    for folder in ("src", "conf"):
-        shutil.copytree(ROOT / folder, edited / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    source = edited / "src/sarahlab/solvers/algorithms/sarah.py"
+    edited = EditedCopy(lab, tmp_path_factory.mktemp("edited"))
+    source = edited.root / "src/sarahlab/solvers/algorithms/sarah.py"
     source.write_text(source.read_text().replace("v.inner_steps(m, eta)", "v.inner_steps(m, 40 * eta)", 1))
-    job = ["problem=quadratic", "eta=theory", "m=8", "outer_loops=1", "audit=all", "repeats=50"]
-    environment = os.environ | {"PYTHONPATH": str(edited / "src")}
-    subprocess.run([sys.executable, "-m", "sarahlab", "run", *job], cwd=lab.folder, env=environment, check=True)
+    edited.run("run", "problem=quadratic", "eta=theory", "m=8", "outer_loops=1", "audit=all", "repeats=50")
     assert findings(lab)["lemma1"].headline == "violated (sampled)"
 
 

@@ -151,7 +151,7 @@ def test_every_built_in_method_has_settings_to_tune_and_sarahpp_keeps_its_rule()
         assert bool(dials) == bool(each.defaults)
         for far in (-400, 400):  # the extremes are valid values
             settings = {name: dial.text(dial.clamp(far // 4)) for name, dial in zip(each.tuned, dials, strict=True)}
-            solve(PROBLEM, each, passes=2, **settings)
+            solve(PROBLEM, each, passes=2, compile=False, **settings)
     step = range_of(PROBLEM, ALGORITHMS["sarahpp"], {}, "eta")
     assert step.text(step.clamp(400)) == "1/L"
 

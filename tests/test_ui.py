@@ -1,15 +1,12 @@
 """What the printed link opens in a real browser."""
 
 import json
-import re
 import shutil
-import signal
 import socket
 import sys
-from contextlib import contextmanager
 
 import pytest
-from conftest import CLI, unpack, wait_until
+from conftest import serving, unpack, wait_until
 
 from sarahlab.tracking.store import open_store
 from sarahlab.tracking.view import VIEW_TAG, link
@@ -36,21 +33,6 @@ def browser():
         pytest.skip("needs Chromium on the PATH")
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=program, args=OFFLINE)
-
-
-@contextmanager
-def serving(lab, *arguments):
-    """The first link that is printed, and the lines before it."""
-    process, lines = lab.start("ui", *(arguments or ("--port", "0")), script=CLI), []
-    try:
-        while not (found := re.search(r"http://127\.0\.0\.1:\S+", line := process.stdout.readline())):
-            assert line, lines
-            lines.append(line)
-        yield found[0], lines
-    finally:
-        process.send_signal(signal.SIGINT)
-        rest = process.communicate(timeout=60)[0]
-    assert "Traceback" not in rest, rest
 
 
 def visit(browser, address):

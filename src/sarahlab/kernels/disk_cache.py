@@ -18,6 +18,7 @@ from numba import types
 from sarahlab.core.files import cache_dir, make_dir
 from sarahlab.provenance.digests import digest, module_digest, solver_version
 from sarahlab.provenance.imports import package_files
+from sarahlab.provenance.loaded_code import user_code_digest
 
 UNNAMED = "unnamed_"  # starts the version of a user's code that has no digest. Such code is compiled in every process
 # One run with NUMBA_OPT=0 would otherwise leave slow kernels for every later one.
@@ -55,13 +56,14 @@ def _folder(
     """None if what is compiled cannot be named."""
     classes = list(_classes_in(argument_types))
     files = package_files([function.__module__, *(each.__module__ for each in classes)])
-    if any(UNNAMED in name for name in (version, *(each.__name__ for each in classes))):
+    users_classes = user_code_digest(classes)
+    if users_classes is None or any(UNNAMED in name for name in (version, *(each.__name__ for each in classes))):
         return None
     if any(_LOADED_AT < file.stat().st_mtime <= time.time() for file in files):  # it may not be what was imported
         return None
     how = [repr(sorted(options)), *(getattr(numba.config, name, None) for name in _SETTINGS_THAT_CHANGE_CODE)]
-    layouts = [(each.__module__, each.__qualname__, getattr(each, "_fields", ())) for each in classes]
-    key = [function.__module__, version, list(map(module_digest, files)), list(map(str, argument_types)), layouts, how]
+    source = [function.__module__, version, users_classes, *map(module_digest, files)]
+    key = [source, list(map(str, argument_types)), how]
     return cache_dir() / "kernels" / f"{function.__name__}-{digest(key)}"
 
 

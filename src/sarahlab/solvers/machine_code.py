@@ -62,9 +62,9 @@ class MachineCode:
             bound = self._signature.bind(bridge.oracle, **settings)
             bound.apply_defaults()
             arguments = tuple(bound.arguments.values())
-            entry = self._kernel.entry_for((arguments,))
+            entry = self._kernel.entry_for(arguments)
         try:
-            entry(arguments)
+            entry(*arguments)
         except Exception as error:
             bridge.close()
             cause = str(error) if isinstance(error, SarahLabError) else f"{type(error).__name__}: {first_line(error)}"

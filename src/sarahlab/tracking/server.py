@@ -67,6 +67,7 @@ def _run_mlflows_command(uri: str, listener: socket.socket, when_ready: Callable
     port = listener.getsockname()[1]
     listener.close()
     options = ["--host", HOST, "--port", str(port), "--workers", "1", "--no-serve-artifacts"]
+    options += ["--uvicorn-opts", "--log-level error"]
     environment = os.environ | {"MLFLOW_BACKEND_STORE_URI": uri}  # a password stays off the command line
     with subprocess.Popen([sys.executable, "-P", "-m", "mlflow", "server", *options], env=environment) as server:
         try:

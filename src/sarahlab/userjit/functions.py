@@ -26,6 +26,8 @@ from sarahlab.kernels.jit import INLINE_OPTIONS, Kernel
 from sarahlab.provenance.digests import solver_version
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_in_code, user_code_digest
 
+_ANCHOR = str(Path(__file__).with_name("__init__.py"))  # numba files its cache under a function's file
+
 
 def exp(x: Any) -> Any:
     """For a user's loss, where the C library's costs a fifth of a sparse step. It is right to two last places."""
@@ -75,10 +77,14 @@ class Compilation:
             self.jitted = self._jitted(function)
 
     def as_kernel(self) -> Kernel:
-        """It takes the arguments as one tuple. numba's cache needs a function in a file, so one of ours calls it."""
-        caller = FunctionType(_call.__code__, {"__name__": __name__, "_called": self.jitted})
-        caller.__qualname__ = f"call_{self.jitted.__qualname__}"
-        return Kernel(caller, self._options, " ".join([caller.__qualname__, solver_version()]))
+        """One that is kept on disk wherever the function stands in its file, and also if it has none."""
+        own = self.jitted.py_func
+        code = own.__code__.replace(co_filename=_ANCHOR, co_firstlineno=1)
+        moved = FunctionType(code, own.__globals__, own.__name__, own.__defaults__, own.__closure__)
+        moved.__qualname__ = own.__qualname__
+        # numba's cache pickles a closure, and a jitted helper pickles differently in each process.
+        holds_a_helper = any(isinstance(cell.cell_contents, type(self.jitted)) for cell in own.__closure__ or ())
+        return Kernel(moved, self._options, UNNAMED if holds_a_helper else f"{own.__qualname__} {solver_version()}")
 
     def _jitted(self, function: FunctionType) -> Any:
         if function in self._copies:
@@ -168,13 +174,6 @@ def place_of(function: Callable[..., Any]) -> str:
     return _place(function.__code__)
 
 
-_called: Any = None  # each copy of `_call` has its own
-
-
-def _call(arguments: tuple[Any, ...]) -> None:
-    _called(*arguments)
-
-
 def _place(code: CodeType, line: int | None = None) -> str:
     return f"{Path(code.co_filename).name}, line {line or code.co_firstlineno}"
 
@@ -200,6 +199,11 @@ def _refuse_what_would_change(function: FunctionType) -> None:
 def _explanation(error: Exception, sources: list[CodeType]) -> str:
     """numba nests its messages. The innermost cause stands above the first of the user's lines that it names."""
     message, own = re.sub(r"\x1b\[[\d;]*m", "", str(error)), {Path(code.co_filename).name for code in sources}
+    message = re.sub(
+        r'File "[^"]*userjit.__init__\.py", line (\d+)',
+        lambda moved: f'File "{sources[0].co_filename}", line {int(moved[1]) - 1 + sources[0].co_firstlineno}',
+        message,
+    )
     places = [found for found in re.finditer(r'File "([^"]+)", line (\d+)', message) if Path(found[1]).name in own]
     place = f"{Path(places[0][1]).name}, line {places[0][2]}" if places else _place(sources[0])
     above = message[: places[0].start()] if places else message

@@ -111,6 +111,9 @@ done:
 
 def recycle_arrays(library: Any) -> None:
     """Give one library of numba's an allocator of its own, once all that it calls has been linked in."""
+    for symbol in (_FALLBACK, "NRT_MemInfo_release", "NRT_MemInfo_call_dtor"):
+        if llvm.address_of_symbol(symbol) is None:  # LLVM would end the process
+            raise LookupError(f"numba has no {symbol}")
     optimise = library._optimize_final_module
 
     def with_pool() -> None:
