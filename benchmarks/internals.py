@@ -40,7 +40,7 @@ USES = (
     Use(
         "starting joblib's workers early",
         "run -m algo=sarah,sarahpp seed=range(4) hydra/launcher=joblib force=true",
-        "pipeline/workers.py",
+        "pipeline/launchers.py",
         ("loky.backend.context", "loky.backend.gone"),
     ),
     Use(

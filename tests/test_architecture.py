@@ -76,7 +76,7 @@ def test_other_libraries_internals_have_one_home_each():
     homes = {file for file, tree in trees(ROOT / "src") if any(map(is_internal, imports(tree)))}
     assert {file.relative_to(PACKAGE).as_posix() for file in homes if file.parent.name != "userjit"} == {
         "kernels/jit.py",
-        "pipeline/workers.py",
+        "pipeline/launchers.py",
         "tracking/server.py",
     }
     assert PACKAGE / "userjit/functions.py" not in homes  # which every solve imports

@@ -13,7 +13,7 @@ from sarahlab.solvers.paths import TooManyPaths, every_path
 from sarahlab.solvers.settings import resolve
 from sarahlab.studies.sarah import spike
 from sarahlab.studies.sarah.claims.outer_loops import Loop
-from sarahlab.studies.sarah.moments import descent_boundary, expectation
+from sarahlab.studies.sarah.closed_forms import descent_boundary, expectation
 
 
 @pytest.mark.parametrize(("b", "m", "loops"), [(1, 4, 1), (1, 2, 2), (2, 3, 1)])

@@ -12,6 +12,17 @@ from sarahlab.core.files import make_dir
 from sarahlab.core.naming import aligned
 from sarahlab.provenance.digests import digest
 
+_SYMBOLS = {
+    **{character: rf"\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", "≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "−": "$-$"},
+    **{"‖": r"$\|$", "∇": r"$\nabla$", "²": "$^2$", "√": r"$\surd$", "∞": r"$\infty$", "–": "--", "—": "---"},
+    **{"ε": r"$\varepsilon$", "λ": r"$\lambda$", "Λ": r"$\Lambda$"},
+    **{letter: rf"$\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδζηθικμνξπρστυφχψω"},
+    **{letter: rf"$\{unicodedata.name(letter).split()[-1].title()}$" for letter in "ΓΔΘΞΠΣΦΨΩ"},
+}
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308"  # grave, acute, circumflex, tilde and diaeresis
+
 
 @dataclass
 class Section:
@@ -84,18 +95,6 @@ def as_text(rows: pd.DataFrame) -> str:
 
 def _cells(rows: pd.DataFrame) -> list[list[str]]:
     return [list(map(str, rows.columns)), *([str(cell) for cell in row] for row in rows.fillna("").to_numpy())]
-
-
-_SYMBOLS = {
-    **{character: rf"\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "−": "$-$"},
-    **{"‖": r"$\|$", "∇": r"$\nabla$", "²": "$^2$", "√": r"$\surd$", "∞": r"$\infty$", "–": "--", "—": "---"},
-    **{"ε": r"$\varepsilon$", "λ": r"$\lambda$", "Λ": r"$\Lambda$"},
-    **{letter: rf"$\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδζηθικμνξπρστυφχψω"},
-    **{letter: rf"$\{unicodedata.name(letter).split()[-1].title()}$" for letter in "ΓΔΘΞΠΣΦΨΩ"},
-}
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308"  # grave, acute, circumflex, tilde and diaeresis
 
 
 def as_latex(text: str) -> str:

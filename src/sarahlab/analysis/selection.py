@@ -20,6 +20,9 @@ ALL_VERSIONS = "all"
 Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
 
 Preference = Callable[[Run], Any]  # of several runs with one seed, the greatest is taken
+_WHOLE = ("m", "b", BUDGET_PARAMS["outer_loops"], BUDGET_PARAMS["iterations"])  # sizes round down
+# These defaults are not tracked, so that a run from before the option existed is of the same problem.
+_UNTRACKED: dict[tuple[str, str], Any] = {("spike", "problem.k"): 1, ("chain", "problem.shared"): False}
 
 
 def most_recent(run: Run) -> int:
@@ -166,11 +169,6 @@ def _check_columns(runs: Sequence[Run], where: Conditions) -> None:
         if runs and column not in STANDING_COLUMNS and not any(column in run.columns for run in runs):
             known = {name for run in runs for name in run.columns}
             raise SarahLabError(f"no run has a column {column}; {suggest(column, known)}")
-
-
-_WHOLE = ("m", "b", BUDGET_PARAMS["outer_loops"], BUDGET_PARAMS["iterations"])  # sizes round down
-# These defaults are not tracked, so that a run from before the option existed is of the same problem.
-_UNTRACKED: dict[tuple[str, str], Any] = {("spike", "problem.k"): 1, ("chain", "problem.shared"): False}
 
 
 def satisfies(run: Run, conditions: Conditions) -> bool:

@@ -18,6 +18,8 @@ from sarahlab.core.quantities import REAL
 from sarahlab.studies.sarah.study import STUDY
 from sarahlab.tracking.query import RunSource
 
+STEPS = ",".join(f"{2.0**power:g}*theory" for power in range(-1, 8))
+
 
 def figures(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
@@ -91,9 +93,6 @@ def _conditions(typed: Sequence[str]) -> dict[str, list[str]]:
             raise SarahLabError(f"--where {condition}: write KEY=VALUE, as in --where seed=0,1")
         conditions.setdefault(key, []).extend([values, *values.split(",")])  # a comma may also be part of a value
     return conditions
-
-
-STEPS = ",".join(f"{2.0**power:g}*theory" for power in range(-1, 8))
 
 
 def theory(arguments: Sequence[str]) -> None:

@@ -1,11 +1,11 @@
-"""Imported only by the process that workers are forked from. See ``pipeline/workers.py``."""
+"""Imported only by the process that workers are forked from. See ``pipeline/launchers.py``."""
 
 import os
 import signal
 from importlib import import_module
 
 from sarahlab.core.process import collect_garbage_rarely
-from sarahlab.pipeline.workers import SAFE_PATH
+from sarahlab.pipeline.launchers import SAFE_PATH
 
 os.environ.pop(SAFE_PATH, None)
 collect_garbage_rarely()

@@ -23,6 +23,8 @@ from sarahlab.core.schema import (
     is_known,
 )
 
+_TEXT_OPTIONS = {"dataset.label", "dataset.sheet"}  # a column may be named 1
+
 
 def _param(default: Any = None) -> Any:
     return field(default=default, metadata={"kind": "param"})
@@ -183,7 +185,6 @@ class RunFacts:
 _PLAIN_FIELDS = [spec for spec in fields(RunFacts) if spec.metadata and "prefix" not in spec.metadata]
 _GROUP_FIELDS = [spec for spec in fields(RunFacts) if "prefix" in spec.metadata]
 _TEXT_FIELDS = {spec.name for spec in _PLAIN_FIELDS if spec.type in (str, str | None)}
-_TEXT_OPTIONS = {"dataset.label", "dataset.sheet"}  # a column may be named 1
 
 
 def encode(facts: RunFacts) -> tuple[dict[str, str], dict[str, str]]:

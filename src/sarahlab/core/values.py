@@ -23,6 +23,7 @@ _PATTERNS = {
     )
     for mark, group in (".,", ",.")
 }
+ABSENT = -1  # the class of a missing label
 
 
 def read_number(text: str, decimal: str) -> float | None:
@@ -69,7 +70,6 @@ def why_not_a_number(text: str) -> str:
 
 Labels = NDArray[Any]  # numbers, or text
 Meaning = float | str
-ABSENT = -1  # the class of a missing label
 
 
 def meaning(label: Any, by_case: bool = False) -> Meaning | None:

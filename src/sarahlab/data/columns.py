@@ -16,6 +16,13 @@ from sarahlab.data.sheet import Sheet, Word
 LABEL_NAMES = ("label", "labels", "target", "class", "outcome")
 MAX_CLASSES = 30  # that a column of numbers is thought to hold
 MAX_OFFERED = 8
+_ID_NAME = re.compile(
+    r"(.*[ _.\-])?(id|idx|uuid)|index|key|(id|row|sample|serial|case|obs|record)[ _.\-]?(no\.?|nr|num|number|names?)?"
+)
+_ROW_NUMBER_NAMES = ("", "unnamed: 0")  # what R and pandas call the row index
+_COUNTING_FEATURES = ("t", "x", "time", "step", "hour", "day", "week", "month", "year", "age")
+MIN_COUNTED_ROWS = 10  # fewer can count up by chance
+MAX_LISTED = 20
 
 
 def named_label(sheet: Sheet, dropped: set[int]) -> int | None:
@@ -84,15 +91,6 @@ def _two_valued(sheet: Sheet, used: Indices) -> list[int]:
     has_others = np.bincount(columns[(values != low[columns]) & (values != high[columns])], minlength=len(used)) > 0
     has_others |= has_zeros & (low != 0) & (high != 0)
     return list(used[(low < high) & ~has_others & (sheet.word_counts[Word.TEXT][used] == 0)].tolist())
-
-
-_ID_NAME = re.compile(
-    r"(.*[ _.\-])?(id|idx|uuid)|index|key|(id|row|sample|serial|case|obs|record)[ _.\-]?(no\.?|nr|num|number|names?)?"
-)
-_ROW_NUMBER_NAMES = ("", "unnamed: 0")  # what R and pandas call the row index
-_COUNTING_FEATURES = ("t", "x", "time", "step", "hour", "day", "week", "month", "year", "age")
-MIN_COUNTED_ROWS = 10  # fewer can count up by chance
-MAX_LISTED = 20
 
 
 class Roles(NamedTuple):

@@ -28,6 +28,7 @@ from sarahlab.data.options import DataOptions
 from sarahlab.data.sheet import RawData
 
 AS_STORED, CLASSES = "as stored", "classes from 0: "  # the mappings other than to ±1
+BADLY_SCALED = 1000  # the ratio between features' magnitudes, whose square enters the condition number
 
 
 class LabelMapping(NamedTuple):
@@ -124,9 +125,6 @@ def _nearest(typed: str, known: list[Meaning]) -> Meaning:
     if not isinstance(label, float) or label in known or label % 1 == 0:
         return typed if label is None else label
     return next((each for each in known if isinstance(each, float) and np.float32(label) == each), label)
-
-
-BADLY_SCALED = 1000  # the ratio between features' magnitudes, whose square enters the condition number
 
 
 @dataclass(frozen=True)

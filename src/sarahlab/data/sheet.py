@@ -19,6 +19,7 @@ MAX_FILE_BYTES = 64 * 2**30
 MAX_LINE_BYTES = 256 * 2**20
 MAX_FEATURES = 10**8
 MAX_ENTRIES = 2**31 - 1
+_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 class RawData(NamedTuple):
@@ -70,9 +71,6 @@ class RowGatherer:
         X.data, X.indices = np.frombuffer(self._values), np.frombuffer(self._columns, np.int32)
         X.indptr = np.concatenate([[0], *self._lengths]).cumsum().astype(np.int32)
         return X
-
-
-_TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 class Word(IntEnum):

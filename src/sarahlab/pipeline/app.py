@@ -75,10 +75,10 @@ def _run_alone(config: DictConfig, probes: Probes, origin: Origin) -> object:
     from sarahlab.pipeline.job_config import JobConfig
 
     try:
-        spec = JobConfig.read(plain(config))
+        job_config = JobConfig.read(plain(config))
         from sarahlab.pipeline.batch import Runner
 
-        Runner(probes(), origin).run([spec]).report(origin)
+        Runner(probes(), origin).run([job_config]).report(origin)
     except (SarahLabError, OmegaConfBaseException, OSError) as error:
         sys.exit(f"error: {one_line(error)}")  # raising would add Hydra's own line
     return None
@@ -110,11 +110,11 @@ def run_check(config: DictConfig) -> None:
     from sarahlab.problems.checks import check
 
     try:
-        spec = JobConfig.read(plain(config))
-        check(build_instance(spec).problem)
+        job_config = JobConfig.read(plain(config))
+        check(build_instance(job_config).problem)
     except Exception as error:
         sys.exit(f"error: {one_line(error) if isinstance(error, OmegaConfBaseException) else explain(error)}")
-    print(f"{spec.problem_name}: its gradients and constants agree with its objective at every point tried")
+    print(f"{job_config.problem_name}: its gradients and constants agree with its objective at every point tried")
 
 
 def _check_optimize(config: DictConfig, sweeper: DictConfig) -> None:

@@ -21,8 +21,8 @@ from sarahlab.pipeline.plugins import changed_in_mid_sweep
 from sarahlab.pipeline.table import differences, summary
 from sarahlab.tracking.location import command, is_server, tracking_uri, without_credentials
 from sarahlab.tracking.pending import is_pending, pending_dir, upload_pending
-from sarahlab.tracking.record import Origin, now
-from sarahlab.tracking.store import Store, StoreError, TrackedJob, open_store
+from sarahlab.tracking.record import Origin, StoredRun, now
+from sarahlab.tracking.store import Store, StoreError, open_store
 from sarahlab.tracking.view import link
 
 FAILED, NOT_UPLOADED = 1, 75  # exit statuses; 75 is the conventional "try again later"
@@ -74,7 +74,7 @@ class Runner:
     ) -> None:
         self._probes, self._origin, self._is_quiet = probes, origin, is_quiet
         self._launch = launch or self._run_here
-        self._finished: dict[str, list[TrackedJob]] = {}  # by experiment
+        self._finished: dict[str, list[StoredRun]] = {}  # by experiment
         self._problems: dict[str, str] = {}  # the content of each, when it was first built
         self._said: set[str] = set()
 
@@ -84,13 +84,13 @@ class Runner:
         asked, outcomes = self._resolve(configs)
         self._note(notice for job in asked.values() for notice in job.notices)
         jobs = _distinct(asked)
-        experiments = {job.spec.experiment for job in jobs.values()}
+        experiments = {job.config.experiment for job in jobs.values()}
         for experiment in experiments:
             self._note([*store.open_experiment(experiment), *_unused_variables(experiment)])
 
         finished = _finished(store, jobs, self._finished)
         _mark_asked_for(store, jobs, finished)
-        outcomes |= {k: Outcome.skipped(jobs[k], run) for k, run in finished.items()}
+        outcomes |= {k: Outcome.found(jobs[k], run) for k, run in finished.items()}
         todo = {k: job for k, job in jobs.items() if k not in outcomes}
         if len(configs) > 1 and not self._is_quiet:
             print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
@@ -115,22 +115,22 @@ class Runner:
         """The jobs and the failures, by position. This fills the caches once, before any worker starts."""
         jobs, failures = dict[int, Job](), dict[int, Outcome]()
         unbuildable: dict[str, str] = {}  # so that a missing file is not waited for once per job
-        for k, spec in enumerate(tqdm(configs, desc="Preparing", unit=" jobs", delay=2, leave=False, disable=None)):
+        for k, config in enumerate(tqdm(configs, desc="Preparing", unit=" jobs", delay=2, leave=False, disable=None)):
             try:
-                self._build_problem(spec, unbuildable)
-                jobs[k] = Job.resolve(spec, self._probes)
+                self._build_problem(config, unbuildable)
+                jobs[k] = Job.resolve(config, self._probes)
             except Exception as error:
-                failures[k] = Outcome(" ".join(spec.overrides) or spec.algo_name, "failed", {}, explain(error))
+                failures[k] = Outcome(" ".join(config.overrides) or config.algo_name, "failed", {}, explain(error))
         return jobs, failures
 
-    def _build_problem(self, spec: JobConfig, unbuildable: dict[str, str]) -> None:
-        problem = repr((spec.problem_target, spec.problem_options, spec.data))
+    def _build_problem(self, config: JobConfig, unbuildable: dict[str, str]) -> None:
+        problem = repr((config.problem_target, config.problem_options, config.data))
         if problem in unbuildable:
             raise SarahLabError(unbuildable[problem])
         try:
-            instance = build_instance(spec)
+            instance = build_instance(config)
             if self._problems.setdefault(problem, instance.content) != instance.content:
-                raise changed_in_mid_sweep(f"the data of {instance.dataset_name or spec.problem_name}")
+                raise changed_in_mid_sweep(f"the data of {instance.dataset_name or config.problem_name}")
         except SarahLabError as error:
             unbuildable[problem] = str(error)
             raise
@@ -139,7 +139,9 @@ class Runner:
         outcomes: list[Outcome | BaseException] = []
         for job in tqdm(jobs, desc="Running", unit=" jobs", leave=False, disable=len(jobs) == 1):
             try:
-                outcomes.append(run_job(job.spec, self._probes, self._origin, job.plan, shows_progress=len(jobs) == 1))
+                outcomes.append(
+                    run_job(job.config, self._probes, self._origin, job.plan, shows_progress=len(jobs) == 1)
+                )
             except SarahLabError as error:
                 outcomes.append(error)
         return outcomes
@@ -175,7 +177,7 @@ def _unused_variables(experiment: str) -> Iterator[str]:
 
 def _compile(jobs: Iterable[Job]) -> Iterator[str]:
     """Outside algorithms, once and before any worker starts. Yields a notice for each that stays in Python."""
-    for job in {(job.spec.algo_target, job.instance.id, job.spec.compile): job for job in jobs}.values():
+    for job in {(job.config.algo_target, job.instance.id, job.config.compile): job for job in jobs}.values():
         with suppress(SarahLabError):  # the job itself will report it
             if notice := job.compilation().notice:
                 yield notice
@@ -194,16 +196,16 @@ def _named(jobs: Mapping[int, Job], outcomes: Mapping[int, Outcome]) -> dict[int
 def _distinct(jobs: Mapping[int, Job]) -> dict[int, Job]:
     first: dict[tuple[str, str], int] = {}
     for k, job in jobs.items():
-        first.setdefault((job.spec.experiment, job.identity), k)
+        first.setdefault((job.config.experiment, job.identity), k)
     return {k: jobs[k] for k in first.values()}
 
 
-def _finished(store: Store, jobs: Mapping[int, Job], known: dict[str, list[TrackedJob]]) -> dict[int, TrackedJob]:
+def _finished(store: Store, jobs: Mapping[int, Job], known: dict[str, list[StoredRun]]) -> dict[int, StoredRun]:
     """The newest finished run of each job that is not forced. ``known`` remembers them by experiment."""
-    jobs = {k: job for k, job in jobs.items() if not job.spec.config["force"]}
+    jobs = {k: job for k, job in jobs.items() if not job.config.given["force"]}
     finished = {}
-    for experiment in {job.spec.experiment for job in jobs.values()}:
-        positions = {job.identity: k for k, job in jobs.items() if job.spec.experiment == experiment}
+    for experiment in {job.config.experiment for job in jobs.values()}:
+        positions = {job.identity: k for k, job in jobs.items() if job.config.experiment == experiment}
         if experiment in known:  # a job that finished since is found by its worker
             runs = known[experiment]
         elif len(positions) == 1:
@@ -216,21 +218,21 @@ def _finished(store: Store, jobs: Mapping[int, Job], known: dict[str, list[Track
     return finished
 
 
-def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int, TrackedJob]) -> None:
+def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int, StoredRun]) -> None:
     """Tell analysis that these runs' versions are the ones in use, though others may have been run since.
 
     One run can speak for all that share its experiment, algorithm, problem and data. A new look goes to every run.
     """
     speakers = {}
     for k in finished:
-        spec, fingerprint = jobs[k].spec, jobs[k].fingerprint
-        algorithm = (spec.algo_name, spec.algo_target, fingerprint.probe_version)
-        speakers[spec.experiment, algorithm, fingerprint.problem_id, spec.data] = k
+        config, fingerprint = jobs[k].config, jobs[k].fingerprint
+        algorithm = (config.algo_name, config.algo_target, fingerprint.probe_version)
+        speakers[config.experiment, algorithm, fingerprint.problem_id, config.data] = k
     with suppress(StoreError):  # a store that cannot be written to still has the results
         for k in speakers.values():
             store.set_tags(finished[k].run_id, {Tag.LAST_ASKED: str(now()), **as_it_is_now(jobs[k])})
         for k, run in finished.items():
-            if not (look := look_of(jobs[k].spec)).items() <= run.tags.items():
+            if not (look := look_of(jobs[k].config)).items() <= run.tags.items():
                 store.set_tags(run.run_id, look)
 
 
@@ -239,13 +241,13 @@ def _launch(store: Store, jobs: Mapping[int, Job], launch: Launch) -> dict[int, 
         results = dict(zip(jobs, launch(list(jobs.values())), strict=True))
     except BaseException as error:
         with suppress(StoreError):  # a launcher kills its workers before they can mark their runs
-            for experiment in {job.spec.experiment for job in jobs.values()}:
+            for experiment in {job.config.experiment for job in jobs.values()}:
                 mark_abandoned(experiment, [job.identity for job in jobs.values()])
         if not isinstance(error, Exception):
             raise
         cause = SarahLabError(f"not finished when the launcher stopped: {first_line(error)}")
         done = _finished(store, jobs, {})
-        results = {k: Outcome(jobs[k].name, done[k].status, done[k].metrics) if k in done else cause for k in jobs}
+        results = {k: Outcome.found(jobs[k], done[k], note="") if k in done else cause for k in jobs}
     return {
         k: result if isinstance(result, Outcome) else Outcome(jobs[k].name, "failed", {}, first_line(result))
         for k, result in results.items()

@@ -25,12 +25,12 @@ from sarahlab.solvers.settings import at_their_defaults
 
 
 def describe(job: Job) -> RunFacts:
-    spec, fingerprint = job.spec, job.fingerprint
+    config, fingerprint = job.config, job.fingerprint
     facts = RunFacts(
-        seed=spec.seed,
-        repeats=spec.repeats,
+        seed=config.seed,
+        repeats=config.repeats,
         audit="all" if job.setup.audit == math.inf else job.setup.audit,
-        checkpoint_every=spec.config["checkpoint_every"],
+        checkpoint_every=config.given["checkpoint_every"],
         typed=_typed(job),
         configuration=f"{job.configuration} | {fingerprint.configuration_id[:6]}",  # as names can be alike
         problem_id=fingerprint.problem_id,
@@ -47,11 +47,11 @@ def describe(job: Job) -> RunFacts:
     return facts
 
 
-def look_of(spec: JobConfig) -> dict[str, Any]:
+def look_of(config: JobConfig) -> dict[str, Any]:
     """As tags. One of our algorithms under another name gets none, as it must not pass for the original in a figure."""
-    if (look := spec.algorithm.look) is None or spec.builtin not in (None, spec.algo_name):
+    if (look := config.algorithm.look) is None or config.builtin not in (None, config.algo_name):
         return {}
-    return {"algo_label": look.label or spec.algo_name, "algo_colour": look.colour, "algo_marker": look.marker}
+    return {"algo_label": look.label or config.algo_name, "algo_colour": look.colour, "algo_marker": look.marker}
 
 
 def as_it_is_now(job: Job) -> dict[str, str]:
@@ -61,7 +61,7 @@ def as_it_is_now(job: Job) -> dict[str, str]:
 
 
 def _files_of(job: Job) -> dict[str, Any]:
-    algorithm, problem = load(job.spec.algo_target), load(job.spec.problem_target)
+    algorithm, problem = load(job.config.algo_target), load(job.config.problem_target)
     return {
         "algo_files": algorithm.files,
         "algo_files_digest": algorithm.files_digest if algorithm.target else builtin_files_digest(),
@@ -71,7 +71,7 @@ def _files_of(job: Job) -> dict[str, Any]:
 
 
 def _add_data(facts: RunFacts, job: Job) -> RunFacts:
-    data, options = job.instance.data, job.spec.data
+    data, options = job.instance.data, job.config.data
     if data is None or options is None:
         return facts
     further_files = filter(None, (getattr(options, key) for key in schema.DATA_FILE_KEYS if key != "path"))
@@ -90,13 +90,13 @@ def _add_data(facts: RunFacts, job: Job) -> RunFacts:
 
 
 def _add_problem(facts: RunFacts, job: Job) -> RunFacts:
-    problem, code = job.instance.problem, load(job.spec.problem_target)
+    problem, code = job.instance.problem, load(job.config.problem_target)
     if (optimum := job.instance.optimum) is not None:
         error = optimum.error if optimum.certified else UNKNOWN
         facts = replace(facts, f_star=optimum.value, f_star_error=error, f_star_certified=optimum.certified)
     return replace(
         facts,
-        problem=job.spec.problem_name,
+        problem=job.config.problem_name,
         problem_options=job.instance.options,
         problem_code=code.version,
         problem_target=code.target,
@@ -114,12 +114,12 @@ def _add_problem(facts: RunFacts, job: Job) -> RunFacts:
 
 
 def _add_algorithm(facts: RunFacts, job: Job) -> RunFacts:
-    spec, algorithm, code = job.spec, job.spec.algorithm, load(job.spec.algo_target)
+    config, algorithm, code = job.config, job.config.algorithm, load(job.config.algo_target)
     return replace(
         facts,
-        **look_of(spec),
-        algo=spec.algo_name,
-        algo_builtin=spec.builtin,
+        **look_of(config),
+        algo=config.algo_name,
+        algo_builtin=config.builtin,
         algo_rate=_or_unknown(algorithm.rate),
         algo_code=code.version,
         algo_target=code.target,
@@ -135,7 +135,7 @@ def _add_settings(facts: RunFacts, job: Job) -> RunFacts:
     settings = job.settings
     shared = {key: value for key, value in settings.values.items() if key in schema.SHARED_SETTINGS}
     budgets = {schema.BUDGET_PARAMS[key]: value for key, value in settings.budgets.items()}
-    unchanged = at_their_defaults(job.instance.problem, job.spec.algorithm, job.typed, settings)
+    unchanged = at_their_defaults(job.instance.problem, job.config.algorithm, job.typed, settings)
     texts = [key for key, value in settings.values.items() if isinstance(value, str)]
     reasons = "; ".join(settings.outside_theory)
     return replace(
@@ -161,7 +161,7 @@ def _add_target(facts: RunFacts, job: Job) -> RunFacts:
 
 def _typed(job: Job) -> dict[str, str]:
     typed = {schema.param_of(key): str(value) for key, value in job.typed.items() if key != "sampling"}
-    for key, value in job.spec.problem_options.items():
+    for key, value in job.config.problem_options.items():
         if value != job.instance.options.get(key, value):
             typed[f"problem.{key}"] = str(value)
     return typed

@@ -19,8 +19,8 @@ from sarahlab.pipeline.plugins import load
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
 from sarahlab.tracking.location import tracking_uri
-from sarahlab.tracking.record import Origin, Record, now
-from sarahlab.tracking.store import StoreError, TrackedJob, open_store
+from sarahlab.tracking.record import Origin, Record, StoredRun, now
+from sarahlab.tracking.store import StoreError, open_store
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,16 @@ class Outcome:
     is_uncertified: bool = False  # its F*
 
     @classmethod
-    def skipped(cls, job: Job, run: TrackedJob) -> "Outcome":
-        return cls(job.name, run.status, run.metrics, "skipped")
+    def found(cls, job: Job, run: StoredRun, note: str = "skipped") -> "Outcome":
+        return cls(job.name, run.tags.get(Tag.STATUS, ""), run.metrics, note)
 
 
 def run_job(
-    spec: JobConfig, probes: Sequence[Probe], origin: Origin, plan: str | None, shows_progress: bool = False
+    config: JobConfig, probes: Sequence[Probe], origin: Origin, plan: str | None, shows_progress: bool = False
 ) -> Outcome:
     """``plan`` is None where nothing was planned, as when Optuna's sweeper chooses the jobs."""
     try:
-        job = Job.resolve(spec, probes)
+        job = Job.resolve(config, probes)
         if plan is not None:
             job.check_against(plan)
         return _execute(job, origin, shows_progress)
@@ -54,20 +54,20 @@ def run_job(
 
 def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
     # Another command may be running the same job. Wait for it, and then find its run.
-    with _lock(job.spec.experiment, job.identity):
-        record = Record.of(job.spec.experiment, job.name, describe(job))
+    with _lock(job.config.experiment, job.identity):
+        record = Record.of(job.config.experiment, job.name, describe(job))
         record.tags |= origin.tags
         with suppress(StoreError):  # the result will be kept on disk
             store = open_store(tracking_uri())
-            for run in store.jobs(job.spec.experiment, job.identity):
-                if run.state == "FINISHED" and not job.spec.config["force"]:
-                    return Outcome.skipped(job, run)
+            for run in store.jobs(job.config.experiment, job.identity):
+                if run.state == "FINISHED" and not job.config.given["force"]:
+                    return Outcome.found(job, run)
                 if run.state == "RUNNING":
                     store.mark_killed(run.run_id)
             store.begin(record)
         try:
             measure(job, record, shows_progress)
-            for code in map(load, (job.spec.algo_target, job.spec.problem_target)):
+            for code in map(load, (job.config.algo_target, job.config.problem_target)):
                 code.check_late_imports()
                 record.artifacts |= code.sources
         except BaseException as error:

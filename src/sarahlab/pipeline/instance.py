@@ -3,11 +3,14 @@
 import inspect
 import json
 import sys
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import COUNT, REAL
@@ -15,7 +18,6 @@ from sarahlab.core.schema import DATA_FILE_KEYS
 from sarahlab.data.load import has_two_classes, load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.prepare import Dataset
-from sarahlab.pipeline.fingerprint import problem_id
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.scoring import Scorer, scorer_for
@@ -76,12 +78,12 @@ class Instance:
         return {"w": optimum.w}, facts | {"optimum": known}
 
 
-def build_instance(spec: JobConfig) -> Instance:
+def build_instance(config: JobConfig) -> Instance:
     # In a process that lives on, the code or the data file may have changed since the last sweep.
-    files = [Path(path).expanduser() for key in DATA_FILE_KEYS if (path := getattr(spec.data, key, None))]
+    files = [Path(path).expanduser() for key in DATA_FILE_KEYS if (path := getattr(config.data, key, None))]
     stamp = tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files if file.is_file())
-    options = json.dumps(spec.problem_options, sort_keys=True)
-    return _build(spec.problem_target, options, spec.data, (load(spec.problem_target).version, stamp))
+    options = json.dumps(config.problem_options, sort_keys=True)
+    return _build(config.problem_target, options, config.data, (load(config.problem_target).version, stamp))
 
 
 @lru_cache(maxsize=8)
@@ -105,7 +107,7 @@ def _build(target: str, options_json: str, data_options: DataOptions | None, _ve
         options |= {key: value for key, value in problem.resolved_options.items() if value != options.get(key)}
         for key in _TRACKED_ONLY_IF_USED - problem.resolved_options.keys():
             options.pop(key, None)
-    return Instance(problem, data, name, file_sha256, options, problem_id(target, options, data, problem))
+    return Instance(problem, data, name, file_sha256, options, _problem_id(target, options, data, problem))
 
 
 def _with_numbers(factory: Any, options: dict[str, Any], data: Dataset | None) -> dict[str, Any]:
@@ -119,3 +121,26 @@ def _with_numbers(factory: Any, options: dict[str, Any], data: Dataset | None) -
                 kind = COUNT if parameter.annotation in (int, "int") else REAL
                 resolved[name] = kind.of(name, options[name], **sizes)
     return resolved
+
+
+def _problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, problem: Problem) -> str:
+    code = load(target).version
+    content = [target, rounded_values(options), data and data.sha256]
+    return digest([content, code, code and _behaviour(problem)])
+
+
+def _behaviour(problem: Problem) -> list[Any]:
+    """Its constants, and its values at two fixed points. They change with a file that the code reads by itself."""
+    start = np.asarray(problem.initial_point(), dtype=np.float64)
+    nearby = start + 0.01 * np.random.RandomState(0).rand(problem.d)
+    numbers = [problem.objective(start), problem.objective(nearby), problem.mu, problem.f_star, problem.lower_bound]
+    return [None if number is None else f"{number:.10g}" for number in numbers]
+
+
+def rounded_values(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: rounded(value) for key, value in values.items()}
+
+
+def rounded(value: Any) -> Any:
+    """So that 2 equals 2.0, and the last bits, which vary by machine, are left out."""
+    return f"{value:.13g}" if isinstance(value, int | float) and not isinstance(value, bool) else value

@@ -1,23 +1,34 @@
-"""A job with every setting resolved."""
+"""A job with every setting resolved, and the digests of all that its result depends on.
+
+problem_id        the problem's resolved options, its training rows, and its code if that is the user's
+configuration_id  that, with the algorithm, its resolved settings and budgets, and its code if that is the user's
+identity          that, with the seed, the measuring, the held-out rows, and the code of the engine, of a built-in
+                  algorithm and of the probes
+
+A job is skipped if a finished run has its identity.
+"""
 
 import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, NamedTuple, Self
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
 from sarahlab.core.schema import UNCERTIFIED_NOTE, Metric, Reason
-from sarahlab.pipeline.fingerprint import Fingerprint, fingerprint
-from sarahlab.pipeline.instance import Instance, build_instance
+from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
 from sarahlab.pipeline.job_config import JobConfig
-from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load
+from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
 from sarahlab.pipeline.target import Target
 from sarahlab.problems.base import is_composite
 from sarahlab.problems.checks import Faults
+from sarahlab.provenance.digests import builtin_files_digest, digest, files_digest, solver_version
+from sarahlab.provenance.imports import own_files
 from sarahlab.provenance.loaded_code import names_used_by
+from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
 
@@ -25,9 +36,18 @@ AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a p
 MAX_NAME = 220  # MLflow takes 250 characters, the seed included
 
 
+class Fingerprint(NamedTuple):
+    problem_id: str
+    configuration_id: str
+    identity: str
+    solver_version: str
+    builtin_code: str | None
+    probe_version: str | None
+
+
 @dataclass(frozen=True)
 class Job:
-    spec: JobConfig
+    config: JobConfig
     instance: Instance
     settings: Settings
     wrong_constants: list[str]  # that the problem states
@@ -37,39 +57,39 @@ class Job:
     target: Target | None
 
     @classmethod
-    def resolve(cls, spec: JobConfig, probes: Sequence[Probe]) -> Self:
-        instance = build_instance(spec)
-        faults = instance.faults if spec.check and not is_builtin(spec.problem_target) else Faults([], [])
+    def resolve(cls, config: JobConfig, probes: Sequence[Probe]) -> Self:
+        instance = build_instance(config)
+        faults = instance.faults if config.check and not is_builtin(config.problem_target) else Faults([], [])
         if faults.gradients:
             raise SarahLabError(
-                f"problem={spec.problem_name}: {'; '.join(faults.gradients)}. check=false runs it anyway"
+                f"problem={config.problem_name}: {'; '.join(faults.gradients)}. check=false runs it anyway"
             )
         optimum = instance.optimum  # before the settings, as it brings the cached L_F
-        target = spec.target and spec.target.on(optimum, is_composite(instance.problem))
+        target = config.target and config.target.on(optimum, is_composite(instance.problem))
         probes = probes if target is None else []
-        settings = resolve(instance.problem, spec.algorithm, spec.typed)
+        settings = resolve(instance.problem, config.algorithm, config.typed)
         wrong = [(Reason.OTHER, fault) for fault in faults.constants]
         settings = replace(settings, reasons=(*settings.reasons, *wrong))
-        spacing = read_spacing(spec.config["checkpoint_every"], instance.problem.n)
+        spacing = read_spacing(config.given["checkpoint_every"], instance.problem.n)
         setup = Setup(
             problem=instance.problem,
-            algorithm=spec.algorithm,
-            builtin=spec.builtin,
-            held_to=spec.algorithm.claims_on(instance.problem),
+            algorithm=config.algorithm,
+            builtin=config.builtin,
+            held_to=config.algorithm.claims_on(instance.problem),
             settings=settings.values,
             budgets=settings.budgets,
             sampling=settings.sampling,
             L=settings.L,
             eta_theory=settings.eta_theory,
             within_theory=not settings.outside_theory,
-            tests_theory=settings.understated_L or "theory" in names_in("eta", spec.typed.get("eta")),
+            tests_theory=settings.understated_L or "theory" in names_in("eta", config.typed.get("eta")),
         )
-        if spec.config["audit"] != "auto":
-            setup = replace(setup, audit=read_audit(spec.config["audit"]))
-        elif any(probe.wants_audit(setup) for probe in probes if probe.wants_audit) or _bounds_an_average(spec):
+        if config.given["audit"] != "auto":
+            setup = replace(setup, audit=read_audit(config.given["audit"]))
+        elif any(probe.wants_audit(setup) for probe in probes if probe.wants_audit) or _bounds_an_average(config):
             setup = replace(setup, audit=AUTO_AUDIT if target is None else 0.0)
         return cls(
-            spec,
+            config,
             instance,
             settings,
             faults.constants,
@@ -80,14 +100,30 @@ class Job:
         )
 
     def compilation(self) -> Choice:
-        return choose(self.instance.problem, self.spec.algorithm, self.settings, self.spec.compile)
+        return choose(self.instance.problem, self.config.algorithm, self.settings, self.config.compile)
 
     @cached_property
     def fingerprint(self) -> Fingerprint:
-        measuring = [self.spacing, self.setup.audit]
-        return fingerprint(
-            self.spec, self.instance.id, self.instance.data, self.settings, self.target, measuring, self.probes
-        )
+        config, data, configuration = self.config, self.instance.data, self._configuration_id()
+        builtin_code, probe_version = config.builtin and _builtin_version(config.builtin), _probe_version(self.probes)
+        code = [solver_version(), builtin_code, probe_version]
+        if config.compile is False and config.builtin is None:
+            code.append("not compiled")
+        if load(config.problem_target).version:  # a check of a user's problem can add to these
+            code += self.settings.outside_theory
+        measuring = [rounded(self.spacing), rounded(self.setup.audit), config.repeats]
+        identity = digest([configuration, config.seed, measuring, data and data.held_out_sha256, code])
+        return Fingerprint(self.instance.id, configuration, identity, solver_version(), builtin_code, probe_version)
+
+    def _configuration_id(self) -> str:
+        config, settings, target = self.config, self.settings, self.target
+        algorithm = [config.algo_name, load(config.algo_target).version, settings.sampling]
+        if config.builtin not in (None, config.algo_name):  # one of ours under another name
+            algorithm.append(config.builtin)
+        numbers = rounded_values({**settings.values, **settings.budgets, "L": settings.L})
+        if target is not None:
+            numbers["stops at"] = [target.metric, rounded(target.value), rounded(target.max_objective)]
+        return digest([self.instance.id, algorithm, numbers])
 
     @property
     def identity(self) -> str:
@@ -105,36 +141,36 @@ class Job:
 
     @property
     def _parts(self) -> dict[str, str | None]:
-        spec, instance = self.spec, self.instance
+        config, instance = self.config, self.instance
         return {
-            f"the code of the method {spec.algo_name}": load(spec.algo_target).version,
-            f"the code of the problem {spec.problem_name}": load(spec.problem_target).version,
-            f"the data of {instance.dataset_name or spec.problem_name}": instance.content,
+            f"the code of the method {config.algo_name}": load(config.algo_target).version,
+            f"the code of the problem {config.problem_name}": load(config.problem_target).version,
+            f"the data of {instance.dataset_name or config.problem_name}": instance.content,
             "sarah-lab's code, or the job's config,": self.identity,
         }
 
     @property
     def typed(self) -> dict[str, Any]:
         """The settings and budgets that were given and are used."""
-        return {key: value for key, value in self.spec.typed.items() if key not in self.settings.ignored}
+        return {key: value for key, value in self.config.typed.items() if key not in self.settings.ignored}
 
     @property
     def notices(self) -> list[str]:
-        notices = [f"{self.spec.algo_name} does not use {key}, so it is ignored" for key in self.settings.ignored]
+        notices = [f"{self.config.algo_name} does not use {key}, so it is ignored" for key in self.settings.ignored]
         notices += [
-            f"problem={self.spec.problem_name}: {fault}, so no theorem covers it" for fault in self.wrong_constants
+            f"problem={self.config.problem_name}: {fault}, so no theorem covers it" for fault in self.wrong_constants
         ]
-        notices += [f"problem={self.spec.problem_name}: {notice}" for notice in notices_on(self.instance.problem)]
-        code = load(self.spec.algo_target)
-        if {"environ", "getenv"} & names_used_by(self.spec.algorithm.function) and code.version == code.files_digest:
+        notices += [f"problem={self.config.problem_name}: {notice}" for notice in notices_on(self.instance.problem)]
+        code = load(self.config.algo_target)
+        if {"environ", "getenv"} & names_used_by(self.config.algorithm.function) and code.version == code.files_digest:
             stale = "so a skipped run may be stale; use a setting instead, or force=true"
-            notices.append(f"{self.spec.algo_name} reads the environment, {stale}")
+            notices.append(f"{self.config.algo_name} reads the environment, {stale}")
         if reason := self.instance.scoring[1]:
-            notices.append(f"problem={self.spec.problem_name}: the test rows are not scored, as {reason}")
+            notices.append(f"problem={self.config.problem_name}: the test rows are not scored, as {reason}")
         if self.is_uncertified:
-            notices.append(f"problem={self.spec.problem_name}: {UNCERTIFIED_NOTE}")
-        if self.spec.ignores_its_dataset:
-            notices.append(f"problem={self.spec.problem_name} takes no data, so dataset is ignored")
+            notices.append(f"problem={self.config.problem_name}: {UNCERTIFIED_NOTE}")
+        if self.config.ignores_its_dataset:
+            notices.append(f"problem={self.config.problem_name} takes no data, so dataset is ignored")
         if self.instance.data is not None:
             data = self.instance.data
             notices += [f"{self.instance.dataset_name}: {line}" for line in (data.summary, *data.notices)]
@@ -148,27 +184,41 @@ class Job:
 
     @property
     def name(self) -> str:
-        return f"{self.configuration[:MAX_NAME]} | seed {self.spec.seed}"
+        return f"{self.configuration[:MAX_NAME]} | seed {self.config.seed}"
 
     @cached_property
     def configuration(self) -> str:
         """The algorithm and its settings, and the data and problem."""
-        spec = self.spec
-        method = [spec.algo_name, *(f"{key}={value}" for key, value in self.typed.items() if key not in BUDGETS)]
-        if spec.data is None:
-            problem = [spec.problem_name, *(f"{key}={value}" for key, value in spec.problem_options.items())]
+        config = self.config
+        method = [config.algo_name, *(f"{key}={value}" for key, value in self.typed.items() if key not in BUDGETS)]
+        if config.data is None:
+            problem = [config.problem_name, *(f"{key}={value}" for key, value in config.problem_options.items())]
         else:
-            rows = [f"rows={spec.data.rows}"] if spec.data.rows else []
-            problem = [str(self.instance.dataset_name), *rows, spec.problem_name, *_unusual_options(spec)]
+            rows = [f"rows={config.data.rows}"] if config.data.rows else []
+            problem = [str(self.instance.dataset_name), *rows, config.problem_name, *_unusual_options(config)]
         return f"{' '.join(method)} | {' '.join(problem)}"
 
 
-def _unusual_options(spec: JobConfig) -> list[str]:
+def _unusual_options(config: JobConfig) -> list[str]:
     """Those of the problem that are not its constructor's defaults."""
-    parameters = inspect.signature(load(spec.problem_target).code).parameters
+    parameters = inspect.signature(load(config.problem_target).code).parameters
     defaults = {name: parameter.default for name, parameter in parameters.items()}
-    return [f"{key}={value}" for key, value in spec.problem_options.items() if str(value) != str(defaults.get(key))]
+    return [f"{key}={value}" for key, value in config.problem_options.items() if str(value) != str(defaults.get(key))]
 
 
-def _bounds_an_average(spec: JobConfig) -> bool:
-    return any(bound.left == Metric.MEAN_GRAD_NORM_SQ for bound in spec.algorithm.bounds.values())
+def _bounds_an_average(config: JobConfig) -> bool:
+    return any(bound.left == Metric.MEAN_GRAD_NORM_SQ for bound in config.algorithm.bounds.values())
+
+
+@cache
+def _builtin_version(name: str) -> str:
+    return version_of(ALGORITHMS[name], name) or builtin_files_digest()
+
+
+def _probe_version(probes: Sequence[Probe]) -> str | None:
+    return _modules_version(*sorted({probe.applies.__module__ for probe in probes})) if probes else None
+
+
+@cache
+def _modules_version(*modules: str) -> str:
+    return digest([files_digest(module, map(Path.read_bytes, own_files(module).values())) for module in modules])

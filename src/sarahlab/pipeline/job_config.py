@@ -43,7 +43,7 @@ REPEATS = size_up_to(10**6)
 
 @dataclass(frozen=True)
 class JobConfig:
-    config: Mapping[str, Any]
+    given: Mapping[str, Any]  # every key, as Hydra composed it
     algo_name: str
     algo_target: str  # empty for a built-in algorithm that is chosen by name
     algorithm: Algorithm
@@ -69,7 +69,7 @@ class JobConfig:
     def ignores_its_dataset(self) -> bool:
         """Whether data were chosen for a problem that takes none."""
         usual = shipped_config("config")["dataset"] | shipped_config(f"dataset/{default_choices()['dataset']}")
-        return self.data is None and any(value != usual.get(key) for key, value in self.config["dataset"].items())
+        return self.data is None and any(value != usual.get(key) for key, value in self.given["dataset"].items())
 
     @staticmethod
     def algorithm_of(config: Mapping[str, Any]) -> Algorithm:

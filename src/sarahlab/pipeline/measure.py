@@ -25,6 +25,8 @@ from sarahlab.solvers.paths import MAX_PATHS, TooManyPaths, every_path
 from sarahlab.solvers.running import Solved, run
 from sarahlab.tracking.record import Record
 
+MAX_ENUMERATED_GRADIENTS = 200_000  # over all paths, with every iterate audited
+
 
 def measure(job: Job, record: Record, shows_progress: bool) -> None:
     """The curves are the first repetition's. All repetitions enter the statistics."""
@@ -36,13 +38,13 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     for name, column in trace.drop(columns=F_STAR_CERTIFIED, errors="ignore").items():
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
 
-    is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.spec.builtin is None)
+    is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.config.builtin is None)
     final: dict[str, float] = {Metric.OUTER_LOOPS: result.outer_loops}
     if result.rise_above_start and result.status is not Status.DIVERGED:
         final[Metric.RISE_ABOVE_START] = result.rise_above_start
     if job.target is not None:  # stopped by its own luck, it says nothing about an expectation
         final |= job.target.costs(first.checkpoints, job.instance.problem.n, result.status is Status.DIVERGED)
-    elif is_judged or job.spec.algorithm.bounds or job.setup.audit or job.spec.repeats > 1:
+    elif is_judged or job.config.algorithm.bounds or job.setup.audit or job.config.repeats > 1:
         add_statistics(job, record, first, repetitions)
     elif first.log_paths == 0 and runs_only_our_code(job):  # its cost is exact, at any step
         record.tags[Tag.DETERMINISTIC] = str(True)
@@ -57,14 +59,14 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     record.artifacts = {
         Artifact.TRACE: trace.to_csv(index=False).encode(),
         Artifact.ITERATE: iterate.getvalue(),
-        Artifact.CONFIG: yaml.safe_dump(job.spec.config, sort_keys=False, allow_unicode=True).encode(),
+        Artifact.CONFIG: yaml.safe_dump(job.config.given, sort_keys=False, allow_unicode=True).encode(),
     }
 
 
 def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
-    problem, spec, code = job.instance.problem, job.spec, job.compilation().code
+    problem, config, code = job.instance.problem, job.config, job.compilation().code
     passes = job.settings.budgets.get("passes") if len(job.settings.budgets) == 1 else None
-    total = passes and round(passes * spec.repeats)
+    total = passes and round(passes * config.repeats)
     scorer, _ = job.instance.scoring
     watch = Watch() if scorer is None else Watch(measures=scorer)
     if job.target is not None:
@@ -76,12 +78,12 @@ def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
         def show(grad_evals: int) -> None:
             bar.update((done + grad_evals) // problem.n - bar.n)
 
-        for repetition in range(spec.repeats):
+        for repetition in range(config.repeats):
             solved = run(
                 problem,
-                spec.algorithm,
+                config.algorithm,
                 job.settings,
-                spec.seed,
+                config.seed,
                 spacing=job.spacing if repetition == 0 else math.inf,
                 density=job.setup.audit,
                 repetition=repetition,
@@ -98,9 +100,6 @@ def _closed_forms(job: Job) -> dict[str, float]:
     return {statistic.exact: value for values in found for statistic, value in values.items()}
 
 
-MAX_ENUMERATED_GRADIENTS = 200_000  # over all paths, with every iterate audited
-
-
 def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Solved]) -> None:
     cost, samples = first.result.grad_evals, defaultdict[Statistic, list[float | Series]](list)
     all_agree, weights_sq = True, _norm_sq(job.instance.problem.initial_point())
@@ -110,7 +109,7 @@ def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Sol
         for statistic, value in _samples(job, _as_numbers(job, solved)).items():
             samples[statistic].append(value)
     for statistic, values in samples.items():
-        if len(values) == job.spec.repeats:
+        if len(values) == job.config.repeats:
             _add_sampled(record, statistic, values, cost)
 
     # Outside code can have randomness of its own, which shows only in a second run.
@@ -142,21 +141,21 @@ def _agree(first: Solved, other: Solved) -> bool:
 
 
 def runs_only_our_code(job: Job) -> bool:
-    return job.spec.builtin is not None and is_builtin(job.spec.problem_target)
+    return job.config.builtin is not None and is_builtin(job.config.problem_target)
 
 
 def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
     if runs_only_our_code(job):
         return True
-    problem, spec = job.instance.problem, job.spec
-    if spec.builtin is None and may_draw_by_itself(spec.algorithm.function):
+    problem, config = job.instance.problem, job.config
+    if config.builtin is None and may_draw_by_itself(config.algorithm.function):
         return False
     shared_state = _shared_random_state()
     again = run(
         problem,
-        spec.algorithm,
+        config.algorithm,
         job.settings,
-        spec.seed,
+        config.seed,
         spacing=math.inf,
         density=0.0,
         repetition=repetition,
@@ -192,7 +191,7 @@ def _enumerated(job: Job, first: Solved) -> list[tuple[float, Repetition]]:
         return []
     if not _repeats_itself(job, first, repetition=0):
         return []
-    paths = every_path(job.instance.problem, job.spec.algorithm, job.settings, math.inf if job.setup.audit else 0.0)
+    paths = every_path(job.instance.problem, job.config.algorithm, job.settings, math.inf if job.setup.audit else 0.0)
     try:
         return [(chance, _as_numbers(job, solved)) for chance, solved in paths]
     except TooManyPaths:

@@ -29,6 +29,8 @@ from sarahlab.solvers.algorithm import Algorithm
 CODE_DIR = ContextVar("code_dir", default=Path())  # where a user's modules are
 MAX_SOURCE_BYTES = 2**20  # for one target, as every run gets a copy
 SCRIPT = "__main__"
+_AS_IMPORTED: dict[Path, bytes] = {}  # the files that were read just before their modules were imported
+_STARTED = time.time()
 
 
 class SourceFile(NamedTuple):
@@ -56,8 +58,6 @@ class Loaded:
 
 
 _LOADED: dict[str, Loaded] = {}  # by target, for the present sweep
-_AS_IMPORTED: dict[Path, bytes] = {}  # the files that were read just before their modules were imported
-_STARTED = time.time()
 
 
 def changed_in_mid_sweep(what: str) -> SarahLabError:

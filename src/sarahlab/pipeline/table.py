@@ -34,7 +34,7 @@ def differences(jobs: Mapping[int, Job]) -> dict[int, str]:
     """For jobs whose configurations share a name, the keys other than the seed in which they differ."""
     found = {}
     for namesakes in grouped(jobs, lambda k: jobs[k].configuration).values():
-        configs = [_flattened({**jobs[k].spec.config, "seed": None}) for k in namesakes]
+        configs = [_flattened({**jobs[k].config.given, "seed": None}) for k in namesakes]
         if keys := differing(configs):
             for k, config in zip(namesakes, configs, strict=True):
                 found[k] = " ".join(f"{key}={config.get(key)}" for key in keys)

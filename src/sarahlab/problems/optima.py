@@ -19,6 +19,13 @@ from sarahlab.problems.proximal import OwnTerm, Penalty, ProximalTerm, prox
 
 MAX_ITERATIONS = 200  # of Newton's method
 USEFUL_GAP = 1e-8  # of F at the start; a looser certificate would cut every curve short
+MODEL_ACCURACY = 1e-3  # by which each Newton step lowers the model's residual
+MAX_MODEL_STEPS = {"array": 30_000, "operator": 1000}
+PATIENCE = 3  # steps that may fail to halve the gap once F no longer falls
+CRITERION = 1e-15  # on ‖∇F‖², the paper's
+MAX_DIRECT_FEATURES = 512
+BLOCK = 4096  # rows that are copied at once
+EPSILON = float(np.finfo(float).eps)
 
 
 class Expansion(NamedTuple):
@@ -43,11 +50,6 @@ class Expandable(Protocol):
 
     def rounding_at(self, w: Vector) -> tuple[float, float]:
         """How far rounding can move the value of F there, and the norm of its gradient."""
-
-
-MODEL_ACCURACY = 1e-3  # by which each Newton step lowers the model's residual
-MAX_MODEL_STEPS = {"array": 30_000, "operator": 1000}
-PATIENCE = 3  # steps that may fail to halve the gap once F no longer falls
 
 
 def proximal_newton(problem: Expandable, term: ProximalTerm) -> Optimum | None:
@@ -131,12 +133,6 @@ def _step_sizes(local: Expansion, term: ProximalTerm) -> Any:
         vector = np.sqrt(scales) * (local.hessian @ (np.sqrt(scales) * vector / (np.linalg.norm(vector) or 1.0)))
         stretch = max(float(np.linalg.norm(vector)), 1.0)
     return scales / (1.1 * stretch)
-
-
-CRITERION = 1e-15  # on ‖∇F‖², the paper's
-MAX_DIRECT_FEATURES = 512
-BLOCK = 4096  # rows that are copied at once
-EPSILON = float(np.finfo(float).eps)
 
 
 class ConvexLinearProblem(LinearProblem):

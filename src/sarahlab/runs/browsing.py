@@ -21,6 +21,8 @@ from sarahlab.tracking.sweeps import Sweep, delete, sweeps_in
 SHORTEST_ID = 4
 SHOWN_DIGITS = 12  # of a run's id
 _FIGURES = (".csv", ".pdf", ".png", ".tex")
+_CHOSEN = ("dataset.", *BUDGET_PARAMS.values(), "target", "repeats", "checkpoint_every")  # and left out of a run's name
+MAX_SHOWN = 40
 
 
 class Picked(NamedTuple):
@@ -83,9 +85,6 @@ def _of_figure(sweeps: Sequence[Sweep], figure: Path) -> Picked:
     return Picked("figure", str(csv), records, csv)
 
 
-_CHOSEN = ("dataset.", *BUDGET_PARAMS.values(), "target", "repeats", "checkpoint_every")  # and left out of a run's name
-
-
 def list_runs(what: str | None, experiment: str | None) -> None:
     store = open_store(tracking_uri(), create=False)
     sweeps = sweeps_in(store)
@@ -130,9 +129,6 @@ def _status(run: StoredRun) -> str:
     if run.state != "FINISHED":
         return run.state.lower()
     return marked_status(run.tags.get(Tag.STATUS, "recorded"), run.metrics, run.params.get(F_STAR_CERTIFIED) == "False")
-
-
-MAX_SHOWN = 40
 
 
 def delete_runs(what: str, is_confirmed: bool) -> None:

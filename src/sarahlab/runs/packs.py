@@ -31,6 +31,18 @@ from sarahlab.tracking.summaries import redraw_of
 from sarahlab.tracking.sweeps import Sweep, copy_run, sweeps_in
 
 REDRAWN = "redrawn"
+_README = """# Runs of sarah-lab
+
+Exported by sarah-lab {version} with MLflow {mlflow}, in format {format}. With those or later ones, in this folder:
+
+{commands}
+
+`outputs/` is the store. A data set of the LIBSVM collection is downloaded when a run needs it.
+{about_code}
+{contents}
+"""
+_ABOUT_CODE = "Only `--code stored` executes code of this pack, and only what is in `source/` for you to read first.\n"
+_VERSION_DIGITS = 8
 
 
 def export_runs(what: str, out: Path, with_data: bool) -> None:
@@ -105,20 +117,6 @@ def _only_draws(arguments: Sequence[str]) -> bool:
             is_harmless = all(re.match("--(experiment|code-version|redraw|size)=", option) for option in options)
             return is_harmless and (name == "theory" or any(option.startswith("--redraw=") for option in options))
     return False
-
-
-_README = """# Runs of sarah-lab
-
-Exported by sarah-lab {version} with MLflow {mlflow}, in format {format}. With those or later ones, in this folder:
-
-{commands}
-
-`outputs/` is the store. A data set of the LIBSVM collection is downloaded when a run needs it.
-{about_code}
-{contents}
-"""
-_ABOUT_CODE = "Only `--code stored` executes code of this pack, and only what is in `source/` for you to read first.\n"
-_VERSION_DIGITS = 8
 
 
 def readable_copy(artifact: str, content: bytes) -> Path:

@@ -47,6 +47,11 @@ from sarahlab.tracking.record import Record, StoredRun, stored_config
 from sarahlab.tracking.store import Store, open_store
 from sarahlab.tracking.sweeps import sweeps_in
 
+ROUNDING = 1e-9  # relative; another machine or library may add numbers up in another order
+SAME = "the same"
+# These follow from w, or are at the mercy of rounding or of the clock.
+_NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Metric.TEST_ACCURACY, Metric.TEST_MSE}
+
 
 def rerun_runs(what: str, code: str | None, probes: Sequence[Probe]) -> None:
     store = open_store(tracking_uri(), create=False)
@@ -116,12 +121,6 @@ def _rerun(store: Store, run: StoredRun, probes: Sequence[Probe]) -> bool:
     for remark in repeated.remarks:
         print(printable(f"  {remark}"), flush=True)
     return repeated.has_matched
-
-
-ROUNDING = 1e-9  # relative; another machine or library may add numbers up in another order
-SAME = "the same"
-# These follow from w, or are at the mercy of rounding or of the clock.
-_NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Metric.TEST_ACCURACY, Metric.TEST_MSE}
 
 
 class Repeated(NamedTuple):

@@ -14,6 +14,11 @@ from sarahlab.problems.base import Problem, is_composite
 from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.solvers.sampling import SCHEMES
 
+WITH_CLAIMS = ("sarah", "sarahpp", "proxsarah")
+ESTIMATORS = {"recursive_estimator", "corrected_estimator", "dual_estimator"}
+USUALLY_TUNED = ("eta", "m")
+_ANNOTATIONS: dict[str, Kind] = {"int": INTEGER, "str": TEXT, "bool": SWITCH}
+
 
 class Scope(Protocol):
     """The constants and settings that a default or a theoretical step may refer to."""
@@ -36,12 +41,7 @@ class Scope(Protocol):
     def l2(self) -> float: ...
 
 
-WITH_CLAIMS = ("sarah", "sarahpp", "proxsarah")
-ESTIMATORS = {"recursive_estimator", "corrected_estimator", "dual_estimator"}
-USUALLY_TUNED = ("eta", "m")
-
 Formula = float | str | bool | Callable[[Scope], float]
-_ANNOTATIONS: dict[str, Kind] = {"int": INTEGER, "str": TEXT, "bool": SWITCH}
 
 
 class Condition(NamedTuple):

@@ -43,6 +43,10 @@ LOGS = 13  # how many names are logged
 COUNTS = 14
 
 MAX_LOGS = 64
+_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
+_INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
+_FIELDS = ("model", "penalty", "weights", "shared", "engine", "size", "generator", "iterate")
+_SAMPLE_FIELDS = ("held", "at", "other", "other_at")  # for each of two batch sizes, its samples and the next of them
 
 
 class Shared(NamedTuple):
@@ -58,8 +62,6 @@ def log_key(name: str) -> int:
     return zlib.crc32(name.encode())
 
 
-_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
-_INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
 _helper = register_jitable(**_INLINE["jit_options"])  # type: ignore[arg-type]
 
 
@@ -74,8 +76,6 @@ class CompiledOracle(structref.StructRefProxy):  # type: ignore[misc]
     pass
 
 
-_FIELDS = ("model", "penalty", "weights", "shared", "engine", "size", "generator", "iterate")
-_SAMPLE_FIELDS = ("held", "at", "other", "other_at")  # for each of two batch sizes, its samples and the next of them
 structref.define_proxy(CompiledOracle, OracleType, _FIELDS + _SAMPLE_FIELDS)
 
 

@@ -45,6 +45,9 @@ from sarahlab.solvers.oracle import check_batch_size, check_log_name
 from sarahlab.solvers.sampling import Stream
 from sarahlab.userjit.functions import CannotCompile, Compilation
 
+SAMPLES_AT_ONCE = 8192
+_NEVER = 2**62
+
 
 class MachineCode:
     def __init__(self, function: Any) -> None:
@@ -79,10 +82,6 @@ def _texts(code: CodeType) -> Iterator[str]:
             yield constant
         elif isinstance(constant, CodeType):
             yield from _texts(constant)
-
-
-SAMPLES_AT_ONCE = 8192
-_NEVER = 2**62
 
 
 class Bridge:

@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from sarahlab.solvers.machine_code import MachineCode
+SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
+_NOT_AN_INTEGER = re.compile(r"interpreted as an integer|must be integer|only integers|non-int of|sequence of integers")
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +76,6 @@ class Result:
         if is_composite(self._problem):
             trace = trace.rename(columns=WITH_A_PROXIMAL_TERM)
         return trace.rename(columns=str).dropna(axis="columns", how="all")
-
-
-SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
-_NOT_AN_INTEGER = re.compile(r"interpreted as an integer|must be integer|only integers|non-int of|sequence of integers")
 
 
 class Solved(NamedTuple):

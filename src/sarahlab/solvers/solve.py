@@ -28,6 +28,9 @@ from sarahlab.userjit.functions import CannotCompile, extensions, place_of
 
 if TYPE_CHECKING:
     from sarahlab.solvers.machine_code import MachineCode
+MODES = ("auto", True, False)
+TRIAL_BUDGETS = {"iterations": 50, "passes": 5.0}
+_REMEMBERED = 64
 
 
 def solve(
@@ -85,11 +88,6 @@ def read_spacing(value: object, n: int) -> float | None:
 
 def read_audit(value: object) -> float:
     return math.inf if value == "all" else NON_NEGATIVE.of("audit", value)
-
-
-MODES = ("auto", True, False)
-TRIAL_BUDGETS = {"iterations": 50, "passes": 5.0}
-_REMEMBERED = 64
 
 
 class Choice(NamedTuple):

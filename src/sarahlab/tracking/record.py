@@ -22,6 +22,7 @@ from sarahlab.provenance.digests import digest
 from sarahlab.tracking.location import without_password
 
 History = dict[int, float]  # a metric's values by gradient evaluations
+SWEEP_DIGITS = 8
 
 
 def now() -> int:
@@ -66,6 +67,10 @@ class StoredRun(NamedTuple):
     tags: dict[str, str]
     metrics: dict[str, float]  # the last value of each
 
+    @property
+    def identity(self) -> str:
+        return self.tags[Tag.IDENTITY]
+
     def check_format(self) -> None:
         if int(self.tags[Tag.FORMAT]) > FORMAT_VERSION:
             raise SarahLabError(f"run {self.run_id} was written by a newer sarah-lab; upgrade to read it")
@@ -97,9 +102,6 @@ def stored_config(run_id: str, artifacts: Mapping[str, bytes]) -> dict[str, Any]
     if not isinstance(config, dict) or not all(isinstance(config.get(group), dict) for group in groups):
         raise SarahLabError(f"run {run_id} has no readable {Artifact.CONFIG}; were the store's artifacts left behind?")
     return config
-
-
-SWEEP_DIGITS = 8
 
 
 class Origin(NamedTuple):

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import requests
 import sqlalchemy
@@ -24,26 +24,11 @@ from sarahlab.tracking.record import History, Record, RunFilter, StoredRun
 
 PAGE = 1000
 MAX_TEXT = 6000  # MLflow's limit for a param
+DIGEST_DIGITS = 16
 
 
 class StoreError(SarahLabError):
     """The store is locked, unreachable or broken."""
-
-
-class TrackedJob(NamedTuple):
-    """As much of a run as the pipeline needs to decide whether to run its job."""
-
-    run_id: str
-    identity: str
-    state: str  # MLflow's
-    started: int
-    metrics: dict[str, float]
-    tags: dict[str, str]
-
-    @property
-    def status(self) -> str:
-        """The solver's."""
-        return self.tags.get(Tag.STATUS, "")
 
 
 class Store:
@@ -134,12 +119,8 @@ class Store:
                     break
         return list(found.values())
 
-    def jobs(self, experiment: str, identity: str | None = None, state: str | None = None) -> list[TrackedJob]:
-        runs = self.runs([self.experiment_id(experiment)], RunFilter(Tag.IDENTITY, identity, state))
-        return [
-            TrackedJob(run.run_id, run.tags[Tag.IDENTITY], run.state, run.started, run.metrics, run.tags)
-            for run in runs
-        ]
+    def jobs(self, experiment: str, identity: str | None = None, state: str | None = None) -> list[StoredRun]:
+        return self.runs([self.experiment_id(experiment)], RunFilter(Tag.IDENTITY, identity, state))
 
     def histories(self, run_ids: Sequence[str], metric: str) -> list[History]:
         if self._database and (found := direct_sql.read_histories(self._database, run_ids, metric)) is not None:
@@ -265,9 +246,6 @@ def _is_silence(error: BaseException | None) -> bool:
     return error is not None and (
         isinstance(error, requests.ConnectionError | requests.Timeout) or _is_silence(error.__context__)
     )
-
-
-DIGEST_DIGITS = 16
 
 
 def dataset_input(params: Mapping[str, str], tags: Mapping[str, str]) -> DatasetInput:

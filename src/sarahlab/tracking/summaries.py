@@ -17,6 +17,7 @@ from sarahlab.tracking.store import Store
 
 PART_LENGTH = 4000  # within every MLflow's limit for a tag
 _PART = f"{Tag.COMPARISON}_part."
+_REDRAW, _FILE, _DESCRIPTION = "redraw", "sha256.", "mlflow.note.content"
 
 
 class StoredComparison(NamedTuple):
@@ -44,9 +45,6 @@ def stored_comparisons(store: Store) -> dict[str, StoredComparison]:
         text = "".join(tags[key] for key in sorted(tags) if key.startswith(_PART))
         found.setdefault(tags[Tag.COMPARISON], StoredComparison(experiments[run.experiment_id], text, run.run_id))
     return found
-
-
-_REDRAW, _FILE, _DESCRIPTION = "redraw", "sha256.", "mlflow.note.content"
 
 
 def save_analysis(store: Store, name: str, redraw: Sequence[str], text: str, files: Mapping[str, bytes]) -> None:

@@ -55,26 +55,26 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
     """``tune`` names settings to tune beside those that each method declares. Those ``at_equal`` set tasks apart."""
     lists = [_lists_in(job) for job in sweep.jobs]
     jobs = [_with_first_values(sweep, job, listed) for job, listed in zip(sweep.jobs, lists, strict=True)]
-    specs = [sweep.config_of(job) for job in jobs]
-    settings = {setting for spec in specs for setting in spec.algorithm.defaults}
+    configs = [sweep.config_of(job) for job in jobs]
+    settings = {setting for config in configs for setting in config.algorithm.defaults}
     for name in set(tune) - settings:
         raise SarahLabError(f"--tune: none of these methods has a setting {name}; {suggest(name, settings)}")
-    given = {name for spec, listed in zip(specs, lists, strict=True) for name in _fixed_settings(spec, listed)}
+    given = {name for config, listed in zip(configs, lists, strict=True) for name in _fixed_settings(config, listed)}
     for name in set(at_equal) - given:
         if any(param_of(name) == each.key for listed in lists for each in listed):
             raise SarahLabError(f"--at-equal {name}: a list in brackets is tuned over; give its values without them")
         raise SarahLabError(f"--at-equal {name}: give the values to compare at, as in --at-equal eta eta=0.1/L,0.5/L")
-    if len({spec.experiment for spec in specs}) > 1:
+    if len({config.experiment for config in configs}) > 1:
         raise SarahLabError("a comparison is tracked in one experiment; give tracking.experiment one value")
 
-    if any(spec.target is None or spec.target.value == 0 for spec in specs):
+    if any(config.target is None or config.target.value == 0 for config in configs):
         raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
 
     found: dict[str, Candidate] = {}
-    for overrides, spec, listed in zip(jobs, specs, lists, strict=True):
+    for overrides, config, listed in zip(jobs, configs, lists, strict=True):
         try:
-            job = Job.resolve(spec, [])
-            equal = sorted({*sweep.at_equal, *at_equal} & _fixed_settings(spec, listed))
+            job = Job.resolve(config, [])
+            equal = sorted({*sweep.at_equal, *at_equal} & _fixed_settings(config, listed))
             candidate = _candidate(job, _task(job, equal), overrides, tune, listed)
         except Exception as error:
             raise SarahLabError(f"{' '.join(overrides)}: {explain(error)}") from None
@@ -82,8 +82,8 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
         candidate = found.setdefault(
             repr((job.fingerprint.configuration_id, candidate.task, candidate.ranges)), candidate
         )
-        if ("seed" in map(key_of, overrides) or spec.seed) and spec.seed not in candidate.seeds:
-            candidate.seeds.append(spec.seed)
+        if ("seed" in map(key_of, overrides) or config.seed) and config.seed not in candidate.seeds:
+            candidate.seeds.append(config.seed)
     return list(found.values())
 
 
@@ -107,26 +107,26 @@ def _with_first_values(sweep: HydraSweep, overrides: Overrides, lists: Sequence[
     return job
 
 
-def _fixed_settings(spec: JobConfig, lists: Sequence[Listed]) -> set[str]:
-    return {name for name in spec.typed if param_of(name) not in [listed.key for listed in lists]}
+def _fixed_settings(config: JobConfig, lists: Sequence[Listed]) -> set[str]:
+    return {name for name in config.typed if param_of(name) not in [listed.key for listed in lists]}
 
 
 def _candidate(job: Job, task: Task, overrides: Overrides, tune: Sequence[str], lists: Sequence[Listed]) -> Candidate:
-    spec, algorithm = job.spec, job.spec.algorithm
-    free = [setting for setting in algorithm.defaults if not _is_given(setting, spec, overrides)]
+    config, algorithm = job.config, job.config.algorithm
+    free = [setting for setting in algorithm.defaults if not _is_given(setting, config, overrides)]
     tuned = [setting for setting in dict.fromkeys([*algorithm.tuned, *tune]) if setting in free]
-    ranges = [range_of(job.instance.problem, algorithm, spec.typed, setting) for setting in tuned]
+    ranges = [range_of(job.instance.problem, algorithm, config.typed, setting) for setting in tuned]
     ranges += [listed for listed in lists if listed.key in map(param_of, algorithm.defaults)]
     return Candidate(
         task=task,
         overrides=tuple(overrides),
-        algo=spec.algo_name,
+        algo=config.algo_name,
         ranges=ranges,
         untuned=[setting for setting in free if setting not in tuned],
         seeds=[],
-        experiment=spec.experiment,
+        experiment=config.experiment,
         is_overlooked=algorithm.tune is None and not algorithm.tuned and not ranges and bool(set(free) - {"b"}),
-        has_spacing=spec.config["checkpoint_every"] is not None,
+        has_spacing=config.given["checkpoint_every"] is not None,
     )
 
 
@@ -139,14 +139,14 @@ def _task(job: Job, at_equal: Sequence[str]) -> Task:
     return Task(
         problem=job.instance.content,
         target=target,
-        passes=budgets["passes"] if "passes" in job.spec.typed else DEFAULT_PASSES,
+        passes=budgets["passes"] if "passes" in job.config.typed else DEFAULT_PASSES,
         start=float(problem.objective(problem.initial_point())),
         needs_a_ceiling=is_on_gradients and not problem.convex and target.max_objective == math.inf,
-        at_equal=tuple((name, str(job.spec.typed[name])) for name in at_equal),
+        at_equal=tuple((name, str(job.config.typed[name])) for name in at_equal),
     )
 
 
-def _is_given(setting: str, spec: JobConfig, overrides: Overrides) -> bool:
+def _is_given(setting: str, config: JobConfig, overrides: Overrides) -> bool:
     """By the command line or a named experiment. A value in the method's own YAML file is only its default."""
     keys = {key_of(override) for override in overrides if not override.endswith("=null")}
-    return f"algo.{setting}" in keys or (param_of(setting) == setting and spec.config.get(setting) is not None)
+    return f"algo.{setting}" in keys or (param_of(setting) == setting and config.given.get(setting) is not None)

@@ -20,6 +20,8 @@ from sarahlab.tracking.query import RunSource
 
 VERDICTS_FILE = "verdicts.json"
 _SHOWN_COLUMNS = ["claim", "verdict", "cases", "deciding case", "measured", "bound", "run_ids"]
+_OPENINGS = ("Fails", "Holds exactly", "Holds as far as sampling shows", "True by construction", "Undecided")
+FAILS, EXACT, SAMPLED, BY_CONSTRUCTION, UNDECIDED = _OPENINGS
 
 
 def check_claims(
@@ -99,10 +101,6 @@ def _draw(finding: Finding, out: Path) -> None:
     if finding.cases:
         rows = [case.as_json() | {"run_ids": " ".join(case.run_ids)} for case in finding.cases]
         write_csv(pd.DataFrame(rows), out / f"{name}.csv")
-
-
-_OPENINGS = ("Fails", "Holds exactly", "Holds as far as sampling shows", "True by construction", "Undecided")
-FAILS, EXACT, SAMPLED, BY_CONSTRUCTION, UNDECIDED = _OPENINGS
 
 
 def summarise(findings: Sequence[Finding]) -> list[str]:

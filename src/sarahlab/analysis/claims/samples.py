@@ -13,6 +13,11 @@ from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_GRADIENT, FINAL_OBJECTIVE, Metric, Statistic, is_known
 
+OF_A_VALUE = 1e-14  # of F, relative to the terms that it is summed from
+OF_A_GRADIENT = 2.0**-40  # the same. It is far above one operation's error, as estimators add up many
+OF_A_STEP = 16 * sys.float_info.epsilon  # a shorter move, relative to w, is lost when it is added to w
+UNDERFLOW = 1e-300
+
 
 @dataclass(frozen=True, kw_only=True)
 class Sample(Configuration):
@@ -95,12 +100,6 @@ def samples(selection: Selection) -> list[Sample]:
 
 def _detail(run: Run) -> tuple[bool, bool]:
     return schema.AVERAGE_GRADIENT.mean in run.final, schema.FINAL_OBJECTIVE.mean in run.final
-
-
-OF_A_VALUE = 1e-14  # of F, relative to the terms that it is summed from
-OF_A_GRADIENT = 2.0**-40  # the same. It is far above one operation's error, as estimators add up many
-OF_A_STEP = 16 * sys.float_info.epsilon  # a shorter move, relative to w, is lost when it is added to w
-UNDERFLOW = 1e-300
 
 
 def rounding_of(sample: Sample, statistic: Statistic, value: float) -> float:

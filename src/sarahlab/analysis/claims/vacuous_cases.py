@@ -8,6 +8,8 @@ from sarahlab.analysis.claims.samples import OF_A_VALUE, Sample, rounding_of_gap
 from sarahlab.core.run import Run
 from sarahlab.core.schema import FINAL_OBJECTIVE, OUTSIDE_THEORY, is_known
 
+MARGIN = 1e3  # a difference of two values must be this many times their error
+
 
 def outside_its_theorem(run: Run) -> str:
     return "" if run.within_theory else run.theory.removeprefix(OUTSIDE_THEORY)
@@ -23,9 +25,6 @@ def unknown_gap(run: Run) -> str:
 
 def unknown_optimum(run: Run) -> str:
     return "" if is_known(run.f_star) else "F* is unknown"
-
-
-MARGIN = 1e3  # a difference of two values must be this many times their error
 
 
 def unaudited_case(sample: Sample) -> Case:

@@ -1,14 +1,14 @@
-"""Matplotlib, set up for print: panels to draw on, and writing them as PDF and PNG."""
+"""Matplotlib, set up for print: panels with room for their legends, and writing them as PDF and PNG."""
 
 import colorsys
 import math
 import re
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
@@ -19,6 +19,7 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from sarahlab.analysis.style import DASHES, PRINT_WIDTHS, literal
 from sarahlab.core.files import atomic_write
@@ -29,6 +30,15 @@ STYLE_FILE = Path(__file__).with_name("print.mplstyle")
 
 _print_width: ContextVar[float | None] = ContextVar("print_width", default=None)
 NARROWEST_PANEL = 2.2  # inches
+
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_POWER = re.compile(r"\$\\mathdefault\{([\d.]+(?:\\times10)?)\^\{(-?\d+)\}\}\$")
+MOST_LEGIBLE = 8  # lines in one panel
+BROUGHT_OUT = 4
+MOST_COPIES = 24
+CHARACTERS_PER_INCH, HANDLE_CHARACTERS = 19, 7
+LINE_HEIGHT, BELOW_THE_AXIS = 0.13, 0.36  # inches
 
 
 @contextmanager
@@ -94,10 +104,6 @@ def shade(colour: str, position: int, count: int) -> Any:
     return LinearSegmentedColormap.from_list("shades", [light, to_rgb(colour), dark])(position / (count - 1))
 
 
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_POWER = re.compile(r"\$\\mathdefault\{([\d.]+(?:\\times10)?)\^\{(-?\d+)\}\}\$")
-
-
 class _PlainPowers(LogFormatterSciNotation):
     """Matplotlib's labels for a log axis, as text such as 2×10⁻³ in place of typeset maths."""
 
@@ -121,3 +127,67 @@ def save(figure: Figure, path: Path) -> None:
     FigureCanvasPdf(figure)
     with atomic_write(path.with_suffix(".pdf")) as stream:
         figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
+
+
+class View(NamedTuple):
+    title: str
+    brought_out: list[int]  # the positions of its coloured lines
+
+
+def views_of(algos: Mapping[str, Sequence[str]], highlight: Collection[str] = ()) -> list[View]:
+    """``algos`` has, for each panel, the algorithm of each line. An algorithm's lines stay together if they can.
+
+    When a panel would hold too many lines, each copy of it brings out a few and greys the rest.
+    """
+    if highlight:
+        return [View(title, [k for k, algo in enumerate(each) if algo in highlight]) for title, each in algos.items()]
+    size = max(BROUGHT_OUT, math.ceil(sum(map(len, algos.values())) / MOST_COPIES))
+    return [View(title, group) for title, each in algos.items() for group in _groups(each, size)]
+
+
+def _groups(algos: Sequence[str], size: int) -> list[list[int]]:
+    if len(algos) <= MOST_LEGIBLE:
+        return [list(range(len(algos)))]
+    groups: list[list[int]] = [[]]
+    for algo in dict.fromkeys(algos):
+        own = [k for k, other in enumerate(algos) if other == algo]
+        pieces = math.ceil(len(own) / max(size, MOST_LEGIBLE))
+        for piece in range(pieces):
+            lines = own[piece * len(own) // pieces : (piece + 1) * len(own) // pieces]
+            if groups[-1] and len(groups[-1]) + len(lines) > size:
+                groups.append([])
+            groups[-1] += lines
+    return groups
+
+
+class Room(NamedTuple):
+    """The size of each panel of a figure, in inches, and the shape of its legends."""
+
+    width: float
+    height: float
+    columns: int
+    characters: int  # in a line
+
+    @classmethod
+    def for_legends(cls, legends: Sequence[Sequence[str]]) -> "Room":
+        longest = max((len(label) for legend in legends for label in legend), default=1)
+        most_entries = max(map(len, legends))
+        wanted = 5.2 if len(legends) == 1 or most_entries > 10 else 3.6 if len(legends) <= 4 else 3.0
+        _, width = arranged(len(legends), max(wanted, (longest + HANDLE_CHARACTERS) / CHARACTERS_PER_INCH))
+        characters = int(width * CHARACTERS_PER_INCH) - HANDLE_CHARACTERS
+        columns = max(int(width * CHARACTERS_PER_INCH / (longest + HANDLE_CHARACTERS)), 1)
+        lines = math.ceil(most_entries / columns) * math.ceil(longest / characters)
+        return cls(width, min(max(0.72 * width, 2.0), 3.8) + LINE_HEIGHT * lines, columns, characters)
+
+    def add_legend(self, ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
+        ax.legend(
+            handles,
+            [literal(textwrap.fill(label, self.characters)) for label in labels],
+            ncols=self.columns,
+            loc="upper center",
+            bbox_to_anchor=(0.45, 0),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, -BELOW_THE_AXIS, ax.figure.dpi_scale_trans),
+            columnspacing=1,
+            handlelength=3.2,
+            handletextpad=0.5,
+        )

@@ -12,8 +12,7 @@ from matplotlib.axes import Axes
 from sarahlab.analysis.curves import Curve, run_ids_of
 from sarahlab.analysis.labels import configuration_names, setting
 from sarahlab.analysis.output import Drawn, write_csv
-from sarahlab.analysis.plots.canvas import panels, set_title, shade
-from sarahlab.analysis.plots.panels import Room, views_of
+from sarahlab.analysis.plots.canvas import Room, panels, set_title, shade, views_of
 from sarahlab.analysis.style import AXIS_LABELS, DASHES, GREY, MARKERS, PALETTE, literal, looks, wants_log
 from sarahlab.core.run import Run
 from sarahlab.core.schema import ABOVE_START, UNCERTIFIED, Metric

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sarahlab.analysis.output import Drawn, write_csv
-from sarahlab.analysis.plots.canvas import panels, plain_log_ticks, set_title
+from sarahlab.analysis.plots.canvas import Room, panels, plain_log_ticks, set_title, views_of
 from sarahlab.analysis.plots.convergence import line_styles
-from sarahlab.analysis.plots.panels import Room, views_of
 from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import DASHES, GREY
 from sarahlab.core.errors import SarahLabError

@@ -14,9 +14,8 @@ from matplotlib.transforms import ScaledTranslation
 from sarahlab.analysis.labels import method_titles, problem_titles
 from sarahlab.analysis.outcomes import Outcome, Quantity, SettingAxis
 from sarahlab.analysis.output import Drawn, write_csv
-from sarahlab.analysis.plots.canvas import arranged, panels, plain_log_ticks, power_of_ten, set_title
+from sarahlab.analysis.plots.canvas import Room, arranged, panels, plain_log_ticks, power_of_ten, set_title, views_of
 from sarahlab.analysis.plots.convergence import line_styles
-from sarahlab.analysis.plots.panels import Room, views_of
 from sarahlab.analysis.style import GREY, literal, wants_log
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.naming import grouped

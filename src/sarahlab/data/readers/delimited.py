@@ -9,7 +9,7 @@ from pathlib import Path
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.values import is_number, quoted, read_number
 from sarahlab.data.options import DECIMALS, SEPARATORS, DataOptions
-from sarahlab.data.readers.layout import SAMPLE_ROWS, Row, read_rows
+from sarahlab.data.readers.cells import SAMPLE_ROWS, Row, read_rows
 from sarahlab.data.readers.text import read_chunks, read_lines
 from sarahlab.data.sheet import Sheet, bad_line
 

@@ -24,6 +24,8 @@ FINE, NOT_A_PAIR, INDEX_TOO_LARGE = range(3)
 NEWLINE, SPACE, HASH, PLUS, MINUS, POINT, ZERO, NINE, COLON = b"\n #+-.09:"
 LOWER_E, UPPER_E, Q, LOWER_I, D = b"eEqid"
 POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # all exact
+_REMEDY = "; add dataset.missing=drop_rows or dataset.missing=mean"
+_TOKEN = re.compile(rb"[^\x00-\x20#]*")
 
 
 class Output(NamedTuple):
@@ -123,10 +125,6 @@ def _number(text: Array, at: int) -> tuple[float, int]:
     if not valid or mantissa == 2**53 or abs(power) > 22:
         return np.nan, at
     return sign * (mantissa * POWERS_OF_TEN[power] if power >= 0 else mantissa / POWERS_OF_TEN[-power]), at
-
-
-_REMEDY = "; add dataset.missing=drop_rows or dataset.missing=mean"
-_TOKEN = re.compile(rb"[^\x00-\x20#]*")
 
 
 def read_libsvm(path: Path, options: DataOptions) -> Sheet:

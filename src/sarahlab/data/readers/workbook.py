@@ -9,7 +9,7 @@ from typing import Any
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.values import quoted
 from sarahlab.data.options import DECIMALS, DataOptions
-from sarahlab.data.readers.layout import Row, read_rows
+from sarahlab.data.readers.cells import Row, read_rows
 from sarahlab.data.readers.matrices import check_archive, unreadable
 from sarahlab.data.readers.text import plain
 from sarahlab.data.sheet import Sheet

@@ -22,6 +22,7 @@ from sarahlab.problems.proximal import Penalty, ProximalTerm, shrink
 from sarahlab.solvers.estimators.lazy import add_multiples, dots, look_ahead, must_fold
 
 NOTHING, SNAPSHOT, SAGA_TABLE, SAG_TABLE = range(4)
+MAX_WEIGHTS_PER_NONZERO = 10  # of a mean row; near this the two ways cost the same
 
 
 class StepSettings(NamedTuple):
@@ -167,9 +168,6 @@ def _lazy_steps(
             add_multiples(model.rows, i, pair((beta * change - eta * correction) * inverse, change), u_and_mean)
         steps += 1
     return used, steps, ending, (alpha, beta, age)
-
-
-MAX_WEIGHTS_PER_NONZERO = 10  # of a mean row; near this the two ways cost the same
 
 
 class SweepArrays(NamedTuple):

@@ -60,19 +60,19 @@ def _is_on_a_quadratic(setup: Setup, algorithm: str, budget: str) -> bool:
 
 
 def _sarah_on_a_quadratic(setup: Setup) -> dict[Statistic, float]:
-    from sarahlab.studies.sarah import conformance, moments
+    from sarahlab.studies.sarah import closed_forms
 
-    if not conformance.follows_the_moments(setup.algorithm):
+    if not closed_forms.follows_the_moments(setup.algorithm):
         return {}
     problem, loops = setup.problem, int(setup.budgets["outer_loops"])
     eta, m, b = (setup.settings[key] for key in ("eta", "m", "b"))
-    objective, grad_sum = moments.expectation(problem, eta, m, b, loops)
+    objective, grad_sum = closed_forms.expectation(problem, eta, m, b, loops)
     assert setup.eta_theory is not None
     return {
         FINAL_OBJECTIVE: objective,
         AVERAGE_GRADIENT: grad_sum / (loops * (m + 1)),
         DESCENT_EXCESS: objective - problem.mu / 2 + eta / 2 * grad_sum,
-        BOUNDARY: moments.descent_boundary(problem, m, b, setup.eta_theory / 2),
+        BOUNDARY: closed_forms.descent_boundary(problem, m, b, setup.eta_theory / 2),
     }
 
 
@@ -85,9 +85,9 @@ def _is_sarahpp_on_a_spike(setup: Setup) -> bool:
 
 
 def _sarahpp_on_a_spike(setup: Setup) -> dict[Statistic, float]:
-    from sarahlab.studies.sarah import conformance
+    from sarahlab.studies.sarah import closed_forms
 
-    if not conformance.follows_the_spike(setup.algorithm):
+    if not closed_forms.follows_the_spike(setup.algorithm):
         return {}
     curvatures, (budget,) = setup.problem.curvatures, setup.budgets.values()
     shape = spike.Spike(np.mean(curvatures != 0), curvatures.max())
