@@ -120,6 +120,7 @@ def test_a_repeated_condition_takes_both_values_and_any_spelling(lab):
 @pytest.fixture
 def saved(monkeypatch):
     figures = []
+    monkeypatch.setattr("sarahlab.analysis.plots.canvas.MAX_WORKERS", 1)
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     return figures
 

@@ -1,15 +1,55 @@
-"""No figure is lost in silence, and its ticks say their values."""
+"""Figures that are saved side by side are the same files, and none is lost in silence."""
 
+import subprocess
+import sys
+
+import matplotlib
 import pytest
 from matplotlib.figure import Figure
 
-from sarahlab.analysis.plots.canvas import panels, save
+from sarahlab.analysis.plots.canvas import save
+
+# In a process of its own, as the tests' threads would rule forking out.
+DRAW = """
+import os, sys
+from pathlib import Path
+from sarahlab.analysis.plots.canvas import panels, saved_on_all_cores
+
+forks = []
+os.register_at_fork(before=lambda: forks.append(1))
+
+def draw(folder):
+    for k in range(4):
+        with panels(Path(folder, str(k))) as (ax,):
+            ax.semilogy([1, 10.0**-k / 3], label="η")
+            ax.legend()
+
+with saved_on_all_cores():
+    draw("together")
+print(len(forks), len(os.sched_getaffinity(0)), len(os.listdir("together")))
+draw("alone")
+"""
+
+
+def draw_in(folder):
+    if sys.platform != "linux":
+        pytest.skip("figures are saved one by one outside Linux")
+    environment = {"OPENBLAS_NUM_THREADS": "1", "MPLCONFIGDIR": matplotlib.get_cachedir()}
+    return subprocess.run([sys.executable, "-c", DRAW], cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_figures_saved_side_by_side_are_whole_and_the_same(tmp_path):
+    forks, cores, files = map(int, draw_in(tmp_path).stdout.split())
+    assert (forks, files) == (min(cores, 4) if cores > 1 else 0, 8)
+    for file in (tmp_path / "alone").glob("*.png"):
+        assert file.read_bytes() == (tmp_path / "together" / file.name).read_bytes()
 
 
 def test_a_figure_that_cannot_be_written_is_an_error(tmp_path):
-    (tmp_path / "3.pdf").mkdir()
-    with pytest.raises(OSError, match=r"3\.pdf"), panels(tmp_path / "3") as (ax,):
-        ax.plot([1, 2])
+    (tmp_path / "together/3.pdf").mkdir(parents=True)
+    done = draw_in(tmp_path)
+    assert done.returncode == 1
+    assert "together/3.pdf" in done.stderr
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import jinja2
 from sarahlab import __version__
 from sarahlab.analysis.claims.checking import check_claims
 from sarahlab.analysis.output import Section
+from sarahlab.analysis.plots.canvas import saved_on_all_cores
 from sarahlab.analysis.study import Study
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
@@ -19,8 +20,9 @@ from sarahlab.tracking.summaries import save_analysis
 
 
 def write_report(study: Study, source: RunSource, out: Path, code_version: str | None) -> tuple[Path, list[Section]]:
-    drawn = list(study.draw_everything(source, out, code_version))
-    theory, findings = check_claims(study, source, out, code_version=code_version)
+    with saved_on_all_cores():
+        drawn = list(study.draw_everything(source, out, code_version))
+        theory, findings = check_claims(study, source, out, code_version=code_version)
     sections = [*drawn, theory]
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
     environment.filters["embedded"] = lambda path: base64.b64encode(path.read_bytes()).decode()

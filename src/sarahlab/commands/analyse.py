@@ -8,7 +8,7 @@ from typing import Any
 from sarahlab.analysis.claims.checking import VERDICTS_FILE, check_claims
 from sarahlab.analysis.comparison.standings import is_a_try
 from sarahlab.analysis.output import Section
-from sarahlab.analysis.plots.canvas import sized
+from sarahlab.analysis.plots.canvas import saved_on_all_cores, sized
 from sarahlab.analysis.plots.overview import Layout, draw_overview
 from sarahlab.analysis.report import keep_in_store, write_report
 from sarahlab.analysis.selection import check_code_version, select
@@ -31,7 +31,7 @@ def figures(arguments: Sequence[str]) -> None:
         REAL.of("--target", options.target)
     source = RunSource()
     check_code_version(source, options.code_version)
-    with sized(options.size):
+    with sized(options.size), saved_on_all_cores():
         chosen = _draw_chosen(source, options, where, layout)
         sections = chosen or list(STUDY.draw_everything(source, options.out, options.code_version))
     for section in sections:
@@ -108,7 +108,8 @@ def theory(arguments: Sequence[str]) -> None:
     if options.overrides:
         _sweep_the_step(options.overrides)
     source = RunSource()
-    section, _ = check_claims(STUDY, source, options.out, options.experiment, options.code_version)
+    with saved_on_all_cores():
+        section, _ = check_claims(STUDY, source, options.out, options.experiment, options.code_version)
     section.show()
     keep_in_store(source, ["theory", *as_flags(options, "experiment", "code_version")], [section])
     print(f"wrote {options.out / VERDICTS_FILE}, which lists every case, and a plot for each claim that has runs")

@@ -2,11 +2,18 @@
 
 import colorsys
 import math
+import multiprocessing
+import os
 import re
+import signal
+import sys
 import textwrap
+import threading
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,6 +36,8 @@ mpl.use("Agg")
 STYLE_FILE = Path(__file__).with_name("print.mplstyle")
 
 _print_width: ContextVar[float | None] = ContextVar("print_width", default=None)
+_unsaved: ContextVar[list[tuple[Figure, Path]] | None] = ContextVar("unsaved", default=None)
+MAX_WORKERS = 8
 NARROWEST_PANEL = 2.2  # inches
 
 
@@ -71,7 +80,43 @@ def panels(
     with mpl.rc_context(fname=STYLE_FILE):
         figure = Figure(figsize=(width * columns, height * rows), dpi=200, layout="constrained")
         yield [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+    if (waiting := _unsaved.get()) is None:
         save(figure, path)
+    else:
+        waiting.append((figure, path))
+
+
+@contextmanager
+def saved_on_all_cores() -> Iterator[None]:
+    """The figures that are drawn meanwhile are written together at the end, as writing takes most of their time."""
+    waiting: list[tuple[Figure, Path]] = []
+    token = _unsaved.set(waiting)
+    try:
+        yield
+    except KeyboardInterrupt:
+        waiting.clear()
+        raise
+    finally:  # after an error too, or an old picture would stand beside its new CSV
+        try:
+            _save_all(len(waiting))
+        finally:
+            _unsaved.reset(token)
+
+
+def _save_all(count: int) -> None:
+    """Workers are forked, as a figure cannot be pickled. That is safe only on Linux, and without other threads."""
+    can_fork = sys.platform == "linux" and threading.active_count() == 1
+    workers = min(len(os.sched_getaffinity(0)), count, MAX_WORKERS) if can_fork else 1
+    if workers <= 1:
+        list(map(_save_waiting, range(count)))
+        return
+    deaf_to_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), deaf_to_ctrl_c) as pool:
+        list(pool.map(_save_waiting, range(count)))
+
+
+def _save_waiting(position: int) -> None:
+    save(*(_unsaved.get() or [])[position])
 
 
 def set_title(ax: Axes, text: str, panel_width: float) -> None:
@@ -113,6 +158,7 @@ class _PlainPowers(LogFormatterSciNotation):
         return power[1].replace(r"\times", "×") + power[2].translate(_RAISED) if power else label
 
 
+@mpl.rc_context(fname=STYLE_FILE)
 def save(figure: Figure, path: Path) -> None:
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if type(axis.get_major_formatter()) is LogFormatterSciNotation:
