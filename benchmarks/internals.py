@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.common import CHECKOUT, OURS, Row, medians, seconds_of
+from benchmarks.waiting import fill_store
 
 
 class Use(NamedTuple):
@@ -33,15 +34,15 @@ USES = (
     ),
     Use(
         "reusing its temporary vectors",
-        f"{_OWN} passes=100 seed=range(5)",
+        f"{_OWN} passes=500 seed=0,1",
         "userjit/compiler.py",
         ("recycle_arrays(self.library)", "pass"),
     ),
     Use(
-        "starting joblib's workers early",
-        "run -m algo=sarah,sarahpp seed=range(4) hydra/launcher=joblib force=true",
-        "pipeline/launchers.py",
-        ("loky.backend.context", "loky.backend.gone"),
+        "its loops over vectors",
+        f"{_OWN} passes=500 seed=0,1",
+        "userjit/compiler.py",
+        ("is_plain(self, expression.expr)", "False"),
     ),
     Use(
         "writing curves by SQL",
@@ -51,9 +52,9 @@ USES = (
     ),
     Use(
         "reading runs by SQL",
-        "run -m seed=range(1000) passes=1",
+        "figures",
         "tracking/direct_sql.py",
-        ("FROM {table}", "FROM gone"),
+        ("sqlite3.connect(database)) as connection:", "sqlite3.connect(':memory:')) as connection:"),
     ),
 )
 
@@ -66,6 +67,8 @@ def internals() -> Iterator[Row]:
             for copy in (ours, without):
                 for part in ("src", "conf", "examples"):
                     shutil.copytree(CHECKOUT / part, copy / part, ignore=shutil.ignore_patterns("outputs"))
+                if use.command == "figures":
+                    fill_store(copy / "examples", 1500)
             file = without / "src/sarahlab" / use.file
             assert use.edit[0] in file.read_text(encoding="utf-8")
             file.write_text(file.read_text(encoding="utf-8").replace(*use.edit), encoding="utf-8")

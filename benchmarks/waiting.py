@@ -44,16 +44,19 @@ def redrawing(out: Path) -> Iterator[Row]:
 
 
 def large_stores() -> Iterator[Row]:
-    """One real sweep, copied as if it had been run at many more settings."""
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
         small, large = Path(first), Path(second)
-        seconds_of(small, *OURS, "run", "-m", *SWEEP)
-        shutil.copyfile(_database(small), _database(large))
-        _copy_runs(_database(small), 1500 // SWEEP_RUNS - 1)
-        _copy_runs(_database(large), 15_000 // SWEEP_RUNS - 1)
+        fill_store(small, 1500)
+        fill_store(large, 15_000)
         for command in ("figures", "report"):
             few, many = (seconds_of(folder, *OURS, command) for folder in (small, large))
             yield Row(command, "15,000 runs", f"{many:.1f} s", f"1,500 runs: {few:.1f}", many / few)
+
+
+def fill_store(folder: Path, runs: int) -> None:
+    """With one real sweep, copied as if it had been run at many more settings."""
+    seconds_of(folder, *OURS, "run", "-m", *SWEEP)
+    _copy_runs(_database(folder), runs // SWEEP_RUNS - 1)
 
 
 def _against_the_release(measure: str, case: str, ours: float, release: float) -> Row:

@@ -76,7 +76,6 @@ def test_other_libraries_internals_have_one_home_each():
     homes = {file for file, tree in trees(ROOT / "src") if any(map(is_internal, imports(tree)))}
     assert {file.relative_to(PACKAGE).as_posix() for file in homes if file.parent.name != "userjit"} == {
         "kernels/jit.py",
-        "pipeline/launchers.py",
         "tracking/server.py",
     }
     assert PACKAGE / "userjit/functions.py" not in homes  # which every solve imports
@@ -174,7 +173,7 @@ def test_the_packages_that_are_imported_are_those_that_are_declared():
     modules -= {*sys.stdlib_module_names, "sarahlab", "torch"}  # which is an extra
     providers = packages_distributions()
     imported = {min(providers[module], key=len).lower() for module in modules}
-    assert imported == declared - {"hydra-joblib-launcher", "defusedxml"}  # Hydra and openpyxl look for these
+    assert imported == declared - {"hydra-joblib-launcher", "joblib", "defusedxml"}  # Hydra and openpyxl look for these
 
 
 def test_the_oldest_versions_that_are_allowed_are_those_that_are_tested():

@@ -22,10 +22,10 @@ IMPORTED = {
     alias.name
     for file in USERJIT.glob("*.py")
     for node in ast.walk(ast.parse(file.read_bytes()))
-    if isinstance(node, ast.ImportFrom) and node.module.startswith("numba.core")
+    if isinstance(node, ast.ImportFrom) and node.module.startswith(("numba.core", "numba.np"))
     for alias in node.names
 }
-REACHED = {"_getvalue", "_final_module", "_optimize_final_module", "_name", "varmap", "RETCODE_OK"}
+REACHED = {"_getvalue", "_final_module", "_optimize_final_module", "_name", "varmap", "loadvar", "RETCODE_OK"}
 REACHED |= {"NRT_MemInfo_alloc_safe_aligned_external", "NRT_MemInfo_release", "NRT_MemInfo_call_dtor"}
 # numba calls or reads these of ours. If it no longer does, nothing fails, and only memory or speed is lost.
 OVERRIDDEN = {"_definitions", "_disable_sroa_like_opt", "lowering_class", "NRT_MemInfo_alloc_aligned"}
@@ -118,13 +118,6 @@ def test_without_numbas_switch_for_reference_counts(lab, copy):
     lab.run("problem=quadratic", "passes=6")
     edited, usual = load_runs(uri=lab.uri, code_version="all").runs["objective"]
     assert edited == pytest.approx(usual, rel=1e-12)
-
-
-def test_without_joblibs_choice_of_how_workers_start(lab, copy):
-    copy.edit("loky.backend.context", "loky.backend.gone")
-    done = copy.run("run", "-m", "seed=0,1", "passes=3", "hydra/launcher=joblib", "hydra.launcher.n_jobs=2")
-    assert done.stderr.count("cannot start its workers early") == 1
-    assert len(load_runs(uri=lab.uri).runs) == 2
 
 
 def test_without_mlflows_server_app_its_own_command_serves(lab, copy):

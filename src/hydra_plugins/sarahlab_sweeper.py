@@ -23,9 +23,6 @@ class SarahLabSweeper(Sweeper):
         self._context, self._task, self._config = hydra_context, task_function, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from sarahlab.pipeline.launchers import prepare_workers
-
-        prepare_workers(self._config.hydra.launcher, "sarahlab.commands.preloaded")  # before the slow imports below
         from sarahlab.commands.run import probes
         from sarahlab.pipeline.launchers import HydraSweep, run_sweep
         from sarahlab.pipeline.overrides import expand

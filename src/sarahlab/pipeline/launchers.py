@@ -1,7 +1,6 @@
 """Jobs on Hydra's launchers, which may run them in other processes or on other machines."""
 
 import io
-import multiprocessing.forkserver
 import os
 import sys
 import threading
@@ -31,8 +30,6 @@ ORIGIN: ContextVar[Origin] = ContextVar("origin")  # for our sweeper, which Hydr
 SILENT_JOB = "silent"  # the name of a job that does not announce its end
 OF = "_of_"  # in the name of any other, which may name a log file
 PLAN = "SARAHLAB_PLAN"  # in the config of a job of our sweeper
-
-SAFE_PATH = "PYTHONSAFEPATH"  # keeps a user's statistics.py, say, from being imported in place of Python's
 
 
 SECONDS_BETWEEN_LOOKS = 0.25
@@ -137,21 +134,3 @@ def count_a_job(sweep: str) -> None:
 
 def _tally(sweep: str) -> Path:
     return outputs_dir() / ".locks" / f"progress-{sweep}"
-
-
-def prepare_workers(launcher: DictConfig, preloaded: str) -> None:
-    """Each of joblib's workers would spend seconds on imports, so fork them from a process that has ``preloaded``."""
-    uses_workers = str(launcher.get("_target_")).endswith(".JoblibLauncher") and launcher.get("n_jobs") != 1
-    if not uses_workers or sys.platform != "linux" or SAFE_PATH in os.environ:
-        return
-    try:
-        from joblib.externals.loky.backend.context import set_start_method  # joblib has no public way to choose it
-    except ImportError:
-        print("note: this joblib cannot start its workers early, so each takes a few seconds longer", file=sys.stderr)
-        return
-    multiprocessing.forkserver.set_forkserver_preload([preloaded])
-    os.environ[SAFE_PATH] = "1"
-    with suppress(OSError):  # as when TMPDIR is too long for a socket's name; workers then start as they always do
-        multiprocessing.forkserver.ensure_running()
-        set_start_method("forkserver", force=True)
-    del os.environ[SAFE_PATH]

@@ -3,6 +3,7 @@
 numba leaks them. A budget ends a compiled algorithm by an exception, so a sweep would leak a table of gradients a run.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import IRProcessing
 
 from sarahlab.kernels.jit import ALLOCATING_OPTIONS, Kernel
+from sarahlab.userjit.elementwise import is_plain, lower_plain
 from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
 from sarahlab.userjit.recycling import recycle_arrays
 from sarahlab.userjit.unsafe_arithmetic import CheckedInPlace, SameMeaning
@@ -22,6 +24,12 @@ _RECYCLING_MODULES = ("sarahlab.userjit.functions", __name__)  # of users' jitte
 
 class _FreeingLower(lowering.Lower):  # type: ignore[misc]
     _disable_sroa_like_opt = True  # so that every variable has a slot, which is null while it is not live
+
+    def lower_expr(self, kind: Any, expression: Any) -> Any:
+        usual = partial(super().lower_expr, kind, expression)
+        if expression.op == "arrayexpr" and is_plain(self, expression.expr):
+            return lower_plain(self, expression, otherwise=usual)
+        return usual()
 
     def post_lower(self) -> None:
         for block in self.function.blocks:
