@@ -14,6 +14,7 @@ import warnings
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -55,7 +56,7 @@ def pytest_configure(config):
 
 LONG = ("test_sweeps", "test_experiments", "test_tutorial", "test_controls", "test_versions", "test_habits")
 LONG += ("test_ui", "test_runs", "test_docstrings", "test_interrupts", "test_true_verdicts", "test_released")
-LONG += ("test_compare", "test_identity", "test_internals")
+LONG += ("test_compare", "test_identity", "test_internals", "test_stored_formats", "test_reference")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -100,11 +101,8 @@ def wait_until(condition, seconds=90):
         time.sleep(0.05)
 
 
-# Most commands start from a process that has already spent the seconds that importing MLflow and numba takes.
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(
-    ["sarahlab.pipeline.batch", "sarahlab.pipeline.composer", "sarahlab.commands.analyse", "pytest", "hypothesis"]
-)
+_FORKS.set_forkserver_preload(["warm"])
 
 
 def _main(folder, env, log, script, arguments):
@@ -149,7 +147,8 @@ class Lab:
         else:
             with tempfile.NamedTemporaryFile("r") as log:
                 process = _FORKS.Process(target=_main, args=(self.folder, self.env, log.name, script, arguments))
-                process.start()
+                with patch.dict(os.environ, PYTHONPATH=str(ROOT / "tests")):  # where a new server finds `warm`
+                    process.start()
                 process.join(280)
                 process.kill()
                 output, found = log.read(), process.exitcode

@@ -135,6 +135,7 @@ if sys.argv[1:]:
 """
 
 
+@pytest.mark.long
 def test_a_second_process_compiles_nothing_an_edit_does_and_ctrl_c_stops_it(tmp_path):
     def start(rate, *arguments):
         (tmp_path / "helper.py").write_text(f"RATE = {rate}")

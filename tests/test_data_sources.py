@@ -16,6 +16,7 @@ import yaml
 from conftest import ROOT, real_file
 
 from sarahlab import LogisticProblem, SarahLabError, load_data
+from sarahlab.core.files import cache_dir, make_dir
 from sarahlab.data.load import load_dataset
 from sarahlab.data.options import DataOptions
 from sarahlab.data.presets import PRESETS, Preset
@@ -26,6 +27,9 @@ TINY = b"1 1:1\n-1 2:2\n"
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
+    """An empty one, but for the kernels."""
+    kernels = make_dir(cache_dir() / "kernels")
+    (make_dir(tmp_path / "cache") / "kernels").symlink_to(kernels)
     monkeypatch.setenv("SARAH_CACHE_DIR", str(tmp_path / "cache"))
     return tmp_path / "cache"
 
@@ -147,7 +151,9 @@ def test_a_missing_entry_is_computed_once(cache):
     assert len(calls) == 1
 
 
-def test_kernels_survive_a_damaged_or_unwritable_cache(cache, tmp_path):
+def test_kernels_survive_a_damaged_or_unwritable_cache(tmp_path):
+    cache = tmp_path / "cache"
+
     def largest_norm(folder):
         script = "import sarahlab; print(sarahlab.LeastSquaresProblem([[2.0]], [1], l2=0).L)"
         environment = os.environ | {"SARAH_CACHE_DIR": str(folder), "TMPDIR": str(tmp_path)}

@@ -112,6 +112,7 @@ def test_failures_are_each_reported_and_hide_neither_results_nor_divergence(lab)
     assert curves.groupby("run_id").size().min() >= 2
 
 
+@pytest.mark.long
 def test_outside_code_is_swept_judged_and_never_stale(lab):
     shutil.copytree(ROOT / "examples", lab.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("outputs"))
     assert all(len(path.read_text().splitlines()) <= 40 for path in lab.folder.glob("*.py"))

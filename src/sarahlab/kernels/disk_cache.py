@@ -16,7 +16,7 @@ from filelock import FileLock
 from numba import types
 
 from sarahlab.core.files import cache_dir, make_dir
-from sarahlab.provenance.digests import digest, module_digest, solver_version
+from sarahlab.provenance.digests import digest, file_sha256, solver_version
 from sarahlab.provenance.imports import package_files
 from sarahlab.provenance.loaded_code import user_code_digest
 
@@ -62,7 +62,7 @@ def _folder(
     if any(_LOADED_AT < file.stat().st_mtime <= time.time() for file in files):  # it may not be what was imported
         return None
     how = [repr(sorted(options)), *(getattr(numba.config, name, None) for name in _SETTINGS_THAT_CHANGE_CODE)]
-    source = [function.__module__, version, users_classes, *map(module_digest, files)]
+    source = [function.__module__, version, users_classes, *map(file_sha256, files)]
     key = [source, list(map(str, argument_types)), how]
     return cache_dir() / "kernels" / f"{function.__name__}-{digest(key)}"
 
