@@ -112,3 +112,7 @@ def test_the_documented_method_runs_compiled_and_is_tuned_from_the_command_line(
     tuning = (*job, "eta=0.5/L", "seed=0", "hydra/launcher=basic", "--target", "0.02", "--tuning-seeds", "1")
     assert "algo.keep=[a,b]" in lab.run(*tuning, "--tune", "keep", script="scripts/compare.py", status=1)
     assert "rescale = True" in lab.run(*tuning, "--tune", "rescale", script="scripts/compare.py")
+
+
+def test_options_given_in_place_of_a_choice_are_told_how_to_be_written(lab):
+    assert "or +algo={key:value}" in lab.run("-m", "algo=page", "algo={p:0.1},{p:0.2}", status=1)

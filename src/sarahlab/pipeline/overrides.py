@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir
+from sarahlab.core.schema import GROUPS
 
 MAX_JOBS = 100_000
 
@@ -86,6 +87,8 @@ def one_line(error: Exception) -> str:
 
         if "." in match[1]:
             return f"{match[1]} is not an option of the chosen {match[1].partition('.')[0]}; --cfg job lists them"
+        if (group := match[1]) in GROUPS:
+            return f"{group} is chosen by name; set its options as in {group}.key=value, or +{group}={{key:value}}"
         return f"{match[1]} is not a setting; {_nearest_key(match[1], KEYS)}"
     if match := re.search(r"Ambiguous value for argument '(.*)'", text):
         return f"{match[1]} lists several values: add -m to sweep over them, or quote one as in \"key='a,b'\""
