@@ -24,6 +24,7 @@ def test_a_key_that_has_no_effect_is_named(lab):
     assert "tracking.uri is not a setting" in lab.run("+tracking.uri=elsewhere", status=1)
 
 
+@pytest.mark.long
 def test_an_uncertified_f_star_is_marked_wherever_a_gap_is_shown(lab):
     job = ("problem=least_squares", "dataset.rows=200", "algo=gd")
     output = lab.run("-m", *job, "problem.l2=0,0.1", "passes=3")

@@ -106,6 +106,7 @@ PROBLEM = LogisticProblem(*make_data(n=300, d=10))
 @pytest.mark.parametrize(
     ("algo", "typed"), [("saga", {"eta": "0.01/L"}), ("svrg", {"eta": "0.02/L"}), ("sarah", {"eta": "20/L"})]
 )
+@pytest.mark.long
 def test_the_search_comes_within_15_percent_of_brute_force_on_fresh_seeds(algo, typed):
     f_star = PROBLEM.optimum().value
 
@@ -205,6 +206,7 @@ def test_a_ratio_of_1_3_gets_its_winner_four_times_in_five(spreads):
 
 @pytest.mark.parametrize("spreads", [(0.2, 0.2), (0.2, 0.05), (2, 0.05)])
 @pytest.mark.parametrize(("ratio", "false"), [(1, WINS), (1.09, WINS), (1.091, [Reading.LEVEL, Reading.SECOND_WINS])])
+@pytest.mark.long
 def test_any_false_claim_among_36_is_rarer_than_the_error_rate(spreads, ratio, false):
     """For equal methods, and on both sides of the margin, where it gives no help."""
     rng, trials = np.random.default_rng(0), 100 if ratio == 1 else 40

@@ -146,8 +146,7 @@ def _draw_line(ax: Axes, line: _Line, style: dict[str, Any], x: str, top: float,
     every = (0.02 + 0.17 * offset, 0.2) if len(table) > 8 and not curve.diverged else None
     (handle,) = ax.plot(table[x], table["median"].clip(upper=10 * top), markevery=every, **style)
     low, high = table["min"].clip(curve.floor, 10 * top), table["max"].clip(upper=10 * top)
-    if len(table):  # an empty band would have a log axis scaled to nothing
-        ax.fill_between(table[x], low, high, color=style["color"], alpha=0.15, linewidth=0)
+    ax.fill_between(table[x], low, high, color=style["color"], alpha=0.15, linewidth=0)
     if curve.diverged and len(table):
         handle.set_markevery([0])
         is_in_view = (table["max"] <= top) & np.isfinite(table["max"])
