@@ -56,7 +56,7 @@ def pytest_configure(config):
 
 LONG = ("test_sweeps", "test_experiments", "test_tutorial", "test_controls", "test_versions", "test_habits")
 LONG += ("test_ui", "test_runs", "test_docstrings", "test_interrupts", "test_true_verdicts", "test_released")
-LONG += ("test_compare", "test_identity", "test_internals", "test_stored_formats", "test_reference")
+LONG += ("test_compare", "test_identity", "test_internals", "test_stored_formats", "test_reference", "test_study")
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -232,11 +232,14 @@ def elastic_net(l1, l2):
 
 def findings(lab, experiment=None):
     """By name, without drawing them."""
-    from sarahlab.analysis.claims.findings import judge_claims
-    from sarahlab.analysis.selection import select
-    from sarahlab.studies.sarah.claims import CLAIMS
+    from sarahlab.analysis.claims.findings import findings_of
+    from sarahlab.analysis.claims.own_bounds import own_claims
+    from sarahlab.studies.sarah.study import study
+    from sarahlab.study.results import Results
 
-    return {finding.name: finding for finding in judge_claims(CLAIMS, select(lab.source(), experiment))[0]}
+    results = Results(lab.source(), experiment)
+    claims = [*study.claims, *own_claims(list(results.of(None, for_a_claim=True)))]
+    return {each.name: each for claim in claims for each in findings_of(claim, results.of(claim.source, True))}
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import itertools
 
 import sarahlab
-from sarahlab.core.run import RunFacts
+from sarahlab.core.facts import RunFacts
 from sarahlab.core.schema import WITHIN_THEORY, Metric
 from sarahlab.provenance.digests import digest, solver_version
 from sarahlab.solvers.algorithms import ALGORITHMS

@@ -15,16 +15,17 @@ from packaging.requirements import Requirement
 from packaging.version import Version
 
 import sarahlab
+import sarahlab.study
 from sarahlab.core.schema import Metric, Tag
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.overrides import plain
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.studies.sarah.claims import CLAIMS
+from sarahlab.studies.sarah.study import study
 
 PACKAGE = ROOT / "src/sarahlab"
 # A package may import only those before it.
 LAYERS = ("core", "provenance", "kernels", "userjit", "data", "problems", "solvers", "tracking", "pipeline", "analysis")
-LAYERS += ("tuning", "runs", "studies", "commands")
+LAYERS += ("tuning", "runs", "study", "studies", "commands")
 ONLY = {"analysis": {"core", "provenance", "tracking"}, "tracking": {"core", "provenance"}}
 HOMES = {"mlflow": {"tracking"}, "hydra": {"pipeline"}, "numba": {"kernels", "userjit", "problems", "solvers"}}
 # The parts of numba that its manual shows. Any other is internal.
@@ -39,7 +40,7 @@ def imports(tree):
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
+        elif isinstance(node, ast.ImportFrom) and not node.level:
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
@@ -87,14 +88,27 @@ def test_only_the_entry_points_import_a_study_and_no_helper_lies_loose():
         for file, tree in trees(ROOT / "src")
         if any(name.startswith("sarahlab.studies") for name in imports(tree))
     }
-    assert importers == {"commands", "studies"}
+    assert importers == {"commands"}
     assert {file.name for file in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "cli.py"}
+
+
+def test_the_papers_study_uses_public_names_only():
+    public = {f"sarahlab.{name}" for name in sarahlab.__all__}
+    public |= {f"sarahlab.study.{name}" for name in sarahlab.study.__all__}
+    assert len(sarahlab.study.__all__) <= 30
+    for folder in (PACKAGE / "studies/sarah", ROOT / "examples/paper"):
+        for file, tree in trees(folder):
+            assert {name for name in imports(tree) if name.startswith("sarahlab")} <= public, file
+            levels = [node.level for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
+            assert max(levels, default=0) <= len(file.relative_to(folder).parts), file
+            members = {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+            assert not members & {"selection", "source", "configuration", "entry"}, file
 
 
 def names_of_the_paper(text):
     """In code, comments and docstrings alike. The product's own name does not count."""
     labels = [algorithm.look.label for algorithm in ALGORITHMS.values()]
-    names = "|".join(map(re.escape, [*ALGORITHMS, *labels, *(claim.name for claim in CLAIMS)]))
+    names = "|".join(map(re.escape, [*ALGORITHMS, *labels, *(claim.name for claim in study.claims)]))
     numbered = r"(?:theorem|lemma|corollar(?:y|ie)|remark|algorithm|table)s?[ _]?\d"
     return re.findall(
         rf"(?<![a-z])(?:{names}|{numbered})(?![a-z])",
@@ -103,7 +117,7 @@ def names_of_the_paper(text):
     )
 
 
-@pytest.mark.parametrize("layer", ["core", "provenance", "pipeline", "analysis", "tuning", "runs"])
+@pytest.mark.parametrize("layer", ["core", "provenance", "pipeline", "analysis", "tuning", "runs", "study"])
 def test_the_engine_names_no_algorithm_and_no_theorem(layer):
     assert names_of_the_paper("if run.algo_builtin == 'sarahpp':  # Lemma 1, in sarah-lab") == ["sarahpp", "Lemma 1"]
     for file in (*(PACKAGE / layer).rglob("*.py"), *(PACKAGE / layer).rglob("*.html")):
@@ -133,7 +147,7 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
         "command",
     }  # budgets and headings too
     names = {*Metric, *Tag, "configuration_id", "problem_id", "solver_version"} - ambiguous
-    for layer in ("pipeline", "analysis", "tuning", "runs", "studies", "commands"):
+    for layer in ("pipeline", "analysis", "tuning", "runs", "study", "commands"):
         for file, tree in trees(PACKAGE / layer):
             texts = {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
             assert not texts & names, file
@@ -141,7 +155,11 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
 
 @pytest.mark.parametrize(
     ("module", "unwanted"),
-    [("sarahlab.commands.analyse", "numba"), ("sarahlab.studies.sarah.claims", "matplotlib")],
+    [
+        ("sarahlab.commands.analyse", "numba"),
+        ("sarahlab.studies.sarah.study", "matplotlib"),
+        ("sarahlab.study.running", "matplotlib"),
+    ],
 )
 def test_drawing_loads_no_compiler_and_judging_no_plotting(module, unwanted):
     script = f"import sys, {module}; sys.exit('{unwanted}' in sys.modules)"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, findings
 
-from sarahlab.studies.sarah.claims import CLAIMS
+from sarahlab.studies.sarah.study import study
 
 EXPERIMENT = """# @package _global_
 hydra:
@@ -104,4 +104,4 @@ def test_sarahpp_keeps_our_bound_and_breaks_its_false_version(judged, claim):
 def test_no_claim_is_without_a_control():
     """GD's test on the plain chain is the one that it fails on the shared chain."""
     controlled = {"gd_on_plain_chain", *(claim for claims in CONTROLS.values() for claim in claims)}
-    assert controlled == {claim.name for claim in CLAIMS if not claim.is_control}
+    assert controlled == {claim.name for claim in study.claims if not claim.is_control}

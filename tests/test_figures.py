@@ -12,11 +12,12 @@ from constructed import decay, track
 from matplotlib.figure import Figure
 
 from sarahlab import LogisticProblem, SarahLabError, load_data, load_runs, solve
-from sarahlab.analysis.output import write_table
-from sarahlab.analysis.plots.overview import Layout, draw_overview
+from sarahlab.analysis.output import write_sections
+from sarahlab.analysis.overview import runs_section
 from sarahlab.analysis.selection import select
 from sarahlab.commands import analyse
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.study import Table
 
 
 @pytest.fixture
@@ -26,7 +27,15 @@ def lab(lab, monkeypatch):
 
 
 def draw(lab, experiments=None, **layout):
-    return draw_overview(select(lab.source(), experiments), "", lab.folder, Layout(**layout))
+    section = runs_section(select(lab.source(), experiments), "", None, layout)
+    write_sections([section], lab.folder)
+    return section
+
+
+def legend(figure):
+    (only,) = figure.legends
+    assert not any(ax.get_legend() for ax in figure.axes)
+    return [text.get_text() for text in only.texts]
 
 
 def table(lab, name):
@@ -43,7 +52,7 @@ def test_a_plotted_point_is_the_tracked_value(lab, saved):
     expected = sorted((point.step / 100, point.value) for point in history)
     (ax,) = saved[0].axes
     assert list(map(tuple, ax.lines[0].get_xydata())) == expected
-    assert [text.get_text() for text in ax.get_legend().texts] == ["SARAH, η = 0.5/L"]
+    assert legend(saved[0]) == ["SARAH, η = 0.5/L"]
     points = table(lab, "convergence")
     assert list(zip(points["passes"], points["median"], strict=True)) == expected
     assert list(points["max"]) == list(decay(0.1)["suboptimality"].values())
@@ -56,7 +65,7 @@ def test_curves_never_mix_problems_count_a_seed_twice_or_use_a_partial_run(lab):
     track(lab, "e", decay(0.3), state="RUNNING", seed=1)
     track(lab, "e", decay(0.3), state="FAILED", seed=2)
     elsewhere = track(lab, "e", decay(0.4), seed=3, problem_options={"l2": 0.1})
-    draw(lab, facet_by="dataset")
+    draw(lab, panels="dataset")
     assert set(table(lab, "convergence")["run_ids"]) == {newest, elsewhere}
 
 
@@ -104,7 +113,7 @@ def test_the_papers_figures_have_equal_passes_and_their_grid_judges_nothing(lab,
     assert all((lab.folder / f"figure{k}.csv").exists() for k in range(1, 8))
     ends = table(lab, "figure1").groupby("curve")["passes"].max().to_dict()
     assert ends == {"SARAH, η = 0.5/L, m = 2n": 60, "SARAH++, η = 0.5/L": 60}
-    (ring,) = [line for line in saved[0].axes[0].lines if line.get_markerfacecolor() == "none"]
+    (ring,) = [line for line in min(saved, key=lambda f: len(f.axes)).axes[0].lines if line.get_mfc() == "none"]
     assert ring.get_xydata().tolist() == [[50, 1e-10]]  # S = 10 at m = 2n
     claims = table(lab, "claims")
     assert {*claims["SARAH++ beats SARAH"], *claims["Adaptive beats both"]} == {"not judged"}
@@ -120,7 +129,7 @@ def test_a_repeated_condition_takes_both_values_and_any_spelling(lab):
 @pytest.fixture
 def saved(monkeypatch):
     figures = []
-    monkeypatch.setattr("sarahlab.analysis.plots.canvas.MAX_WORKERS", 1)
+    monkeypatch.setattr("sarahlab.analysis.plots.files.MAX_WORKERS", 1)
     monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
     return figures
 
@@ -138,7 +147,8 @@ def test_a_cost_and_a_final_value_against_a_setting(lab, saved):
     analyse.figures(["--out", ".", "--x", "eta", "--target", "1e-4"])
     (ax,) = saved[0].axes
     assert ax.get_xlabel() == "η × L"
-    np.testing.assert_array_equal(ax.lines[0].get_xydata(), [[0.05, np.nan], [0.5, 8], [1, 4], [2, np.nan]])
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), [[np.nan] * 2, [0.5, 8], [1, 4], [np.nan] * 2])
+    assert ax.get_xlim()[0] < 0.05 and ax.get_xlim()[1] > 2
     rows = table(lab, "sensitivity").query("curve == 'SARAH, m = 2n'").fillna("")
     assert list(rows["failure"]) == ["missed the target", "", "", "diverged"]
     analyse.figures(["--out", ".", "--x", "m", "--where", "eta=0.05/L"])
@@ -150,7 +160,7 @@ def test_a_heat_map_puts_each_value_in_its_cell(lab, saved):
     analyse.figures(["--out", ".", "--x", "eta", "--y", "m", "--target", "1e-4"])
     ax = saved[0].axes[0]
     assert ax.collections[0].get_array().tolist() == [[None, 8, 4, None], [None, 4, 2, None]]
-    assert [text.get_text() for text in ax.texts if text.get_position()[1] == 0] == [">20", "8", "4", "×"]
+    assert [text.get_text() for text in ax.texts if text.get_position()[1] == 0.5] == [">20", "8", "4", "×"]
 
 
 def test_a_profile_counts_a_miss_as_never_and_refuses_a_missing_run(lab, saved):
@@ -159,7 +169,7 @@ def test_a_profile_counts_a_miss_as_never_and_refuses_a_missing_run(lab, saved):
             track(lab, "e", decay(rate), dataset=dataset, algo=algo)
     arguments = ["--out", ".", "--profile", "--target", "1e-4"]
     analyse.figures(arguments)
-    shares = [dict(line.get_xydata()[:-1]) for line in saved[0].axes[0].lines]
+    shares = [dict(line.get_xydata()[::2]) for line in saved[0].axes[0].lines]
     assert shares == [{1: 2 / 3, 4: 1}, {1: 1 / 3, 2: 2 / 3}]
     track(lab, "e", decay(1), dataset="d")
     with pytest.raises(SarahLabError, match="on every problem"):
@@ -170,13 +180,12 @@ def test_many_methods_get_small_multiples_or_a_highlight_at_the_width_of_print(l
     for k, algo in enumerate(ALGORITHMS):
         track(lab, "e", decay(0.02 * (k + 1)), algo=algo)
     analyse.figures(["--out", ".", "--experiment", "e", "--size", "two-column"])
-    legends = [[text.get_text() for text in ax.get_legend().texts] for ax in saved[0].axes]
-    assert max(map(len, legends)) == 4 and len(set(itertools.chain(*legends))) == len(ALGORITHMS)
+    assert max(len(ax.lines) for ax in saved[0].axes) == 4 and len(set(legend(saved[0]))) == len(ALGORITHMS)
     assert saved[0].get_figwidth() == 6.75
     analyse.figures(["--out", ".", "--highlight", "saga,gd", "--size", "one-column"])
     (ax,) = saved[-1].axes
-    assert [text.get_text() for text in ax.get_legend().texts] == ["GD", "SAGA"]
-    assert (len(ax.lines), saved[-1].get_figwidth()) == (len(ALGORITHMS), 3.25)
+    assert len(legend(saved[-1])) == len(ax.lines) == len(ALGORITHMS) and saved[-1].get_figwidth() == 3.25
+    assert {line.get_label() for line in ax.lines if line.get_linewidth() > 1} == {"GD", "SAGA"}
 
 
 def test_accuracy_and_logged_quantities_are_curves_on_linear_axes(lab, saved):
@@ -224,9 +233,9 @@ def test_users_text_stays_text(lab):
     assert "<script>" not in page
     assert "../x&#39; OR" in page
     assert 'src="data:image/png' in page
-    (points,) = lab.folder.glob("report/convergence_*.csv")
+    (points,) = (file for file in lab.folder.glob("report/convergence_*.csv") if "final" not in file.name)
     assert pd.read_csv(points)["panel"][0].startswith("'=1+1")
-    write_table(lab.folder, "t", "", pd.DataFrame({"η": ["a_b & 5%"]}))
+    Table(pd.DataFrame({"η": ["a_b & 5%"]})).write(lab.folder, "t")
     assert r"a\_b \& 5\% \\" in (lab.folder / "t.tex").read_text()
 
 
@@ -240,8 +249,8 @@ def test_users_text_stays_text(lab):
         (["--code-version", "xyz"], "no run has the code version xyz"),
         (["--metric", "suboptimal"], "did you mean suboptimality"),
         (["--x", "suboptimality"], "take settings"),
-        (["--y", "seed"], "--y needs another setting"),
-        (["--profile"], "needs a --target"),
+        (["--y", "seed"], "y needs another setting"),
+        (["--profile"], "needs a target"),
         (["--highlight", "sara"], "did you mean sarah"),
     ],
 )

@@ -4,30 +4,30 @@ import subprocess
 import sys
 
 import matplotlib
+import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
-from sarahlab.analysis.plots.canvas import save
+from sarahlab.analysis.plots.files import save
+from sarahlab.study import plot_lines
 
 # In a process of its own, as the tests' threads would rule forking out.
 DRAW = """
 import os, sys
 from pathlib import Path
-from sarahlab.analysis.plots.canvas import panels, saved_on_all_cores
+import pandas as pd
+from sarahlab.analysis.plots.files import save, save_all
+from sarahlab.study import plot_lines
 
 forks = []
 os.register_at_fork(before=lambda: forks.append(1))
 
-def draw(folder):
-    for k in range(4):
-        with panels(Path(folder, str(k))) as (ax,):
-            ax.semilogy([1, 10.0**-k / 3], label="η")
-            ax.legend()
+def draw(k):
+    return plot_lines(pd.DataFrame({"x": [0, 1], "y": [1, 10.0**-k / 3], "by": "η"}), "x", "y", by="by", log="y")
 
-with saved_on_all_cores():
-    draw("together")
+save_all({Path("together", str(k)): draw(k) for k in range(4)})
 print(len(forks), len(os.sched_getaffinity(0)), len(os.listdir("together")))
-draw("alone")
+for k in range(4):
+    save(draw(k), Path("alone", str(k)))
 """
 
 
@@ -56,7 +56,8 @@ def test_a_figure_that_cannot_be_written_is_an_error(tmp_path):
     ("limits", "wanted"), [((1e-12, 1), {"10⁻¹²", "10⁰"}), ((0.02, 0.07), {"2×10⁻²", "6×10⁻²"}), ((5, 2e3), {"10³"})]
 )
 def test_ticks_on_a_log_axis_say_their_values(tmp_path, limits, wanted):
-    ax = Figure().add_subplot(yscale="log", ylim=limits)
+    (ax,) = plot_lines(pd.DataFrame({"x": [0, 1], "y": limits}), "x", "y", log="y").axes
+    ax.set_ylim(limits)
     save(ax.figure, tmp_path / "ticks")
     labels = {label.get_text(): label.get_position()[1] for label in ax.get_yticklabels(which="both")}
     assert wanted <= labels.keys()

@@ -14,6 +14,7 @@ from sarahlab import SarahLabError, algorithm, load_runs
 from sarahlab.analysis.selection import select
 from sarahlab.studies.sarah import spike
 from sarahlab.studies.sarah.exhibits import comparisons
+from sarahlab.study import Runs
 
 EXPERIMENT = """# @package _global_
 audit: all
@@ -103,10 +104,12 @@ def test_a_tiny_run_is_judged_on_all_its_paths(solved):
 def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_evidence_is(solved):
     chosen = [word for name in ("within", "one_seed", "tiny") for word in ("--experiment", name)]
     lines = solved.run(*chosen, "--out", "out", script="scripts/theory.py").splitlines()
-    assert lines[0].startswith("Holds as far as sampling shows: Lemma 1 (2 of 5 cases inconclusive); Theorem 1")
-    assert sum("corollary" in line for line in lines) == 1  # those without runs are folded
+    assert lines[1].startswith("Nguyen et al.") and lines[2] == "  Holds as far as sampling shows"
+    assert lines[3] == "    - Lemma 1: at its step, SARAH descends in expectation"
+    assert not any("corollary" in line.lower() for line in lines)  # those without runs are only counted
+    assert max(map(len, lines[: lines.index("", 1)])) <= 100
     headline = "holds (sampled and exact; 1 of 3 cases inconclusive)"
-    assert any(line.startswith("theorem1") and headline in line for line in lines)
+    assert any(line.strip().startswith(f"theorem1: {headline}") for line in lines)
     row = json.loads((solved.folder / "out/verdicts.json").read_text(encoding="utf-8"))[1]
     assert (row["claim"], row["verdict"], row["evidence"], row["headline"]) == (
         "theorem1",
@@ -123,7 +126,7 @@ def test_theorem_4_fails_at_one_half_where_sampling_cannot_see_it(lab):
     )
     finding = findings(lab)["theorem4"]
     assert (finding.headline, finding.decisive.ratio) == ("violated (exact)", pytest.approx(348, abs=0.5))
-    sampled = list(comparisons(select(lab.source())))[-1]
+    sampled = list(comparisons(Runs(select(lab.source()))))[-1]
     assert (sampled.student, sampled.guarded) == ("holds", "inconclusive")
 
 
@@ -209,7 +212,7 @@ def test_no_verdict_contradicts_an_exact_value(lab):
             assert (case.verdict, case.evidence) == (truths[-1], "exact")
     assert (len(truths), set(truths)) == (126, {"holds", "violated"})
 
-    sampled = list(comparisons(select(lab.source())))
+    sampled = list(comparisons(Runs(select(lab.source()))))
     wrong = [sum(case.exact == "violated" and case[rule] == "holds" for case in sampled) for rule in (1, 2)]
     assert len(sampled) == 126
     assert wrong[0] > wrong[1]  # the tests for rare paths withhold false verdicts

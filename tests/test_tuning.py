@@ -18,7 +18,7 @@ from sarahlab.analysis.comparison.intervals import (
     risk_of_each,
     seeds_needed,
 )
-from sarahlab.analysis.costs import SeedCosts
+from sarahlab.analysis.curves import SeedCosts
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.tuning.ranges import Listed, SearchRange, range_of
 from sarahlab.tuning.search import MAX_TRIES, Result, Search

@@ -8,7 +8,13 @@ from hydra.core.plugins import Plugins
 
 for module in ("commands.analyse", "commands.sweep", "pipeline.app", "studies.sarah.closed_forms", "tuning.tuner"):
     import_module(f"sarahlab.{module}")
-for module in ("hypothesis", "pytest", "matplotlib.backends.backend_pdf", "sklearn.datasets"):
+for module in (
+    "hypothesis",
+    "pytest",
+    "sarahlab.analysis.plots.files",
+    "sarahlab.analysis.plots.plot",
+    "sklearn.datasets",
+):
     import_module(module)
 for module in ("db", "store.tracking.sqlalchemy_store", "store.artifact.local_artifact_repo"):
     import_module(f"mlflow.{module}")

@@ -1,7 +1,7 @@
 """SARAH and other variance-reduced methods for finite sums.
 
-The names in ``__all__`` are the public library; every submodule is internal. The examples in their docstrings take
-these names and NumPy as imported, and ``X`` and ``y`` as a matrix of rows and their labels.
+The names in ``__all__`` and ``sarahlab.study`` are public; every other submodule is internal. The examples in their
+docstrings take these names and NumPy as imported, and ``X`` and ``y`` as a matrix of rows and their labels.
 """
 
 from importlib import import_module
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sarahlab.analysis.frames import load_runs as load_runs
+    from sarahlab.analysis.plotting import plot as plot
     from sarahlab.commands.sweep import sweep as sweep
     from sarahlab.core.errors import SarahLabError as SarahLabError
     from sarahlab.core.schema import Status as Status
@@ -67,6 +68,7 @@ _HOMES = {
     "check": "problems.checks",
     "load_data": "data.load",
     "load_runs": "analysis.frames",
+    "plot": "analysis.plotting",
     "solve": "solvers.solve",
     "sweep": "commands.sweep",
 }

@@ -1,4 +1,4 @@
-"""``sarahlab run|compare|check|figures|theory|report|runs|ui``"""
+"""``sarahlab run|compare|check|figures|theory|report|study|runs|ui``"""
 
 import argparse
 import io
@@ -21,6 +21,7 @@ COMMANDS = {  # by name: its module and function in `commands`, and its help
     "figures": ("analyse:figures", "draw the paper's figures, or any tracked runs"),
     "theory": ("analyse:theory", "test the paper's theory on tracked runs"),
     "report": ("analyse:report", "write one HTML page with the figures, claims and verdicts"),
+    "study": ("study:main", "build a whole paper from its file: runs, figures, tables, claims and a report"),
     "runs": ("runs:main", "list, delete, rerun or export tracked runs"),
     "ui": ("ui:main", "open MLflow's UI on the store"),
 }

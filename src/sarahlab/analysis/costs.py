@@ -4,83 +4,28 @@ import math
 import statistics
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from sarahlab.analysis.curves import Curve, build_curves, curves_of
+from sarahlab.analysis.claims.cases import Evidence
+from sarahlab.analysis.claims.expectations import Expectation
+from sarahlab.analysis.curves import Curve, SeedCosts, build_curves, curves_of
 from sarahlab.analysis.selection import Configuration, Selection
-from sarahlab.analysis.statistics import Estimate, fit_exponents
-from sarahlab.core.arrays import Vector
+from sarahlab.analysis.statistics import MEAN_RISK, Estimate, Moments, doubt_about, fit_exponents
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, Status, is_known
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-@dataclass(frozen=True)
-class SeedCosts:
-    """What each seed spent until a target. A seed that never reached it is censored, not dropped."""
-
-    reached: Vector  # infinite if censored
-    at_least: Vector  # if censored, all that it was given, or infinite if it diverged
-    more_than: Vector  # at the last checkpoint that missed the target
-
-    @property
-    def median(self) -> float:
-        return float(np.median(self.reached))
-
-    def __str__(self) -> str:
-        def show(seed: int) -> str:
-            if np.isinf(self.at_least[seed]):
-                return "diverged"
-            return f"{'>' if np.isinf(self.reached[seed]) else ''}{self.at_least[seed]:.0f}"
-
-        order = np.lexsort((self.at_least, self.reached))
-        middle = f"{self.median:.4g}" if np.isfinite(self.median) else show(order[len(order) // 2])
-        return middle if np.isinf(self.reached).all() else f"{middle} ({show(order[0])} to {show(order[-1])})"
-
-
-def cost_to(curve: Curve, target: float | None = None, interpolated: bool = False) -> SeedCosts:
-    """The cost, in the curve's unit, of each seed's first checkpoint at the target.
-
-    Without a target it is that of the ``tol`` or ``target`` at which the runs stopped. An ``interpolated`` cost lies
-    between two checkpoints, on log axes.
-    """
-    rows = []
-    for run in curve.runs:
-        values = curve.over_cost(run)
-        costs = values.index.to_numpy(dtype=float)
-        if target is None:
-            has_stopped = (
-                Metric.PASSES_TO_TARGET in run.final if is_known(run.target) else run.status == Status.CONVERGED
-            )
-            hits = np.flatnonzero(has_stopped & (costs == costs.max(initial=0)))
-        else:
-            hits = np.flatnonzero(values >= target if curve.metric == Metric.TEST_ACCURACY else values <= target)
-        if not hits.size:
-            spent = math.inf if run.status == Status.DIVERGED else costs.max(initial=0)
-            rows.append((math.inf, spent, spent))
-            continue
-        around = values.iloc[max(hits[0] - 1, 0) : hits[0] + 1]
-        cost = _between(around, target) if interpolated and target else costs[hits[0]]
-        rows.append((cost, cost, costs[: hits[0]].max(initial=0)))
-    return SeedCosts(*np.array(rows).T)
-
-
-def _between(around: pd.Series, target: float) -> float:
-    """It is at least 1, as power laws take its logarithm."""
-    if len(around) < 2 or around.index[0] <= 0 or around.iloc[1] <= 0:
-        return float(max(around.index[-1], 1))
-    return float(np.exp(np.interp(-np.log(target), -np.log(around), np.log(around.index))))
+from sarahlab.core.schema import Metric
 
 
 @dataclass(frozen=True)
 class Cost:
-    """One point of a power law."""
+    """What one configuration spent until it reached ε. It is one point of a power law::
+
+    for cost in runs.cost_to(1e-2):
+        print(cost.run.n, cost.value, cost.censored, cost.expectation().interval)
+    """
 
     configuration: Configuration
     epsilon: float
@@ -103,7 +48,29 @@ class Cost:
 
     @property
     def value(self) -> float:
+        """The mean over the seeds."""
         return statistics.fmean(self.by_seed.values())
+
+    @property
+    def runs(self) -> list[Run]:
+        return self.configuration.runs
+
+    @property
+    def run_ids(self) -> list[str]:
+        return self.configuration.run_ids
+
+    def times(self, factor: float) -> "Cost":
+        return replace(self, by_seed={seed: spent * factor for seed, spent in self.by_seed.items()})
+
+    def expectation(self, among: int = 1) -> Expectation:
+        """The intervals of so many costs hold together."""
+        censoring = "ε was not reached, so this is a lower limit" if self.censored else ""
+        if self.is_exact:
+            return Expectation(Estimate.exact(self.value), Evidence.EXACT, censoring)
+        values = sorted(self.by_seed.values(), reverse=True)
+        moments = Moments.of(values)
+        doubt = censoring or doubt_about(moments, values, 0.0)
+        return Expectation(moments.interval(0.0, MEAN_RISK / among), Evidence.SAMPLED, doubt)
 
 
 class Size(NamedTuple):
@@ -113,24 +80,37 @@ class Size(NamedTuple):
     of: Callable[[Cost], float]
 
 
-COMPONENTS = Size("n", lambda cost: cost.run.n)
+SizeLike = str | tuple[str, Callable[[Cost], float]]  # a column of the runs, 1/ε, or a name and a function
 INVERSE_EPSILON = Size("1/ε", lambda cost: 1 / cost.epsilon)
+
+
+def size_of(size: SizeLike) -> Size:
+    def column(cost: Cost) -> float:
+        value = cost.run.columns.get(str(size))
+        if isinstance(value, str | None) or value <= 0:
+            numbers = [name for name, each in cost.run.columns.items() if not isinstance(each, str)]
+            raise SarahLabError(f"against: {size} is no positive number in these runs; {suggest(str(size), numbers)}")
+        return value
+
+    if isinstance(size, str):
+        return INVERSE_EPSILON if size in ("1/ε", "1/epsilon") else Size(size, column)
+    return Size(*size)
 
 
 def costs_to_tolerance(selection: Selection) -> list[Cost]:
     """In gradient evaluations, for each configuration that has a ``tol``."""
     configurations = selection.only(lambda run: run.tol > 0).configurations()
     curves = curves_of(selection.source, configurations, Metric.GRAD_EVALS, Metric.GRAD_EVALS)
-    return [Cost.of(curve, curve.run.tol, cost_to(curve)) for curve in curves]
+    return [Cost.of(curve, curve.run.tol, curve.cost_to()) for curve in curves]
 
 
 def crossing_costs(
-    selection: Selection, metric: Metric, epsilons: Sequence[float], unit: Metric = Metric.GRAD_EVALS
+    selection: Selection, metric: str, epsilons: Sequence[float], unit: str = Metric.GRAD_EVALS
 ) -> list[Cost]:
     """For each configuration and ε, the ``unit`` that was spent until the metric first fell to ε."""
     curves = build_curves(selection, metric, unit)
     return [
-        Cost.of(curve, epsilon, cost_to(curve, epsilon, interpolated=True)) for curve in curves for epsilon in epsilons
+        Cost.of(curve, epsilon, curve.cost_to(epsilon, interpolated=True)) for curve in curves for epsilon in epsilons
     ]
 
 
@@ -144,38 +124,20 @@ def exponents(costs: Sequence[Cost], sizes: Sequence[Size]) -> list[Estimate]:
     return fit_exponents([[size.of(cost) for size in sizes] for cost in costs], table, is_exact=not random)
 
 
-def times_epsilon(costs: Sequence[Cost]) -> list[Cost]:
-    """For a law of the form n^p/ε, where ε is not the same at every n."""
-    return [
-        replace(cost, by_seed={seed: spent * cost.epsilon for seed, spent in cost.by_seed.items()}) for cost in costs
-    ]
-
-
 def run_ids(costs: Iterable[Cost]) -> list[str]:
-    return list(dict.fromkeys(run_id for cost in costs for run_id in cost.configuration.run_ids))
-
-
-def plot_costs(ax: "Axes", costs: Sequence[Cost], size: Size, **style: Any) -> None:
-    """On log axes. A censored cost is a hollow triangle that points up."""
-    costs = sorted(costs, key=size.of)
-    xs, ys = np.array([size.of(cost) for cost in costs]), np.array([cost.value for cost in costs])
-    censored = np.array([cost.censored for cost in costs])
-    (line,) = ax.plot(xs, ys, **style)
-    ax.plot(xs[censored], ys[censored], "^", color=line.get_color(), markerfacecolor="white", markersize=7)
-    ax.set(xscale="log", yscale="log")
-    ticks = np.unique(np.concatenate([line.get_xdata() for line in ax.lines]).astype(float))
-    if ticks[-1] < 100 * ticks[0]:  # too narrow for powers of ten, whose minor labels would collide
-        ax.set_xticks(ticks, [number_label(tick) for tick in ticks])
-        ax.set_xticks([], minor=True)
-
-
-def number_label(number: float) -> str:
-    return f"{number:.5g}" if number < 1e5 else f"{number:.2g}".replace("e+0", "e")
+    return list(dict.fromkeys(run_id for cost in costs for run_id in cost.run_ids))
 
 
 class BestSteps(NamedTuple):
-    costs: list[Cost]  # one for each problem
-    is_bracketed: bool  # on each problem a longer step was tried too, and did no better
+    costs: list[Cost]  # one for each method, problem and ε
+    at_the_edge: list[Cost]  # those of them whose step was the longest that was tried
+
+    @property
+    def is_bracketed(self) -> bool:
+        return not self.at_the_edge
+
+    def of(self, costs: list[Cost]) -> "BestSteps":
+        return BestSteps(costs, [cost for cost in self.at_the_edge if cost in costs])
 
     @property
     def steps(self) -> str:
@@ -185,9 +147,16 @@ class BestSteps(NamedTuple):
 
 
 def at_best_steps(costs: Sequence[Cost]) -> BestSteps:
-    """A step at which some seed missed ε is not stable, and is the best only if no step is."""
-    best, is_bracketed = [], True
-    for scan in grouped(costs, lambda cost: (cost.run.problem_id, cost.epsilon)).values():
+    """Of a scan of steps, the cheapest for each method, problem and ε. ``power_law`` takes the result.
+
+    A step at which some seed missed ε is not stable, and is the best only if no step is::
+
+        best = at_best_steps(runs.cost_to(1e-2))
+        print(best.steps, best.is_bracketed, best.costs)
+    """
+    best, at_the_edge = [], []
+    for scan in grouped(costs, lambda cost: (cost.run.algo, cost.run.problem_id, cost.epsilon)).values():
         best.append(min(scan, key=lambda cost: (cost.censored, cost.value, cost.run.eta)))
-        is_bracketed &= any(cost.run.eta > best[-1].run.eta for cost in scan)
-    return BestSteps(best, is_bracketed)
+        if not any(cost.run.eta > best[-1].run.eta for cost in scan):
+            at_the_edge.append(best[-1])
+    return BestSteps(best, at_the_edge)

@@ -1,30 +1,51 @@
 """From the runs of one configuration to one curve: the median over seeds, and their range."""
 
+import math
 import statistics
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
-from sarahlab.analysis.style import look
-from sarahlab.core.quantities import resolution_of
+from sarahlab.core.arrays import Vector
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
 
 
-def resolution(run: Run) -> float:
-    if not is_known(run.f_star):
-        return 0.0
-    return resolution_of(run.f_star, run.f_star_error)
+@dataclass(frozen=True)
+class SeedCosts:
+    """What each seed spent until a target. A seed that never reached it is censored, not dropped."""
+
+    reached: Vector  # infinite if censored
+    at_least: Vector  # if censored, all that it was given, or infinite if it diverged
+    more_than: Vector  # at the last checkpoint that missed the target
+
+    @property
+    def median(self) -> float:
+        return float(np.median(self.reached))
+
+    def __str__(self) -> str:
+        def show(seed: int) -> str:
+            if np.isinf(self.at_least[seed]):
+                return "diverged"
+            return f"{'>' if np.isinf(self.reached[seed]) else ''}{self.at_least[seed]:.0f}"
+
+        order = np.lexsort((self.at_least, self.reached))
+        middle = f"{self.median:.4g}" if np.isfinite(self.median) else show(order[len(order) // 2])
+        return middle if np.isinf(self.reached).all() else f"{middle} ({show(order[0])} to {show(order[-1])})"
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The seeds of one configuration. ``values`` has a row per checkpoint and a column per run id."""
+    """The seeds of one configuration. ``values`` has a row per checkpoint and a column per run id::
+
+    for curve in runs.curves("suboptimality"):
+        print(curve.run.label, curve.median_at(passes=4), curve.cost_to(1e-2))
+    """
 
     configuration: Configuration
     metric: str
@@ -50,7 +71,7 @@ class Curve:
 
     @property
     def floor(self) -> float:
-        return resolution(self.run) if self.metric == Metric.SUBOPTIMALITY else -np.inf
+        return self.run.resolution if self.metric == Metric.SUBOPTIMALITY else -np.inf
 
     def shared(self) -> pd.DataFrame:
         """The checkpoints that every seed has; nothing is interpolated.
@@ -88,6 +109,35 @@ class Curve:
             return np.inf
         return max(float(within.iloc[-1].median()), self.floor)
 
+    def cost_to(self, target: float | None = None, interpolated: bool = False) -> SeedCosts:
+        """The cost, in the curve's unit, of each seed's first checkpoint at the target.
+
+        Without a target it is that of the ``tol`` or ``target`` at which the runs stopped. An ``interpolated`` cost
+        lies between two checkpoints, on log axes.
+        """
+        rows = []
+        for run in self.runs:
+            values = self.over_cost(run)
+            costs = values.index.to_numpy(dtype=float)
+            if target is None:
+                has_stopped = (
+                    Metric.PASSES_TO_TARGET in run.final if is_known(run.target) else run.status == Status.CONVERGED
+                )
+                hits = np.flatnonzero(has_stopped & (costs == costs.max(initial=0)))
+            else:
+                hits = np.flatnonzero(values >= target if self.metric == Metric.TEST_ACCURACY else values <= target)
+            if not hits.size:
+                spent = math.inf if run.status == Status.DIVERGED else costs.max(initial=0)
+                rows.append((math.inf, spent, spent))
+                continue
+            around = values.iloc[max(hits[0] - 1, 0) : hits[0] + 1]
+            cost = _between(around, target) if interpolated and target else costs[hits[0]]
+            rows.append((cost, cost, costs[: hits[0]].max(initial=0)))
+        return SeedCosts(*np.array(rows).T)
+
+    def until(self, passes: float) -> "Curve":
+        return replace(self, values=self.values.loc[: passes * self.run.n])
+
     def over_cost(self, run: Run) -> pd.Series:
         """One seed's values, indexed by what it had spent. Of several at one cost the first is kept."""
         values = self.values[run.run_id].dropna()
@@ -96,6 +146,13 @@ class Curve:
         elif self.unit == Metric.PASSES:
             values = values.set_axis(values.index / run.n)
         return values[~values.index.duplicated()]
+
+
+def _between(around: pd.Series, target: float) -> float:
+    """It is at least 1, as power laws take its logarithm."""
+    if len(around) < 2 or around.index[0] <= 0 or around.iloc[1] <= 0:
+        return float(max(around.index[-1], 1))
+    return float(np.exp(np.interp(-np.log(target), -np.log(around), np.log(around.index))))
 
 
 def build_curves(selection: Selection, metric: str, unit: str = Metric.PASSES) -> list[Curve]:
@@ -122,10 +179,6 @@ def in_order(configurations: Iterable[Configuration]) -> list[Configuration]:
     return sorted(configurations, key=_order)
 
 
-def run_ids_of(curves: Iterable[Curve]) -> list[str]:
-    return [run_id for curve in curves for run_id in curve.run_ids]
-
-
 def _by_seed(source: RunSource, configuration: Configuration, metric: str) -> pd.DataFrame:
     return pd.DataFrame({run.run_id: source.history(run, metric) for run in configuration.runs}).sort_index()
 
@@ -133,4 +186,4 @@ def _by_seed(source: RunSource, configuration: Configuration, metric: str) -> pd
 def _order(configuration: Configuration) -> tuple[Any, ...]:
     run = configuration.run
     numbers = [number if is_known(number) else 0 for number in (run.eta, run.gamma, run.m, run.b, run.L)]
-    return look(run).label, *numbers, run.configuration_id, run.seed
+    return run.label, *numbers, run.configuration_id, run.seed

@@ -5,15 +5,15 @@ A run is recognised by its resolved values, so neither its spelling, nor its age
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
-from sarahlab.analysis.labels import setting, symbol
-from sarahlab.analysis.selection import Selection, has_value
-from sarahlab.core.files import config_dir, default_choices, shipped_config
-from sarahlab.core.run import Run
-from sarahlab.core.schema import BUDGET_PARAMS, GROUPS, NO_DATASET, SHARED_SETTINGS, TARGET_PARAMS
+from sarahlab.analysis.selection import Selection
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import config_dir, default_choices, named_config, shipped_config
+from sarahlab.core.run import Run, has_value, symbol
+from sarahlab.core.schema import BUDGET_PARAMS, DEFAULT_EXPERIMENT, GROUPS, NO_DATASET, SHARED_SETTINGS, TARGET_PARAMS
 from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
 
@@ -22,22 +22,50 @@ MEASURING = ("seed", "repeats", "audit", "checkpoint_every")
 PlannedJob = Mapping[str, str]  # one job of an experiment: by param, the value or expression that its config gives
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Experiment:
-    """``conf/experiment/NAME.yaml``"""
+    """What ``study.experiment`` and ``study.comparison`` return, for the study's figures, tables and claims to name::
+
+    sizes = Study("Sizes").experiment("sizes", algo=["mine", "theirs"], **{"dataset.rows": [100, 400, 1600]})
+    own = sizes.where(algo="mine")
+    """
 
     name: str
-    expand: Callable[[Any, Any], list[list[str]]]  # from its sweeper's params and grids to each job's overrides
+    place: str  # of its declaration
+    module: str  # that declared it
+    settings: Mapping[str, Any]  # if there are none, it is conf/experiment/NAME.yaml
+    grids: Sequence[Mapping[str, Any]]
+    expand: Callable[[Any, Any], list[list[str]]]  # from a config's params and grids to each job's overrides
+    is_optional: bool = False
+    tuning: Mapping[str, Any] | None = None  # the options of a comparison
+    conditions: tuple[Mapping[str, Any], ...] = ()
+
+    def where(self, /, **conditions: Any) -> "Experiment":
+        """Those of its runs that have these values, as ``load_runs`` matches them."""
+        if self.tuning is not None:
+            raise SarahLabError(f"{self.name} is a comparison, whose methods are judged together; it has no where")
+        return replace(self, conditions=(*self.conditions, conditions))
 
     @property
-    def experiment(self) -> str:
-        return str(shipped_config(f"experiment/{self.name}")["tracking"]["experiment"])
+    def is_a_config(self) -> bool:
+        return not self.settings and not self.grids
+
+    @cached_property
+    def tracked_as(self) -> str:
+        """The name of its experiment in MLflow."""
+        if self.is_a_config:
+            return str((self._config.get("tracking") or {}).get("experiment", DEFAULT_EXPERIMENT))
+        return str(self.settings.get("tracking.experiment", f"{self.module}.{self.name}"))
+
+    @cached_property
+    def _config(self) -> dict[str, Any]:
+        return named_config(f"experiment/{self.name}")
 
     @cached_property
     def jobs(self) -> list[PlannedJob]:
-        config = shipped_config(f"experiment/{self.name}")
-        sweeper, fixed = config["hydra"]["sweeper"], _defaults() | _flattened(config)
-        listed = self.expand(sweeper.get("params"), sweeper.get("grids"))
+        """Of a config."""
+        sweeper = (self._config.get("hydra") or {}).get("sweeper") or {}
+        fixed, listed = _defaults() | _flattened(self._config), self.expand(sweeper.get("params"), sweeper.get("grids"))
         jobs = (fixed | dict(override.split("=", 1) for override in overrides) for overrides in listed)
         return [{BUDGET_PARAMS.get(key, key): value.strip("'") for key, value in job.items()} for job in jobs]
 
@@ -70,7 +98,7 @@ def departures(run: Run, job: PlannedJob, axes: Collection[str] = ()) -> Iterato
     for column in _differing_columns(run, job):
         if column not in axes and f"{column.partition('.')[0]}.*" not in axes:
             is_default = column in (*SHARED_SETTINGS, *BUDGET_PARAMS.values()) and column not in run.typed
-            yield f"{symbol(column)} not given" if is_default else setting(run, column)
+            yield f"{symbol(column)} not given" if is_default else run.setting(column)
     for group, target in (
         ("algo", run.algo_target or run.algo_code),
         ("problem", run.problem_target or run.problem_code),
@@ -123,7 +151,8 @@ def _defaults() -> dict[str, str]:
 
 
 def _flattened(config: Mapping[str, Any]) -> dict[str, str]:
-    items = []
+    choices = (item for entry in config.get("defaults", ()) if isinstance(entry, dict) for item in entry.items())
+    items = [(group, value) for key, value in choices if (group := key.rpartition("/")[2]) in GROUPS]
     for key, value in config.items():
         if key in GROUPS:
             items += [(f"{key}.{option}", given) for option, given in value.items()]
@@ -152,30 +181,27 @@ def _shipped(group: str) -> set[str]:
     return {file.stem for file in (config_dir() / group).glob("*.yaml")}
 
 
-class Variant(NamedTuple):
-    """Runs that differ from each other along the axes only."""
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Experiments that are Hydra configs, and the settings that a figure or a claim allows to vary in them.
 
-    changes: str  # empty for the experiment as it was designed
-    selection: Selection
+    Users can run a config with overrides. A run with any other change is a variant, and is never mixed in::
 
-    def titled(self, title: str) -> str:
-        return f"{title}, {self.changes}" if self.changes else title
+        paper = Study("A paper").experiment("paper")
+        Design((paper,), axes=("dataset", "eta"), subject=lambda run: run.dataset)
+    """
 
-
-@dataclass(frozen=True)
-class Sweep:
-    """What an analysis expects of named experiments."""
-
-    designs: tuple[Experiment, ...]
+    experiments: tuple[Experiment, ...]
     axes: Collection[str] | Callable[[Run], Collection[str]]  # the params that it allows to vary
     subject: Callable[[Run], Hashable] = lambda run: None  # runs as designed displace the variants of their subject
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.experiments, tuple) or not all(each.is_a_config for each in self.experiments):
+            raise SarahLabError("a Design takes a tuple of experiments that are Hydra configs")
+
     def includes(self, run: Run) -> bool:
         """All runs of its experiment, and any from elsewhere that are just what it asks for."""
-        return any(run.experiment == design.experiment or design.jobs_done_by(run) for design in self.designs)
-
-    def select(self, source: RunSource, code_version: str | None = None) -> Selection:
-        return self.among(source, source.runs(), code_version)
+        return any(run.experiment == each.tracked_as or each.jobs_done_by(run) for each in self.experiments)
 
     def among(self, source: RunSource, runs: Sequence[Run], code_version: str | None) -> Selection:
         """Each variant has its own current version, so that a trial of new code outdates no run as designed."""
@@ -186,12 +212,12 @@ class Sweep:
     def changes(self, run: Run) -> str:
         """How it differs from the nearest job."""
         axes = frozenset(self.axes(run) if callable(self.axes) else self.axes)
-        found = (list(departures(run, job, axes)) for job in distinct_jobs(self.designs, axes))
+        found = (list(departures(run, job, axes)) for job in distinct_jobs(self.experiments, axes))
         fewest = min(found, key=len)
         return ", ".join(fewest)
 
-    def variants(self, selection: Selection) -> tuple[list[Variant], list[str]]:
-        """The variants to use, that as designed first, and a note on each that is left out or stands in."""
+    def variants(self, selection: Selection) -> tuple[dict[str, Selection], list[str]]:
+        """The variants to use by their changes, and a note on each that is left out or stands in."""
         changes = {run.run_id: self.changes(run) for run in selection.runs}
         as_designed = {self.subject(run) for run in selection.runs if not changes[run.run_id]}
         used: dict[str, set[str]] = {}
@@ -204,8 +230,8 @@ class Sweep:
                 standing_in[change] += 1
                 used.setdefault(", ".join(filter(None, [change, selection.mark(run)])), set()).add(run.run_id)
 
-        variants = [Variant(change, selection.with_ids(used[change])) for change in sorted(used)]
-        name = self.designs[0].experiment
+        variants = {change: selection.with_ids(used[change]) for change in sorted(used)}
+        name = self.experiments[0].tracked_as
         notes = [
             f"{count} run(s) of {name} with {change} are left out of its figures and fits, as there are runs without "
             "that change."
@@ -226,8 +252,8 @@ def count_missing(design: Experiment, runs: Sequence[Run]) -> int:
 def missing_notes(designs: Sequence[Experiment], runs: Sequence[Run]) -> list[str]:
     notes, untouched = [], []
     for design in designs:
-        if (missing := count_missing(design, runs)) == len(design.jobs) and len(designs) > 1:
-            untouched.append(design.name)
+        if (missing := count_missing(design, runs)) == len(design.jobs) and (len(designs) > 1 or design.is_optional):
+            untouched += [] if design.is_optional else [design.name]
         elif missing:
             remedy = command("run", f"experiment={design.name}")
             notes.append(f"{missing} of {len(design.jobs)} runs are missing; make them with: {remedy}")

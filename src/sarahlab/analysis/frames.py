@@ -1,16 +1,20 @@
-"""Tracked runs as tidy pandas frames."""
+"""Tracked runs as tidy pandas frames, and such frames as runs again."""
 
 import math
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from sarahlab.analysis.selection import select
+from sarahlab.analysis.selection import ALL_VERSIONS, Selection, select
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.facts import decode
 from sarahlab.core.run import Run
-from sarahlab.core.schema import F_STAR_CERTIFIED, STANDING_COLUMNS, Metric
+from sarahlab.core.schema import F_STAR_CERTIFIED, STANDING_COLUMNS, Metric, Tag, has_a_curve
+from sarahlab.tracking.formats import upgraded
 from sarahlab.tracking.query import RunSource
+from sarahlab.tracking.record import History
 
 CURVE_METRICS = tuple(map(str, (Metric.OBJECTIVE, Metric.SUBOPTIMALITY, Metric.GRAD_NORM_SQ, Metric.SECONDS)))
 
@@ -23,7 +27,7 @@ class TrackedRuns(NamedTuple):
 def load_runs(
     experiment: str | Sequence[str] | None = None,
     where: Mapping[str, Any] | None = None,
-    metrics: Sequence[str] = CURVE_METRICS,
+    metrics: Sequence[str] | None = CURVE_METRICS,
     uri: str | None = None,
     code_version: str | None = None,
 ) -> TrackedRuns:
@@ -31,7 +35,8 @@ def load_runs(
 
     ``where`` maps a column to a value or a list of values. A setting matches as a number or as an expression, so both
     ``{"eta": 0.1}`` and ``{"eta": "0.5/L"}`` work. ``uri`` defaults to that of the pipeline. A warning names any runs
-    of other code that are left out; ``code_version`` takes one such version, or ``"all"``.
+    of other code that are left out; ``code_version`` takes one such version, or ``"all"``. ``metrics=None`` loads
+    every curve that the runs have.
 
     For example::
 
@@ -41,13 +46,20 @@ def load_runs(
     selection = select(source, experiment, where, code_version)
     for note in (*selection.left_out_notes('code_version="{}"'), *selection.edit_notes()):
         warnings.warn(note, stacklevel=2)
+    return frames_of(selection, metrics)
+
+
+def frames_of(selection: Selection, metrics: Sequence[str] | None) -> TrackedRuns:
     runs = [run for configuration in selection.configurations() for run in configuration.runs]
     runs.sort(key=lambda run: run.started, reverse=True)
     frame = pd.DataFrame([{**run.columns, "current": selection.is_current(run)} for run in runs])
     frame = frame.reindex(columns=list(dict.fromkeys([*STANDING_COLUMNS, "current", *frame.columns])))
     if metrics == CURVE_METRICS and any(run.is_composite for run in runs):
         metrics = (*metrics, Metric.GRAD_MAP_SQ.value, Metric.NONZEROS.value)
-    return TrackedRuns(frame, _curves(source, runs, [metrics] if isinstance(metrics, str) else metrics))
+    elif metrics is None:
+        tracked = sorted({metric for run in runs for metric in run.final if has_a_curve(metric)})
+        metrics = (*CURVE_METRICS, *tracked)
+    return TrackedRuns(frame, _curves(selection.source, runs, [metrics] if isinstance(metrics, str) else metrics))
 
 
 def _curves(source: RunSource, runs: Sequence[Run], metrics: Sequence[str]) -> pd.DataFrame:
@@ -65,3 +77,49 @@ def _curves(source: RunSource, runs: Sequence[Run], metrics: Sequence[str]) -> p
     if Metric.SUBOPTIMALITY in wanted and any(run.is_uncertified for run in runs):
         curves[F_STAR_CERTIFIED] = curves["run_id"].map({run.run_id: run.f_star_certified for run in runs})
     return curves
+
+
+def selection_in(frames: Any) -> Selection:
+    """The frames are drawn as they stand, and no store is read. So the user may filter, join and edit them."""
+    if not (isinstance(frames, tuple | list) and [type(frame) for frame in frames] == 2 * [pd.DataFrame]):
+        raise SarahLabError("give both frames that sweep or load_runs returns, as in plot((runs, curves))")
+    runs, curves = frames
+    for frame, needed in ((runs, STANDING_COLUMNS), (curves, ("run_id", Metric.GRAD_EVALS))):
+        if lacking := [column for column in needed if column not in frame]:
+            raise SarahLabError(f"a frame lacks the column {lacking[0]}; give the runs and then the curves, whole")
+    points = {run_id: own.set_index(Metric.GRAD_EVALS, drop=False) for run_id, own in curves.groupby("run_id")}
+    rows = [row for row in runs.drop_duplicates("run_id").to_dict("records") if row["run_id"] in points]
+    found = [_run_in(row, points[row["run_id"]]) for row in rows]
+    return Selection.among(_Frames(points), found, code_version=ALL_VERSIONS)
+
+
+def _run_in(row: Mapping[str, Any], points: pd.DataFrame) -> Run:
+    """Its final values are those of its curves, which may have been cut short."""
+    known = {str(column): value for column, value in row.items() if pd.isna(value) is not True}
+    columns = {column: int(v) if isinstance(v, float) and v.is_integer() else v for column, v in known.items()}
+    stored = {column: str(value) for column, value in columns.items()}
+    last = points.select_dtypes("number").sort_index().ffill().iloc[-1].dropna()
+    final = {mark: known[mark] for mark in (Metric.RISE_ABOVE_START, Metric.PASSES_TO_TARGET) if mark in known}
+    run = Run(
+        **decode(stored, stored),
+        run_id=row["run_id"],
+        experiment=row["experiment"],
+        started=row["started"],
+        last_asked=int(known.get(Tag.LAST_ASKED, row["started"])),
+        final=final | last.to_dict(),
+        columns={column: value for column, value in columns.items() if column not in points} | last.to_dict(),
+    )
+    return upgraded(run)
+
+
+class _Frames(RunSource):
+    """In place of a store."""
+
+    def __init__(self, points: Mapping[str, pd.DataFrame]) -> None:
+        self._points, self.comparisons = points, {}
+
+    def history(self, run: Run, metric: str) -> History:
+        return self._points[run.run_id][metric].dropna().to_dict() if metric in run.final else {}
+
+    def read_ahead(self, runs: Iterable[Run], metric: str) -> None:
+        """They are in memory already."""

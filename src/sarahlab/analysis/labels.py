@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 
 from sarahlab.analysis.selection import Configuration
-from sarahlab.analysis.style import look
 from sarahlab.analysis.versions import SHOWN_DIGITS, held_out_choice
 from sarahlab.core.naming import differing, grouped
 from sarahlab.core.run import Run
@@ -12,30 +11,11 @@ from sarahlab.core.schema import BUDGET_PARAMS, NO_DATASET, SHARED_SETTINGS, TAR
 
 Hidden = Callable[[Run], Collection[str]]  # the settings that a name leaves out
 
-_SYMBOLS = {
-    "eta": "η",
-    "gamma": "γ",
-    BUDGET_PARAMS["passes"]: "passes",
-    BUDGET_PARAMS["outer_loops"]: "S",
-    BUDGET_PARAMS["iterations"]: "T",
-}
-
-
-def setting(run: Run, column: str) -> str:
-    """Such as ``η = 0.5/L``."""
-    value = run.typed.get(column, run.columns.get(column, "unset"))
-    text = f"{value:.6g}" if isinstance(value, float) else str(value)
-    return f"{symbol(column)} = {text}"
-
-
-def symbol(column: str) -> str:
-    return _SYMBOLS.get(column, column.rpartition(".")[2])
-
 
 def chosen_settings(run: Run, hidden: Collection[str] = ()) -> list[str]:
     """What the user chose for the algorithm."""
     columns = [*SHARED_SETTINGS, *run.option_columns("algo")]
-    chosen = [setting(run, column) for column in columns if column in run.typed and column not in hidden]
+    chosen = [run.setting(column) for column in columns if column in run.typed and column not in hidden]
     return chosen if run.sampling in (None, "uniform") or "sampling" in hidden else [*chosen, str(run.sampling)]
 
 
@@ -76,11 +56,11 @@ def method_titles(configurations: Sequence[Configuration], hidden: Hidden = lamb
         key: _varying(alike, (*BUDGET_PARAMS.values(), *TARGET_PARAMS))
         for key, alike in grouped(runs, lambda run: (run.algo, run.dataset)).items()
     }
-    algos_by_label = Counter(label for label, _ in {(look(run).label, run.algo) for run in runs})
+    algos_by_label = Counter(label for label, _ in {(run.label, run.algo) for run in runs})
     targets_by_algo = Counter(algo for algo, _ in {(run.algo, run.algo_target) for run in runs})
     titles = []
     for configuration, run in zip(configurations, runs, strict=True):
-        label, left_out = look(run).label, hidden(run)
+        label, left_out = run.label, hidden(run)
         words = [
             "" if "algo" in left_out else f"{label} ({run.algo})" if algos_by_label[label] > 1 else label,
             *chosen_settings(run, left_out),
@@ -114,11 +94,11 @@ def own_method_names(runs: Sequence[Run]) -> dict[str, str]:
 def _varying(runs: Sequence[Run], columns: Iterable[str]) -> list[str]:
     """Those of the columns that tell these runs apart."""
     columns = dict.fromkeys(columns)
-    return differing([{column: setting(run, column) for column in columns} for run in runs])
+    return differing([{column: run.setting(column) for column in columns} for run in runs])
 
 
 def _settings(run: Run, columns: Iterable[str]) -> list[str]:
-    return [setting(run, column) for column in columns if column in run.columns]
+    return [run.setting(column) for column in columns if column in run.columns]
 
 
 def _distinct(names: Sequence[str], ids: Sequence[str]) -> list[str]:

@@ -7,13 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sarahlab.analysis.costs import cost_to
 from sarahlab.analysis.curves import curves_of
-from sarahlab.analysis.labels import symbol
 from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import AXIS_LABELS, short_number
-from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, Status
+from sarahlab.core.run import Run, symbol
+from sarahlab.core.schema import Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
 
 
@@ -59,10 +57,17 @@ class Quantity(NamedTuple):
                 finals = [worst if run.status == Status.DIVERGED else run.final[self.metric] for run in curve.runs]
                 values, spent = np.maximum(finals, curve.floor), math.inf
             else:
-                passes = cost_to(curve, self.target)
+                passes = curve.cost_to(self.target)
                 values, spent = passes.reached, float(np.median(passes.at_least))
             found.append(Outcome(curve.configuration, float(np.median(values)), values.min(), values.max(), spent))
         return found
+
+
+def usual_metric(runs: Sequence[Run]) -> str:
+    """F − F*, or the gradient where F* is unknown."""
+    if all(is_known(run.f_star) for run in runs):
+        return Metric.SUBOPTIMALITY
+    return max(runs, key=lambda run: run.started).stationarity
 
 
 class SettingAxis(NamedTuple):

@@ -1,110 +1,115 @@
-"""Sections of output, and writing their tables. A user's text stays text in each format."""
+"""Sections of output, and the one writer of their figures and tables."""
 
 import re
-import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
+from sarahlab.analysis.claims import verdicts
+from sarahlab.analysis.claims.findings import Finding
+from sarahlab.analysis.tables import Table, run_ids_in, write_csv
 from sarahlab.core.files import make_dir
-from sarahlab.core.naming import aligned
+from sarahlab.core.naming import printable
 from sarahlab.provenance.digests import digest
 
-_SYMBOLS = {
-    **{character: rf"\{character}" for character in "&%$#_{}"},
-    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "≤": r"$\le$", "≥": r"$\ge$", "±": r"$\pm$", "×": r"$\times$", "−": "$-$"},
-    **{"‖": r"$\|$", "∇": r"$\nabla$", "²": "$^2$", "√": r"$\surd$", "∞": r"$\infty$", "–": "--", "—": "---"},
-    **{"ε": r"$\varepsilon$", "λ": r"$\lambda$", "Λ": r"$\Lambda$"},
-    **{letter: rf"$\{unicodedata.name(letter).split()[-1].lower()}$" for letter in "αβγδζηθικμνξπρστυφχψω"},
-    **{letter: rf"$\{unicodedata.name(letter).split()[-1].title()}$" for letter in "ΓΔΘΞΠΣΦΨΩ"},
-}
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308"  # grave, acute, circumflex, tilde and diaeresis
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_ENDINGS = (".png", ".pdf", ".csv", ".tex", "_full.tex")
+
+
+class Drawn(NamedTuple):
+    name: str  # of its files
+    caption: str
+    figure: "Figure"
+    data: pd.DataFrame | None
+    run_ids: list[str]
+    finding: str = ""  # the name of the one that it shows
 
 
 @dataclass
 class Section:
-    """What one analysis wrote, for the terminal and the report."""
+    """What one analysis found, for the terminal and the report."""
 
     title: str
-    introduction: str
-    figures: list["Drawn"] = field(default_factory=list)
-    tables: list["Table"] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    introduction: str = ""
     summary: list[str] = field(default_factory=list)  # a few plain lines, which come first
-    further_files: list[Path] = field(default_factory=list)
+    figures: list[Drawn] = field(default_factory=list)
+    tables: dict[str, Table] = field(default_factory=dict)  # by the name of their files
+    findings: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+    unprinted: set[str] = field(default_factory=set)  # the tables that are too long for a terminal
+    further: dict[str, pd.DataFrame | Table | str] = field(default_factory=dict)  # files that are written, not shown
+    not_made: list[str] = field(default_factory=list)  # names whose earlier files would pass for new ones
 
-    @property
-    def files(self) -> list[Path]:
-        """Not every figure has a CSV."""
-        figures = [figure.png.with_suffix(suffix) for figure in self.figures for suffix in (".png", ".pdf", ".csv")]
-        tables = [table.csv.with_suffix(suffix) for table in self.tables for suffix in (".csv", ".tex")]
-        return [file for file in (*figures, *tables, *self.further_files) if file.is_file()]
+    def __bool__(self) -> bool:
+        return bool(self.figures or self.tables or self.summary or any(each.cases for each in self.findings))
+
+    def add_figure(self, name: str, caption: str, figure: "Figure", run_ids: Sequence[str] = ()) -> None:
+        """``run_ids`` stand in for those of a figure whose data names none."""
+        data = getattr(figure, "data", None)
+        self.figures.append(Drawn(name, caption, figure, data, run_ids_in(data) or list(run_ids)))
+        self.notes += getattr(figure, "notes", [])
 
     def as_lines(self) -> list[str]:
-        tables = [(table.caption, table.rows.drop(columns="run_ids", errors="ignore")) for table in self.tables]
-        return [*self.summary, *(f"\n{caption}\n{as_text(rows)}" for caption, rows in tables)]
+        tables = [table for name, table in self.tables.items() if name not in self.unprinted]
+        return [
+            *map(printable, self.summary),
+            *verdicts.as_lines(self.findings),
+            *(f"\n{printable(table.caption)}\n{table.as_text()}" for table in tables),
+        ]
 
-    def show(self) -> None:
-        written = [f"wrote {figure.png} (and .pdf, .csv)" for figure in self.figures]
-        print(*self.as_lines(), *written, *self.notes, sep="\n")
+    def show(self, out: Path) -> None:
+        figures = [each for each in self.figures if not each.finding]
+        written = [f"wrote {out / each.name}.png (and .pdf{', .csv' * (each.data is not None)})" for each in figures]
+        written += [f"wrote {out / name}.tex (and .csv)" for name in self.tables]
+        for line in (*self.as_lines(), *written, *map(printable, dict.fromkeys(self.notes))):
+            print(line)
 
 
-@dataclass(frozen=True)
-class Drawn:
-    png: Path
-    caption: str
-    run_ids: list[str]
+def write_sections(sections: Sequence[Section], out: Path) -> list[Path]:
+    """Returns the files. A figure that cannot be saved becomes an error of its section."""
+    from sarahlab.analysis.plots.files import save_all
+
+    faults = save_all({make_dir(out) / each.name: each.figure for section in sections for each in section.figures})
+    files = []
+    for section in sections:
+        for failed in [each for each in section.figures if out / each.name in faults]:
+            section.errors.append(f"{failed.name} cannot be drawn: {faults[out / failed.name]}")
+            section.not_made.append(failed.name)
+        section.figures = [each for each in section.figures if each.name not in section.not_made]
+        for name in section.not_made:
+            _remove(out, name, _ENDINGS)
+        for each in section.figures:
+            files += [out / f"{each.name}.png", out / f"{each.name}.pdf"]
+            if each.data is None:
+                _remove(out, each.name, [".csv"])
+        data = {f"{each.name}.csv": each.data for each in section.figures if each.data is not None}
+        for name, content in (data | section.tables | section.further).items():
+            files += _write(make_dir(out), name, content)
+    return files
 
 
-@dataclass(frozen=True)
-class Table:
-    csv: Path
-    caption: str
-    rows: pd.DataFrame
+def _write(out: Path, name: str, content: pd.DataFrame | Table | str) -> list[Path]:
+    if isinstance(content, Table):
+        content.write(out, name)
+        return [out / (name + ending) for ending in (".csv", ".tex", *["_full.tex"] * bool(content.compact))]
+    if isinstance(content, str):
+        (out / name).write_text(content, encoding="utf-8")
+    else:
+        write_csv(content, out / name)
+    return [out / name]
+
+
+def _remove(out: Path, name: str, endings: Sequence[str]) -> None:
+    for ending in endings:
+        (out / (name + ending)).unlink(missing_ok=True)
 
 
 def file_name(text: str) -> str:
     safe = re.sub(r"[^\w-]+", "_", text, flags=re.ASCII)[:60]
     return safe if safe == text else f"{safe}_{digest(text)[:6]}"
-
-
-def write_csv(rows: pd.DataFrame, path: Path) -> None:
-    def inert(cell: Any) -> Any:
-        """A spreadsheet would run text that starts like a formula."""
-        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
-
-    rows.map(inert).to_csv(make_dir(path.parent) / path.name, index=False)
-
-
-def write_table(out: Path, name: str, caption: str, rows: pd.DataFrame, in_full: pd.DataFrame | None = None) -> Table:
-    """As CSV, which may be fuller, and without the run ids as a LaTeX tabular that needs booktabs."""
-    write_csv(rows if in_full is None else in_full, out / f"{name}.csv")
-    shown = rows.drop(columns="run_ids", errors="ignore")
-    head, *body = (" & ".join(map(as_latex, row)) + r" \\" for row in _cells(shown))
-    lines = [rf"\begin{{tabular}}{{{'l' * shown.shape[1]}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
-    (out / f"{name}.tex").write_text("\n".join([*lines, r"\end{tabular}", ""]), encoding="utf-8")
-    return Table(out / f"{name}.csv", caption, rows)
-
-
-def as_text(rows: pd.DataFrame) -> str:
-    return aligned(_cells(rows))
-
-
-def _cells(rows: pd.DataFrame) -> list[list[str]]:
-    return [list(map(str, rows.columns)), *([str(cell) for cell in row] for row in rows.fillna("").to_numpy())]
-
-
-def as_latex(text: str) -> str:
-    return "".join(_SYMBOLS.get(character) or _as_it_is_or_by_number(character) for character in text)
-
-
-def _as_it_is_or_by_number(character: str) -> str:
-    letter, *accents = list(unicodedata.normalize("NFD", character))
-    if not accents and letter.isascii():
-        return character if character.isprintable() else " "
-    if ord(character) < 256 and accents and accents[0] in _ACCENTS:
-        return character
-    return f"(U+{ord(character):04X})"

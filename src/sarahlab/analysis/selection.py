@@ -9,9 +9,9 @@ from typing import Any, Self
 import sarahlab
 from sarahlab.analysis.versions import OtherVersion, Scope, Versions, held_out_choice
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.quantities import COUNT, REAL, same_value
-from sarahlab.core.run import Run, read_value
-from sarahlab.core.schema import BUDGET_PARAMS, STANDING_COLUMNS, UNCERTIFIED_NOTE, VERSION_COLUMNS, Tag
+from sarahlab.core.facts import read_value
+from sarahlab.core.run import Run
+from sarahlab.core.schema import STANDING_COLUMNS, UNCERTIFIED_NOTE, VERSION_COLUMNS, Tag
 from sarahlab.provenance.digests import solver_version
 from sarahlab.tracking.query import RunSource
 
@@ -20,9 +20,6 @@ ALL_VERSIONS = "all"
 Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
 
 Preference = Callable[[Run], Any]  # of several runs with one seed, the greatest is taken
-_WHOLE = ("m", "b", BUDGET_PARAMS["outer_loops"], BUDGET_PARAMS["iterations"])  # sizes round down
-# These defaults are not tracked, so that a run from before the option existed is of the same problem.
-_UNTRACKED: dict[tuple[str, str], Any] = {("spike", "problem.k"): 1, ("chain", "problem.shared"): False}
 
 
 def most_recent(run: Run) -> int:
@@ -73,7 +70,7 @@ class Selection:
     ) -> Self:
         """Versions are settled before ``where`` applies, or a setting that was not rerun would pass for current."""
         where, versions = where or {}, Versions(runs, scope)
-        _check_columns(runs, where)
+        check_columns(runs, where)
         naming_versions = {column: wanted for column, wanted in where.items() if column in VERSION_COLUMNS}
         keeps_superseded = code_version == ALL_VERSIONS or bool(naming_versions)
 
@@ -164,7 +161,7 @@ def _edited_solvers(run: Run) -> str | None:
     return "the solvers" if run.release == sarahlab.__version__ and run.solver_version != solver_version() else None
 
 
-def _check_columns(runs: Sequence[Run], where: Conditions) -> None:
+def check_columns(runs: Sequence[Run], where: Conditions) -> None:
     for column in where:
         if runs and column not in STANDING_COLUMNS and not any(column in run.columns for run in runs):
             known = {name for run in runs for name in run.columns}
@@ -172,39 +169,8 @@ def _check_columns(runs: Sequence[Run], where: Conditions) -> None:
 
 
 def satisfies(run: Run, conditions: Conditions) -> bool:
-    return all(_has_any(run, column, wanted) for column, wanted in conditions.items())
-
-
-def _has_any(run: Run, column: str, wanted: Any) -> bool:
-    if column == Tag.IDENTITY and isinstance(wanted, set):  # a sweep asks for thousands
-        return run.identity in wanted
-    return any(has_value(run, column, value) for value in alternatives(wanted))
-
-
-def alternatives(wanted: Any) -> list[Any]:
-    return list(wanted) if isinstance(wanted, list | tuple | set | range) else [wanted]
-
-
-def has_value(run: Run, column: str, wanted: Any) -> bool:
-    """As stored, as typed, or as what an expression such as ``0.5/L`` comes to for this run."""
-    stored, text = run.columns.get(column, _UNTRACKED.get((run.problem, column))), str(wanted)
-    if stored is None and column not in run.columns:
-        return False
-    if text in (str(stored), run.typed.get(column)) or (isinstance(stored, bool) and text == str(stored).lower()):
-        return True
-    if column in (run.text_options or "").split(","):
-        return False
-    number = read_value(text)
-    if not isinstance(number, str):
-        return same_value(stored, number) or same_value(read_value(run.typed.get(column, "")), number)
-    return not isinstance(stored, str) and same_value(stored, _evaluate(run, column, text))
-
-
-def _evaluate(run: Run, column: str, expression: str) -> float:
-    known = run.quantities
-    if column == "L":  # in L=L/2, the second is the problem's own
-        known |= {"L": run.L_max, "L_avg": run.L_avg, "L_F": run.L_F}
-    try:
-        return (COUNT if column in _WHOLE else REAL).of(column, expression, **known)
-    except SarahLabError:
-        return math.nan
+    identities = conditions.get(Tag.IDENTITY)
+    if isinstance(identities, set):  # a sweep asks for thousands
+        others = {column: wanted for column, wanted in conditions.items() if column != Tag.IDENTITY}
+        return run.identity in identities and run.has(**others)
+    return run.has(**conditions)

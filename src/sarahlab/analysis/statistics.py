@@ -18,6 +18,11 @@ MAX_TAIL_INDEX = 1 / 2  # above it the variance is infinite, and Student's inter
 
 
 class Estimate(NamedTuple):
+    """A value and the interval that it lies in::
+
+    print(Estimate(0.52, 0.48, 0.56), Estimate.exact(0.5))
+    """
+
     value: float
     low: float = -math.inf
     high: float = math.inf

@@ -23,7 +23,6 @@ MARKERS = "osD^vP<>"
 DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
 
 GREY = "0.82"  # of what is there for context
-PRINT_WIDTHS = {"one-column": 3.25, "two-column": 6.75}  # in inches
 
 AXIS_LABELS: dict[str, str] = {
     Metric.PASSES: "effective passes",
@@ -54,11 +53,11 @@ def wants_log(metric: str, values: Iterable[float]) -> bool:
 def look(run: Run) -> Look:
     """What its algorithm declared. A user's method is otherwise in a hot colour that no built-in one has."""
     colour, marker = SPARE_LOOKS[zlib.crc32(run.algo.encode()) % 3]
-    return Look(run.algo_label or run.algo, run.algo_colour or colour, run.algo_marker or marker)
+    return Look(run.label, run.algo_colour or colour, run.algo_marker or marker)
 
 
 def looks(runs: Iterable[Run]) -> dict[str, Look]:
-    """By algorithm, for one panel. Of two users' methods that would look alike, the later takes a free colour."""
+    """By algorithm, for one figure. Of two users' methods that would look alike, the later takes a free colour."""
     found: dict[str, Look] = {}
     for run in sorted(runs, key=lambda run: run.algo):
         if run.algo not in found:
@@ -68,16 +67,10 @@ def looks(runs: Iterable[Run]) -> dict[str, Look]:
     return found
 
 
-def series_style(position: int) -> dict[str, Any]:
-    """A colour and a marker for series that are not algorithms."""
-    return {"color": PALETTE[position % len(PALETTE)], "marker": MARKERS[position % len(MARKERS)]}
-
-
 def short_number(number: float) -> str:
     """Such as 0.9, 0.01 and 1e-4."""
     return f"{number:g}" if abs(number) >= 0.01 else re.sub(r"\.?0*e-0?", "e-", f"{number:e}")
 
 
-def literal(text: str) -> str:
-    """Text that Matplotlib will not read as maths."""
-    return text.replace("$", r"\$")
+def number_label(number: float) -> str:
+    return f"{number:.5g}" if number < 1e5 else f"{number:.2g}".replace("e+0", "e")

@@ -1,73 +1,130 @@
-"""``sarahlab figures``, ``theory`` and ``report``"""
+"""``sarahlab figures``, ``theory`` and ``report``: a user's own runs first, and then the paper's study."""
 
 import argparse
-from collections.abc import Mapping, Sequence
-from dataclasses import fields
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from sarahlab.analysis.claims.checking import VERDICTS_FILE, check_claims
-from sarahlab.analysis.comparison.standings import is_a_try
+from sarahlab.analysis.claims.verdicts import VERDICTS
+from sarahlab.analysis.comparison.records import comparisons_in, is_a_try
+from sarahlab.analysis.comparison.standings import DeletedRuns
 from sarahlab.analysis.output import Section
-from sarahlab.analysis.plots.canvas import saved_on_all_cores, sized
-from sarahlab.analysis.plots.overview import Layout, draw_overview
-from sarahlab.analysis.report import keep_in_store, write_report
-from sarahlab.analysis.selection import check_code_version, select
-from sarahlab.commands.options import add_size, analysis_parser, as_flags
+from sarahlab.analysis.overview import comparison_section, runs_section
+from sarahlab.analysis.plots.appearance import appearing
+from sarahlab.analysis.selection import Selection, check_code_version, select
+from sarahlab.commands.options import add_look, add_naming, analysis_parser, as_flags, look_in, naming_in
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.quantities import REAL
-from sarahlab.studies.sarah.study import STUDY
+from sarahlab.core.run import Run
+from sarahlab.core.schema import DEFAULT_EXPERIMENT, Tag
+from sarahlab.studies.sarah.study import study
+from sarahlab.study import Study
+from sarahlab.study.report import REPORT, check_faultless, publish
+from sarahlab.study.results import Results, add_verdicts
+from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
 
 STEPS = ",".join(f"{2.0**power:g}*theory" for power in range(-1, 8))
+*FIGURE_SETS, THEORY = study.sections
+_LAYOUT = {key: key for key in ("metric", "x", "y", "target", "profile", "color_by")} | {"facet_by": "panels"}
 
 
 def figures(arguments: Sequence[str]) -> None:
     options = _parser().parse_args(arguments)
     where = _conditions(options.where or [])
-    layout = {field.name: value for field in fields(Layout) if (value := getattr(options, field.name)) is not None}
-    if "highlight" in layout:
-        layout["highlight"] = [name for names in layout["highlight"] for name in names.split(",")]
-    if options.target is not None:
-        REAL.of("--target", options.target)
-    source = RunSource()
-    check_code_version(source, options.code_version)
-    with sized(options.size), saved_on_all_cores():
-        chosen = _draw_chosen(source, options, where, layout)
-        sections = chosen or list(STUDY.draw_everything(source, options.out, options.code_version))
+    layout = {key: value for flag, key in _LAYOUT.items() if (value := getattr(options, flag)) is not None}
+    layout |= naming_in(options)
+    results = Results(RunSource(), code_version=options.code_version)
+    check_code_version(results.source, options.code_version)
+    with appearing(look_in(options)):
+        sections = [results.section(part) for part in FIGURE_SETS if getattr(options, part.name)]
+        if options.experiment or where or layout or options.name:
+            sections.append(_chosen_runs(results, options, where, layout))
+        is_chosen = bool(sections)
+        sections = sections or [*_own_sections(results), *_papers_sections(results)]
+    redraw = ["figures", *as_flags(options, *sorted(vars(options).keys() - {"out"}))]
+    publish(sections, results.source, options.out, redraw)
     for section in sections:
-        section.show()
-    if not chosen:
-        print(*STUDY.invitations(source), sep="\n")
-    keep_in_store(source, ["figures", *as_flags(options, *sorted(vars(options).keys() - {"out"}))], sections)
+        section.show(options.out)
+    if not is_chosen and (not_run := _not_run([part for part in FIGURE_SETS[:1] if not results.has_runs(part)])):
+        print(not_run)
+    check_faultless(sections)
 
 
-def _draw_chosen(
-    source: RunSource, options: argparse.Namespace, where: Mapping[str, list[str]], layout: Mapping[str, Any]
-) -> list[Section]:
-    sections = [
-        figures.draw(source, options.out, options.code_version)
-        for figures in STUDY.figure_sets
-        if getattr(options, figures.flag)
+def _chosen_runs(
+    results: Results, options: argparse.Namespace, where: Mapping[str, list[str]], layout: Mapping[str, Any]
+) -> Section:
+    source, version = results.source, options.code_version
+    experiments = options.experiment or _own_experiments(source) or None
+    selection = select(source, experiments, where, version)
+    if not selection.candidates and not options.experiment:  # the runs may be in a named experiment
+        experiments, selection = None, select(source, None, where, version)
+    elif not options.experiment:
+        own = selection.only(lambda run: not is_a_try(run, source))
+        selection = own if own.candidates else selection
+    own, notes = _without_tests_of_theory(selection)
+    if not own.runs or where.keys() & {"repeats", Tag.COMMAND}:
+        own, notes = selection, []
+    section = runs_section(own, ", ".join(experiments or ["all experiments"]), options.name, layout)
+    section.notes += notes
+    return section
+
+
+def _own_sections(results: Results) -> Iterator[Section]:
+    source = results.source
+    for experiment in _own_experiments(source):
+        selection = select(source, experiment, code_version=results.code_version)
+        own, notes = _without_tests_of_theory(selection.only(lambda run: not is_a_try(run, source)))
+        if own.candidates:
+            name = None if experiment == DEFAULT_EXPERIMENT else f"convergence_{experiment}"
+            section = runs_section(own, experiment, name, {})
+            section.notes += notes
+            yield section
+    of_the_paper = {each.name for part in study.parts for each in part.experiments}
+    for record in (record for record in comparisons_in(source) if record.design not in of_the_paper):
+        try:
+            yield comparison_section(record, source, f"compare_{record.name}", {})
+        except DeletedRuns as error:
+            yield Section(f"Comparison {record.name}", record.command, notes=[str(error)])
+
+
+def _papers_sections(results: Results) -> Iterator[Section]:
+    return (results.section(part) for part in FIGURE_SETS if results.has_runs(part))
+
+
+def _own_experiments(source: RunSource) -> list[str]:
+    """Those that hold a user's own sweeps."""
+    of_the_paper = {each.tracked_as for part in study.parts for each in part.experiments if each.tuning is None}
+    names = sorted(source.experiments.keys() - of_the_paper)
+    return [name for name in names if any(not is_a_try(run, source) for run in source.runs(name))]
+
+
+def _without_tests_of_theory(selection: Selection) -> tuple[Selection, list[str]]:
+    """They go far past any useful step, and have figures of their own."""
+
+    def is_a_test(run: Run) -> bool:
+        return bool(re.match(r"sarahlab theory |python \S*theory\.py'? ", str(run.columns.get(Tag.COMMAND, ""))))
+
+    tests = list(filter(is_a_test, selection.runs))
+    notes = [
+        f"{len(tests)} run(s) that sarahlab theory made are left out; --where repeats={run.repeats} draws them."
+        for run in tests[:1]
     ]
-    if options.experiment or where or layout:
-        experiments = options.experiment or STUDY.own_experiments(source) or None
-        selection = select(source, experiments, where, options.code_version)
-        if not selection.candidates and not options.experiment:  # the runs may be in a named experiment
-            experiments, selection = None, select(source, None, where, options.code_version)
-        elif not options.experiment:
-            own = selection.only(lambda run: not is_a_try(run, source))
-            selection = own if own.candidates else selection
-        title = ", ".join(experiments or ["all experiments"])
-        sections.append(draw_overview(selection, title, options.out, Layout(**layout)))
-    return sections
+    return selection.only(lambda run: not is_a_test(run)), notes
+
+
+def _not_run(parts: Sequence[Study]) -> str:
+    if not parts:
+        return ""
+    first = command("run", f"experiment={parts[0].experiments[0].name}")
+    return f"Not run yet: {'; '.join(part.title for part in parts)}. To begin: {first}"
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = analysis_parser(
         "figures", "Draw from MLflow alone. With no option but --out, draw everything that the store has runs for."
     )
-    for figures in STUDY.figure_sets:
-        parser.add_argument(f"--{figures.flag}", action="store_true", help=figures.about)
+    for part in FIGURE_SETS:
+        parser.add_argument(f"--{part.name}", action="store_true", help=part.title)
     own = parser.add_argument_group("any selection of runs")
     own.add_argument("--experiment", action="append", metavar="NAME", help="default: all your own; repeatable")
     own.add_argument("--where", action="append", metavar="KEY=V1,V2", help="such as eta=0.5/L; repeatable")
@@ -76,11 +133,11 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--y", metavar="KEY", help="a second setting, for a heat map")
     own.add_argument("--target", type=float, help="show the passes to reach it, in place of final values")
     own.add_argument("--profile", action="store_true", default=None, help="a performance profile over the problems")
-    own.add_argument("--highlight", action="append", metavar="ALGO1,ALGO2", help="draw all other methods in grey")
     own.add_argument("--color-by", metavar="KEY", help="default: algo")
     own.add_argument("--facet-by", metavar="KEY", help="default: a panel for each problem")
     own.add_argument("--name", help="of the files; default: the kind of figure")
-    add_size(parser)
+    add_naming(own)
+    add_look(parser)
     return parser
 
 
@@ -96,7 +153,7 @@ def _conditions(typed: Sequence[str]) -> dict[str, list[str]]:
 
 
 def theory(arguments: Sequence[str]) -> None:
-    parser = analysis_parser("theory", "Test the paper's theory from MLflow alone.")
+    parser = analysis_parser("theory", "Test the paper's theory, and your methods' own bounds, from MLflow alone.")
     parser.add_argument("--experiment", action="append", metavar="NAME", help="judge only these; repeatable")
     parser.add_argument(
         "overrides",
@@ -107,12 +164,28 @@ def theory(arguments: Sequence[str]) -> None:
     options = parser.parse_intermixed_args(arguments)
     if options.overrides:
         _sweep_the_step(options.overrides)
-    source = RunSource()
-    with saved_on_all_cores():
-        section, _ = check_claims(STUDY, source, options.out, options.experiment, options.code_version)
-    section.show()
-    keep_in_store(source, ["theory", *as_flags(options, "experiment", "code_version")], [section])
-    print(f"wrote {options.out / VERDICTS_FILE}, which lists every case, and a plot for each claim that has runs")
+    results = Results(RunSource(), options.experiment, options.code_version)
+    sections = _judged(results)
+    publish(sections, results.source, options.out, ["theory", *as_flags(options, "experiment", "code_version")])
+    if not any(sections):
+        print("No run in the store can be judged yet.")
+    for section in sections:
+        section.show(options.out)
+    print(f"wrote {options.out / VERDICTS}.json, which lists every case, and a plot for each claim that has runs")
+    check_faultless(sections)
+
+
+def _judged(results: Results, says_what_is_missing: bool = True) -> list[Section]:
+    """The user's own claims, and the paper's."""
+    results.judge_own_bounds(results.of(None))
+    of_the_paper = results.section(THEORY, says_what_is_missing=says_what_is_missing)
+    if not says_what_is_missing and not of_the_paper:
+        of_the_paper.notes.clear()
+    elif says_what_is_missing and (count := sum(not finding.cases for finding in of_the_paper.findings)):
+        of_the_paper.notes.append(f"{count} built-in claim(s) have no runs; {VERDICTS}.csv lists them.")
+    sections = [results.own, of_the_paper]
+    add_verdicts(sections)
+    return sections
 
 
 def _sweep_the_step(overrides: Sequence[str]) -> None:
@@ -125,8 +198,15 @@ def _sweep_the_step(overrides: Sequence[str]) -> None:
 
 
 def report(arguments: Sequence[str]) -> None:
-    options = analysis_parser("report", "Write one HTML page from MLflow alone.").parse_args(arguments)
-    source = RunSource()
-    page, sections = write_report(STUDY, source, options.out, options.code_version)
-    keep_in_store(source, ["report", *as_flags(options, "code_version")], sections, [page])
-    print(f"wrote {page}, with its figures and its tables as CSV and LaTeX beside it")
+    parser = analysis_parser("report", "Write one HTML page from MLflow alone.")
+    add_look(parser)
+    options = parser.parse_args(arguments)
+    results = Results(RunSource(), code_version=options.code_version, skips_undecided_sweeps=True)
+    with appearing(look_in(options)):
+        own, of_the_paper = _judged(results, says_what_is_missing=(has_tests := results.has_runs(THEORY)))
+        sections = [*_own_sections(results), own, *_papers_sections(results), of_the_paper]
+    not_run = [*(part for part in FIGURE_SETS if not results.has_runs(part)), *([] if has_tests else [THEORY])]
+    redraw = ["report", *as_flags(options, *sorted(vars(options).keys() - {"out"}))]
+    publish(sections, results.source, options.out, redraw, "sarah-lab report", _not_run(not_run))
+    print(f"wrote {options.out / REPORT}, with its figures and its tables as CSV and LaTeX beside it")
+    check_faultless(sections)

@@ -7,18 +7,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sarahlab.commands.options import add_size, as_flags
+from sarahlab.commands.options import LOOK, NAMING, add_look, add_naming, as_flags, look_in, naming_in
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
-from sarahlab.core.quantities import Quantity, size_up_to
+from sarahlab.core.quantities import ERROR_RATE, TUNING_SEEDS
 from sarahlab.core.schema import TARGET_METRICS
 
 if TYPE_CHECKING:
-    from sarahlab.pipeline.launchers import HydraSweep
+    from sarahlab.analysis.plots.appearance import Appearance
 
 EXPERIMENT = "compare"
-MAX_WORKERS = 8  # a round has a few dozen jobs, and each worker takes a third of a gigabyte
-ERROR_RATE = Quantity("between 0 and 1", lambda rate: 0 < rate < 1)
 _NO_PART_OF_THE_RESULT = ("hydra", "experiment=", "force=")
 _FOR_A_NEW_COMPARISON = ("overrides", "target", "metric", "tune", "at_equal", "tuning_seeds", "error_rate")
 
@@ -26,15 +24,22 @@ _FOR_A_NEW_COMPARISON = ("overrides", "target", "metric", "tune", "at_equal", "t
 def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     if options.redraw is not None and any(_is_given(options, name) for name in _FOR_A_NEW_COMPARISON):
-        raise SarahLabError("--redraw draws a comparison that is in the store, so it takes only --out and --size")
+        raise SarahLabError("--redraw draws a comparison that is in the store, so it takes only --out and the look")
     make_dir(options.out)  # before the work, in case it cannot be made
-    name = _compare(options) if options.redraw is None else options.redraw
 
     # Imported late, so that --help and mistakes wait neither for MLflow nor for Matplotlib.
-    from sarahlab.analysis.comparison.standings import ComparisonRecord
-    from sarahlab.analysis.plots.canvas import sized
-    from sarahlab.analysis.plots.comparisons import draw_comparison
-    from sarahlab.analysis.report import keep_in_store
+    from sarahlab.analysis.plots.appearance import Appearance, appearing
+
+    appearance = Appearance.of(look_in(options) | naming_in(options))
+    if appearance.given:
+        from sarahlab.analysis.plots.themes import check_theme
+
+        check_theme(appearance)
+    name = _compare(options, appearance) if options.redraw is None else options.redraw
+
+    from sarahlab.analysis.comparison.records import ComparisonRecord
+    from sarahlab.analysis.overview import comparison_section
+    from sarahlab.study.report import check_faultless, publish
     from sarahlab.tracking.query import RunSource
 
     source = RunSource()
@@ -46,13 +51,15 @@ def main(arguments: Sequence[str]) -> None:
         )
         raise SarahLabError(f"there is no comparison {name}; the store holds {held}")
     comparison = ComparisonRecord.from_json(source.comparisons[name or next(iter(source.comparisons))].text)
-    with sized(options.size):
-        section = draw_comparison(comparison, source, options.out, "compare")
-    _remove_earlier_figures(options.out, {figure.png.stem for figure in section.figures})
-    section.show()
-    keep_in_store(source, ["compare", f"--redraw={comparison.name}", *as_flags(options, "size")], [section])
-    print(f"wrote {options.out / 'compare.csv'}, compare.tex and compare_pairs.csv")
+    with appearing(look_in(options)):
+        section = comparison_section(comparison, source, "compare", naming_in(options))
+    _remove_earlier_figures(options.out, {figure.name for figure in section.figures})
+    redraw = ["compare", f"--redraw={comparison.name}", *as_flags(options, *LOOK, *NAMING)]
+    publish([section], source, options.out, redraw)
+    section.show(options.out)
+    print(f"wrote {options.out / 'compare_full.tex'} and compare_pairs.csv")
     print(f"--redraw {comparison.name} draws this comparison again")
+    check_faultless([section])
 
 
 def _is_given(options: argparse.Namespace, name: str) -> bool:
@@ -67,41 +74,23 @@ def _remove_earlier_figures(out: Path, drawn: set[str]) -> None:
                 png.with_suffix(suffix).unlink()
 
 
-def _compare(options: argparse.Namespace) -> str:
+def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     """Returns the comparison's name."""
-    from sarahlab.commands import run
-    from sarahlab.pipeline.launchers import TAKEN_OVER_BY
+    from sarahlab.commands.run import task_of
+    from sarahlab.pipeline.app import sweep_of
+    from sarahlab.tracking.record import Origin
 
     ERROR_RATE.of("--error-rate", options.error_rate)
-    size_up_to(1000).of("--tuning-seeds", options.tuning_seeds)
+    TUNING_SEEDS.of("--tuning-seeds", options.tuning_seeds)
     flags = {"target": options.target, "target_metric": options.metric}
     overrides = [*options.overrides, *(f"{key}={value}" for key, value in flags.items() if value is not None)]
-    names = []
-    token = TAKEN_OVER_BY.set(lambda sweep: names.append(_tune_and_record(sweep, overrides, options)))
-    try:
-        run.main(["-m", *_defaults(overrides), *overrides])
-    finally:
-        TAKEN_OVER_BY.reset(token)
-    if not names:
-        raise SarahLabError("compare chooses its own tries; for another sweeper, use run -m with optimize=METRIC")
-    return names[0]
+    origin = Origin.new()
+    sweep = sweep_of([*_defaults(overrides), *overrides], task_of(origin), origin)
 
-
-def _defaults(overrides: Sequence[str]) -> list[str]:
-    """A named experiment has its own."""
-    keys = {override.partition("=")[0].lstrip("+") for override in overrides}
-    defaults: dict[str, object] = (
-        {} if os.environ.get("MLFLOW_EXPERIMENT_NAME") else {"tracking.experiment": EXPERIMENT}
-    )
-    if "hydra/launcher" not in keys:
-        defaults |= {"hydra/launcher": "joblib", "hydra.launcher.n_jobs": min(os.cpu_count() or 1, MAX_WORKERS)}
-    return [] if "experiment" in keys else [f"{key}={value}" for key, value in defaults.items() if key not in keys]
-
-
-def _tune_and_record(sweep: "HydraSweep", overrides: Sequence[str], options: argparse.Namespace) -> str:
     from sarahlab.tuning.candidates import candidates_of
 
     candidates = candidates_of(sweep, _names(options.tune), _names(options.at_equal))
+    appearance.check_methods_among({name for each in candidates for name in (each.algo, each.label)})
     for line in dict.fromkeys(candidate.plan for candidate in candidates):
         print(line, file=sys.stderr)
     from sarahlab.tuning.tuner import compare
@@ -113,6 +102,17 @@ def _tune_and_record(sweep: "HydraSweep", overrides: Sequence[str], options: arg
         if _is_given(options, flag):
             typed.append(f"--{flag.replace('_', '-')}={getattr(options, flag)}")
     return compare(sweep, candidates, typed, options.tuning_seeds, options.error_rate).name
+
+
+def _defaults(overrides: Sequence[str]) -> list[str]:
+    """A named experiment has its own."""
+    from sarahlab.pipeline.launchers import on_all_cores
+    from sarahlab.pipeline.overrides import key_of
+
+    keys = set(map(key_of, overrides))
+    is_named = "tracking.experiment" in keys or os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    tracking = [] if is_named else [f"tracking.experiment={EXPERIMENT}"]
+    return [] if "experiment" in keys else [*tracking, *on_all_cores(overrides)]
 
 
 def _names(typed: Sequence[str]) -> list[str]:
@@ -133,5 +133,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--error-rate", type=float, default=0.05, metavar="P", help="that any verdict is wrong; default: 0.05")
     add("--redraw", nargs="?", const="", metavar="NAME", help="run nothing, and draw the newest or the named one")
     add("--out", type=Path, default=Path("outputs", "compare"), metavar="DIR")
-    add_size(parser)
+    add_naming(parser)
+    add_look(parser)
     return parser

@@ -2,8 +2,13 @@
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from sarahlab.analysis.style import PRINT_WIDTHS
+from sarahlab.analysis.plots.appearance import FONTS, PRINT_WIDTHS
+from sarahlab.core.errors import SarahLabError
+
+LOOK = ("size", "columns", "height", "font", "style", "palette")
+NAMING = ("title", "rename", "order", "highlight")
 
 
 def analysis_parser(command: str, description: str) -> argparse.ArgumentParser:
@@ -17,9 +22,37 @@ def analysis_parser(command: str, description: str) -> argparse.ArgumentParser:
     return parser
 
 
-def add_size(parser: argparse.ArgumentParser) -> None:
+def add_look(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the look of every figure").add_argument
     widths = ", ".join(f"{name} is {inches} in" for name, inches in PRINT_WIDTHS.items())
-    parser.add_argument("--size", choices=list(PRINT_WIDTHS), help=f"draw at the width of print: {widths}")
+    add("--size", metavar="WIDTH", help=f"in inches, or of print: {widths}")
+    add("--columns", type=int, metavar="N", help="of panels")
+    add("--height", type=float, metavar="INCHES", help="of the whole figure")
+    add("--font", choices=list(FONTS), help="serif matches Times, and so does its maths")
+    add("--style", metavar="NAME", help="a Matplotlib style or its file, or a style of seaborn's")
+    add("--palette", metavar="NAME", help="of seaborn's, in place of the methods' own colours")
+
+
+def look_in(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in LOOK}
+
+
+def add_naming(group: Any) -> None:
+    add = group.add_argument
+    add("--title", action="append", metavar="TEXT", help="once for each panel, in their order; $...$ is maths")
+    add("--rename", action="append", metavar="ALGO=TEXT", help="a method's name in the legend; repeatable")
+    add("--order", action="append", metavar="ALGO1,ALGO2", help="of the legend")
+    add("--highlight", action="append", metavar="ALGO1,ALGO2", help="draw these methods bold, and the others thin")
+
+
+def naming_in(options: argparse.Namespace) -> dict[str, Any]:
+    """Those that were given, as ``plot`` takes them."""
+    for pair in (pair for pair in options.rename or () if "=" not in pair):
+        raise SarahLabError(f"--rename {pair}: write ALGO=TEXT, as in --rename mine=Ours")
+    given = {"titles": options.title, "names": dict(pair.split("=", 1) for pair in options.rename or ())}
+    for name in ("order", "highlight"):
+        given[name] = [algo for algos in getattr(options, name) or () for algo in algos.split(",")]
+    return {name: value for name, value in given.items() if value}
 
 
 def as_flags(options: argparse.Namespace, *names: str) -> list[str]:

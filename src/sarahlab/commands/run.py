@@ -1,7 +1,7 @@
 """``sarahlab run`` and ``check``"""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from omegaconf import DictConfig
 
@@ -14,19 +14,22 @@ from sarahlab.tracking.record import Origin
 def main(arguments: Sequence[str]) -> None:
     origin = Origin.new()
     ORIGIN.set(origin)
+    run_command(arguments, task_of(origin))
 
+
+def task_of(origin: Origin) -> Callable[[DictConfig], object]:
     def task(config: DictConfig) -> object:
         """What Hydra calls for each job. It takes the origin with it to any worker."""
         return run_task(config, probes, origin)
 
-    run_command(arguments, task)
+    return task
 
 
 def probes() -> list[Probe]:
     from sarahlab.analysis.claims.claim import probes_of
-    from sarahlab.studies.sarah.claims import CLAIMS
+    from sarahlab.studies.sarah.study import study
 
-    return probes_of(CLAIMS)
+    return probes_of(study.claims)
 
 
 def check(arguments: Sequence[str]) -> None:

@@ -11,7 +11,7 @@ from sarahlab.tracking.record import Origin
 
 
 def sweep(**settings: Any) -> TrackedRuns:
-    """Run and track every combination that is not finished yet, and return all their runs and curves.
+    """Run and track every combination that is not finished yet, and return their runs and all their curves.
 
     The keys are those of the command line, and an algorithm's own options. A list or a range is swept over. ``algo``
     may be an ``@algorithm``, and ``problem`` a class::
@@ -21,4 +21,4 @@ def sweep(**settings: Any) -> TrackedRuns:
     origin = Origin.new(f"sweep({', '.join(f'{key}={spelled(value)}' for key, value in settings.items())})")
     batch = Runner(probes(), origin).run(configs_in_python(settings))
     batch.check_complete()
-    return load_runs(sorted(batch.experiments), where={Tag.IDENTITY: set(batch.identities)})
+    return load_runs(sorted(batch.experiments), where={Tag.IDENTITY: set(batch.identities)}, metrics=None)

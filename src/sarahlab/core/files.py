@@ -33,6 +33,14 @@ def shipped_config(name: str) -> dict[str, Any]:
     return yaml.safe_load((config_dir() / f"{name}.yaml").read_text(encoding="utf-8"))
 
 
+def named_config(name: str) -> dict[str, Any]:
+    """Ours, or else the user's, as Hydra would find it."""
+    for folder in (config_dir(), OWN_CONFIG_DIR.get()):
+        if (file := folder / f"{name}.yaml").is_file():
+            return yaml.safe_load(file.read_text(encoding="utf-8")) or {}
+    raise SarahLabError(f"there is no {OWN_CONFIG_DIR.get() / name}.yaml")
+
+
 def default_choices() -> dict[str, str]:
     """By group."""
     return {
@@ -71,10 +79,13 @@ def is_library(file: str | Path) -> bool:
     return any(Path(file).is_relative_to(folder) for folder in _library_dirs())
 
 
-def place_of_fault(error: BaseException) -> str:
-    """The last line of the user's code that the error passed, or else the line that raised it."""
+def place_of_fault(error: BaseException, otherwise: str | None = None) -> str:
+    """The last line of the user's code that the error passed, or else the given place or the line that raised it."""
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [f for f in frames if not is_library(f.filename) and not Path(f.filename).is_relative_to(PACKAGE)]
+    theirs = [frame for frame in theirs if not frame.filename.startswith(("<frozen", "<string>"))]
+    if otherwise and not theirs:
+        return otherwise
     frame = (theirs or frames)[-1]
     return f"{Path(frame.filename).name}, line {frame.lineno}"
 

@@ -7,7 +7,10 @@ Item = TypeVar("Item")
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Any]) -> dict[Any, list[Item]]:
-    """In the order of the keys."""
+    """A list for each value of the key, in the order of the keys::
+
+    by_size = grouped(runs, lambda run: run.n)
+    """
     groups: dict[Any, list[Item]] = {}
     for item in items:
         groups.setdefault(key(item), []).append(item)
@@ -18,6 +21,11 @@ def differing(rows: Sequence[Mapping[str, object]]) -> list[str]:
     """The keys in which not all rows have the same value."""
     keys = dict.fromkeys(key for row in rows for key in row)
     return [key for key in keys if len({row.get(key) for row in rows}) > 1]
+
+
+def name_of(value: Any) -> str:
+    """A method or a problem's class may stand for its name."""
+    return getattr(getattr(value, "function", value), "__name__", None) or str(value)
 
 
 def printable(text: str) -> str:

@@ -10,7 +10,11 @@ from sarahlab.core.schema import Statistic
 
 @dataclass(frozen=True)
 class Setup:
-    """A job before it runs."""
+    """A job before it runs, as a probe sees it::
+
+    def applies(setup: Setup) -> bool:
+        return setup.problem.convex and "eta" in setup.settings
+    """
 
     problem: Any  # a Problem and an Algorithm, of which this layer knows nothing
     algorithm: Any
@@ -23,6 +27,8 @@ class Setup:
     eta_theory: float | None
     within_theory: bool
     tests_theory: bool  # its step was given through `theory`, or its L is understated
+    # Given a tiny problem and settings: this algorithm's exact E F(w_end) and mean of E‖∇F‖², or None.
+    over_every_path: Callable[..., tuple[float, float] | None]
     audit: float = 0.0  # the density; infinite if every iterate is evaluated
 
 
@@ -34,8 +40,21 @@ class EveryIterate(NamedTuple):
     moves_sq: Vector  # ‖w_{t+1} − w_t‖² for t < T
 
 
+class Series(NamedTuple):
+    """A sample that has a value at each of several costs."""
+
+    values: Vector
+    grad_evals: Indices
+
+
 @dataclass(frozen=True)
 class Repetition:
+    """One finished repetition of a job, as a probe sees it::
+
+    def drop(setup: Setup, repetition: Repetition) -> dict[Statistic, float]:
+        return {Statistic("drop"): repetition.initial_objective - repetition.objective}
+    """
+
     initial_objective: float
     objective: float
     grad_norm_sq: float
@@ -46,12 +65,8 @@ class Repetition:
     every_iterate: EveryIterate | None
     audited: tuple[Indices, Vector] | None  # the terms of that sum, after the t of each
 
-
-class Series(NamedTuple):
-    """A sample that has a value at each of several costs."""
-
-    values: Vector
-    grad_evals: Indices
+    def series(self, values: Vector, grad_evals: Indices) -> Series:
+        return Series(values, grad_evals)
 
 
 Samples = Mapping[Statistic, float | Series]
@@ -59,7 +74,11 @@ Samples = Mapping[Statistic, float | Series]
 
 @dataclass(frozen=True)
 class Probe:
-    """Of each sample the mean, the deviation and the largest values are tracked. ``exact`` gives closed forms."""
+    """Of each sample the mean, the deviation and the largest values are tracked. ``exact`` gives closed forms::
+
+    drop = Statistic("drop")
+    probe = Probe(lambda setup: True, sample=lambda setup, run: {drop: run.initial_objective - run.objective})
+    """
 
     applies: Callable[[Setup], bool]
     sample: Callable[[Setup, Repetition], Samples] | None = None

@@ -102,3 +102,7 @@ def read_seed(key: str, value: object) -> int:
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < 0:
         raise SarahLabError(f"{key}={value}: {key} must be a whole number, zero or positive")
     return int(value.__index__())
+
+
+ERROR_RATE = Quantity("between 0 and 1", lambda rate: 0 < rate < 1)  # of a comparison
+TUNING_SEEDS = size_up_to(1000)

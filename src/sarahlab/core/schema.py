@@ -1,4 +1,4 @@
-"""The names of a run's metrics, tags, artifacts and statuses. Its other params and tags are fields in ``run.py``."""
+"""The names of a run's metrics, tags, artifacts and statuses. Its other params and tags are fields in ``facts.py``."""
 
 import math
 from collections.abc import Mapping
@@ -61,7 +61,11 @@ STEP_SIZE, INNER_LOOP_LENGTH = "step_size", "inner_loop_length"  # curves that t
 
 
 class Statistic(str):
-    """A quantity that each repetition gives one sample of. Its properties are the names that it is tracked by."""
+    """A quantity that each repetition gives one sample of. Its properties are the names that it is tracked by::
+
+    drop = Statistic("drop")
+    print(drop.mean, drop.exact)
+    """
 
     @property
     def mean(self) -> str:
@@ -154,6 +158,12 @@ VERSION_COLUMNS = (
 
 def is_known(number: float) -> bool:
     return not math.isnan(number)
+
+
+def has_a_curve(metric: str) -> bool:
+    """Whether it has a value at each checkpoint. Whatever a method logs does."""
+    finals = (Metric.OUTER_LOOPS, Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES, Metric.RISE_ABOVE_START)
+    return metric not in finals and not metric.startswith("theory.")
 
 
 def marked_status(status: str, metrics: Mapping[str, float], is_uncertified: bool) -> str:

@@ -11,19 +11,17 @@ from typing import TYPE_CHECKING
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
-from yaml import YAMLError
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir, make_dir, outputs_dir
 from sarahlab.core.probe import Probe
 from sarahlab.core.process import collect_garbage_rarely
 from sarahlab.core.schema import Metric, Status
-from sarahlab.pipeline.launchers import OF, PLAN, SILENT_JOB, count_a_job, has_a_bar
-from sarahlab.pipeline.overrides import one_line, plain, quoted
+from sarahlab.pipeline.launchers import OF, ORIGIN, PLAN, SILENT_JOB, TAKEN_OVER_BY, HydraSweep, count_a_job, has_a_bar
+from sarahlab.pipeline.overrides import in_one_line, one_line, plain, quoted
 from sarahlab.tracking.record import Origin
 
 if TYPE_CHECKING:
@@ -43,11 +41,24 @@ def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors come here, to be put in one line
     make_dir(outputs_dir())
     try:
-        hydra.main(config_path=str(config_dir()), config_name="config", version_base="1.3")(task)()
-    except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise SarahLabError(one_line(error)) from None
+        with in_one_line():
+            hydra.main(config_path=str(config_dir()), config_name="config", version_base="1.3")(task)()
     finally:
         sys.argv = typed
+
+
+def sweep_of(arguments: Sequence[str], task: Callable[[DictConfig], object], origin: Origin) -> HydraSweep:
+    """The sweep that these arguments ask for, for a command that chooses and launches the jobs itself."""
+    sweeps: list[HydraSweep] = []
+    ORIGIN.set(origin)
+    token = TAKEN_OVER_BY.set(sweeps.append)
+    try:
+        run_command(["-m", *arguments], task)
+    finally:
+        TAKEN_OVER_BY.reset(token)
+    if not sweeps:
+        raise SarahLabError("this command chooses its own jobs; for another sweeper, use run -m with optimize=METRIC")
+    return sweeps[0]
 
 
 def _flags_first(arguments: Sequence[str]) -> list[str]:

@@ -111,6 +111,13 @@ class Runner:
             is_waiting=any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items()),
         )
 
+    def resolve_all(self, configs: Sequence[JobConfig]) -> list[Job]:
+        """For a caller that starts nothing if any job is wrong."""
+        jobs, failures = self._resolve(configs)
+        for failure in failures.values():
+            raise SarahLabError(failure.note)
+        return list(jobs.values())
+
     def _resolve(self, configs: Sequence[JobConfig]) -> tuple[dict[int, Job], dict[int, Outcome]]:
         """The jobs and the failures, by position. This fills the caches once, before any worker starts."""
         jobs, failures = dict[int, Job](), dict[int, Outcome]()

@@ -4,7 +4,7 @@ import itertools
 import math
 import pickle
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
@@ -25,8 +25,8 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
 from sarahlab.core.schema import GROUPS
 from sarahlab.pipeline.job_config import KEYS, JobConfig
-from sarahlab.pipeline.overrides import MAX_JOBS, one_line, parse, plain
-from sarahlab.pipeline.plugins import begin_a_sweep, register
+from sarahlab.pipeline.overrides import MAX_JOBS, Overrides, as_override_value, key_of, one_line, parse, plain
+from sarahlab.pipeline.plugins import begin_a_sweep, importable, register
 from sarahlab.solvers.algorithm import Algorithm
 
 # Per process, so that a worker keeps them between jobs. Unpickling is several times faster than a deep copy.
@@ -107,21 +107,45 @@ def _apply(override: Override, config: DictConfig) -> bool:
 
 def configs_in_python(axes: Mapping[str, Any]) -> list[JobConfig]:
     """Of a sweep that is given as keywords. A list or a range is swept over, and any other value is for all jobs."""
+    jobs = _jobs_in_python(axes)
+    begin_a_sweep()
+    with_choices = cache(partial(_with_choices, _own_loader()))
+    configs = [JobConfig.read(_with_values(plain(with_choices(*_choices(job))), job)) for job in jobs]
+    _check_all_used(axes, configs)
+    return configs
+
+
+def overrides_in_python(axes: Mapping[str, Any], config_of: Callable[[Overrides], JobConfig]) -> list[list[str]]:
+    """The same as overrides, which a launcher can take to other processes. So its code must be importable."""
+    jobs, found = _jobs_in_python(axes), []
+    for job in jobs:
+        groups = list(_choices(job))
+        for group, code in _code_in(job).items():
+            groups += [f"~{group}", f"++{group}._target_={as_override_value(importable(code))}"]
+        # A problem may need its options, so the method is read by itself.
+        method = config_of([text for text in groups if key_of(text).lstrip("~").startswith("algo")])
+        placed = _placed(job, method.algorithm.defaults, {*GROUPS, "tracking"})
+        found.append([*groups, *(f"++{key}={as_override_value(value)}" for key, value in placed.items())])
+    _check_all_used(axes, list(map(config_of, found)))
+    return found
+
+
+def _jobs_in_python(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
     _check_datasets(axes.get("dataset", []))
     values = {key: list(v) if isinstance(v, list | range | np.ndarray) else [v] for key, v in axes.items()}
     if not 0 < math.prod(map(len, values.values())) <= MAX_JOBS:
         raise SarahLabError(f"a sweep must have from 1 to {MAX_JOBS:,} jobs")
-    jobs = [dict(zip(values, job, strict=True)) for job in itertools.product(*values.values())]
-    begin_a_sweep()
-    with_choices = cache(partial(_with_choices, _own_loader()))
-    chosen = (tuple(f"{group}={job[group]}" for group in GROUPS if isinstance(job.get(group), str)) for job in jobs)
-    configs = [
-        JobConfig.read(_with_values(plain(with_choices(*each)), job)) for each, job in zip(chosen, jobs, strict=True)
-    ]
-    for key in values.keys() - KEYS:
+    return [dict(zip(values, job, strict=True)) for job in itertools.product(*values.values())]
+
+
+def _choices(job: Mapping[str, Any]) -> tuple[str, ...]:
+    return tuple(f"{group}={job[group]}" for group in GROUPS if isinstance(job.get(group), str))
+
+
+def _check_all_used(axes: Mapping[str, Any], configs: Sequence[JobConfig]) -> None:
+    for key in axes.keys() - KEYS:
         if "." not in key and not any(key in config.algorithm.defaults for config in configs):
             raise SarahLabError(f"{key} is not a setting of any of these algorithms; {suggest(key, KEYS)}")
-    return configs
 
 
 def _check_datasets(given: Any) -> None:
@@ -176,22 +200,34 @@ def _with_choices(loader: ConfigLoader, *choices: str) -> DictConfig:
 
 
 def _with_values(config: dict[str, Any], job: Mapping[str, Any]) -> dict[str, Any]:
-    for group in ("algo", "problem"):
-        if not isinstance(code := job.get(group, ""), str):
-            if not callable(code) and not isinstance(code, Algorithm):
-                raise SarahLabError(f"{group} must be a name, an @algorithm or a Problem's class, not {code!r}")
-            config[group] = {"_target_": register(code)}
-    own_options = JobConfig.algorithm_of(config["algo"]).defaults
+    config |= {group: {"_target_": register(code)} for group, code in _code_in(job).items()}
+    groups = {key for key, value in config.items() if isinstance(value, dict)}
+    for key, value in _placed(job, JobConfig.algorithm_of(config["algo"]).defaults, groups).items():
+        group, _, option = key.rpartition(".")
+        (config[group] if group else config)[option] = value
+    return config
+
+
+def _code_in(job: Mapping[str, Any]) -> dict[str, Any]:
+    """By group, what was given in place of a name."""
+    found = {group: code for group in ("algo", "problem") if not isinstance(code := job.get(group, ""), str)}
+    for group, code in found.items():
+        if not callable(code) and not isinstance(code, Algorithm):
+            raise SarahLabError(f"{group} must be a name, an @algorithm or a Problem's class, not {code!r}")
+    return found
+
+
+def _placed(job: Mapping[str, Any], own_options: Collection[str], groups: Collection[str]) -> dict[str, Any]:
+    """Its values by their keys in a config. An option of another algorithm is left out."""
+    placed = {}
     for key, value in job.items():
-        value, (group, _, option) = _as_in_yaml(value), key.rpartition(".")
-        if group:
-            if not isinstance(config.get(group), dict):
-                raise SarahLabError(f"{key} is not a setting; {suggest(group, (*GROUPS, 'tracking'))}")
-            config[group][option] = value
-        elif key in KEYS and key not in GROUPS:
-            config[key] = value
+        group = key.rpartition(".")[0]
+        if group and group not in groups:
+            raise SarahLabError(f"{key} is not a setting; {suggest(group, (*GROUPS, 'tracking'))}")
+        if group or (key in KEYS and key not in GROUPS):
+            placed[key] = _as_in_yaml(value)
         elif key in own_options:
             if f"algo.{key}" in job:
                 raise SarahLabError(f"{key} and algo.{key} are one setting; give only one of them")
-            config["algo"][key] = value
-    return config
+            placed[f"algo.{key}"] = _as_in_yaml(value)
+    return placed

@@ -12,7 +12,7 @@ from typing import Any
 
 import sarahlab
 from sarahlab.core import schema
-from sarahlab.core.run import RunFacts
+from sarahlab.core.facts import RunFacts
 from sarahlab.core.schema import UNKNOWN, Tag, Value
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.job import Job

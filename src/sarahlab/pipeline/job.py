@@ -9,9 +9,10 @@ A job is skipped if a finished run has its identity.
 """
 
 import inspect
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -23,12 +24,14 @@ from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounde
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
 from sarahlab.pipeline.target import Target
-from sarahlab.problems.base import is_composite
+from sarahlab.problems.base import Problem, is_composite
 from sarahlab.problems.checks import Faults
 from sarahlab.provenance.digests import builtin_files_digest, digest, files_digest, solver_version
 from sarahlab.provenance.imports import own_files
-from sarahlab.provenance.loaded_code import names_used_by
+from sarahlab.provenance.loaded_code import names_used_by, user_code_digest
+from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.solvers.paths import TooManyPaths, every_path
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
 
@@ -83,6 +86,7 @@ class Job:
             eta_theory=settings.eta_theory,
             within_theory=not settings.outside_theory,
             tests_theory=settings.understated_L or "theory" in names_in("eta", config.typed.get("eta")),
+            over_every_path=partial(_over_every_path, config.algorithm),
         )
         if config.given["audit"] != "auto":
             setup = replace(setup, audit=read_audit(config.given["audit"]))
@@ -199,6 +203,19 @@ class Job:
         return f"{' '.join(method)} | {' '.join(problem)}"
 
 
+def _over_every_path(algorithm: Algorithm, problem: Problem, **typed: Any) -> tuple[float, float] | None:
+    objective = average = 0.0
+    try:
+        for chance, solved in every_path(problem, algorithm, resolve(problem, algorithm, typed), math.inf):
+            result, checkpoints, audit, _ = solved
+            assert audit is not None
+            objective += chance * checkpoints[-1].objective
+            average += chance * float(audit.sums_before(result.iterations)) / max(result.iterations, 1)
+    except TooManyPaths:
+        return None
+    return objective, average
+
+
 def _unusual_options(config: JobConfig) -> list[str]:
     """Those of the problem that are not its constructor's defaults."""
     parameters = inspect.signature(load(config.problem_target).code).parameters
@@ -216,7 +233,17 @@ def _builtin_version(name: str) -> str:
 
 
 def _probe_version(probes: Sequence[Probe]) -> str | None:
-    return _modules_version(*sorted({probe.applies.__module__ for probe in probes})) if probes else None
+    """A user's probe is known as their method is, so that an edit elsewhere in their study costs no run."""
+    theirs = {probe: _users_probe_version(probe) for probe in probes if not is_builtin(probe.applies.__module__)}
+    by_files = sorted({probe.applies.__module__ for probe in probes if not theirs.get(probe)})
+    if theirs:
+        return digest([list(theirs.values()), _modules_version(*by_files)])
+    return _modules_version(*by_files) if probes else None
+
+
+@cache
+def _users_probe_version(probe: Probe) -> str | None:
+    return user_code_digest([probe])
 
 
 @cache

@@ -1,14 +1,15 @@
 """Jobs on Hydra's launchers, which may run them in other processes or on other machines."""
 
+import copy
 import io
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Self, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.plugins import Plugins
@@ -19,7 +20,7 @@ from tqdm import tqdm
 
 from sarahlab.core.files import make_dir, outputs_dir
 from sarahlab.core.probe import Probe
-from sarahlab.pipeline.overrides import Overrides
+from sarahlab.pipeline.overrides import Overrides, in_one_line, key_of
 from sarahlab.tracking.record import Origin
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ OF = "_of_"  # in the name of any other, which may name a log file
 PLAN = "SARAHLAB_PLAN"  # in the config of a job of our sweeper
 
 
+MAX_WORKERS = 8  # a round has a few dozen jobs, and each worker takes a third of a gigabyte
 SECONDS_BETWEEN_LOOKS = 0.25
 _LAYOUT = "{n_fmt}/{total_fmt} jobs |{bar}| {elapsed} spent, {remaining} left"
 
@@ -56,14 +58,25 @@ class HydraSweep:
         return list(self._config.hydra.sweeper.get("at_equal") or [])
 
     def config_of(self, overrides: Overrides) -> "JobConfig":
-        return self._composer.job_config(self._config, overrides)
+        with in_one_line():
+            return self._composer.job_config(self._config, overrides)
+
+    def of_keywords(self, grids: Sequence[Mapping[str, Any]]) -> Self:
+        """The same launcher for other jobs, which are given as to ``sweep``. They keep what was typed for this one."""
+        from sarahlab.pipeline.composer import overrides_in_python
+
+        other, (typed,) = copy.copy(self), self.jobs
+        jobs = (job for grid in grids for job in overrides_in_python(grid, self.config_of))
+        other.jobs = [[*job, *typed] for job in jobs]
+        return other
 
     def launch(self, jobs: Sequence["Job"], silently: bool = False) -> list[Any]:
         """Returns the outcome or the error of each."""
         if self._sizes_its_batches:
             # joblib sends Hydra's whole state with each batch, which takes as long as tracking a run.
             self._config.hydra.launcher.batch_size = str(min(max(len(jobs) // (16 * (os.cpu_count() or 1)), 1), 8))
-        launcher = Plugins.instance().instantiate_launcher(self._context, self._task, self._config)
+        with in_one_line():
+            launcher = Plugins.instance().instantiate_launcher(self._context, self._task, self._config)
         names = [SILENT_JOB if silently else f"{place}{OF}{len(jobs)}" for place in range(1, len(jobs) + 1)]
         named = [
             [*job.config.overrides, f"hydra.job.name={name}", f"++hydra.job.env_set.{PLAN}='{job.plan}'"]
@@ -71,6 +84,13 @@ class HydraSweep:
         ]
         with nullcontext() if silently else _progress_bar(self.origin.sweep, len(jobs)):
             return [_result_or_error(job) for job in launcher.launch(named, initial_job_idx=0)]
+
+
+def on_all_cores(overrides: Overrides) -> list[str]:
+    """The overrides that choose such a launcher, unless these choose one."""
+    keys = set(map(key_of, overrides))
+    usual = {"hydra/launcher": "joblib", "hydra.launcher.n_jobs": min(os.cpu_count() or 1, MAX_WORKERS)}
+    return [] if "hydra/launcher" in keys else [f"{key}={value}" for key, value in usual.items() if key not in keys]
 
 
 # Hydra has no way to hand its sweeper an object. A command that chooses the jobs itself leaves its function here.

@@ -3,16 +3,19 @@
 import itertools
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir
@@ -71,8 +74,27 @@ def quoted(argument: str) -> str:
     return argument
 
 
+def as_override_value(value: object) -> str:
+    """A Python value in Hydra's grammar."""
+    if isinstance(value, list):
+        return f"[{','.join(map(as_override_value, value))}]"
+    if isinstance(value, str):
+        return QuotedString(value, Quote.single).with_quotes()
+    if not isinstance(value, int | float | None):
+        raise SarahLabError(f"a setting must be a number, text or a list of them, not a {type(value).__name__}")
+    return "null" if value is None else repr(value)
+
+
 def _in_quotes(text: str) -> str:
     return "'" + text.replace("'", "\\'") + "'"
+
+
+@contextmanager
+def in_one_line() -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError) as error:
+        raise SarahLabError(one_line(error)) from None
 
 
 def one_line(error: Exception) -> str:

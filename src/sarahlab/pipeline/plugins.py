@@ -10,18 +10,19 @@ import os
 import sys
 import time
 import uuid
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from hydra.utils import get_object
 
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.schema import Artifact
-from sarahlab.provenance.digests import acts_on_import, digest, files_digest
+from sarahlab.provenance.digests import acts_on_import, digest, files_digest, without_a_study
 from sarahlab.provenance.imports import own_files
 from sarahlab.provenance.loaded_code import user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
@@ -85,12 +86,39 @@ def register(code: Any) -> str:
     return target
 
 
+def importable(code: Any) -> str:
+    """The target of an algorithm or a problem that any process can find by importing it."""
+    named = getattr(code, "function", code)
+    if getattr(sys.modules.get(named.__module__), named.__name__, None) is not code:
+        raise SarahLabError(
+            f"workers cannot find {named.__name__}; define it under that name at the top level of a module"
+        )
+    return f"{named.__module__}.{named.__name__}"
+
+
 def load(target: str) -> Loaded:
     if not target:  # a built-in algorithm that is chosen by name
         return Loaded(None)
     if target not in _LOADED:
         _LOADED[target] = Loaded(_import(target)) if is_builtin(target) else _load(target)
     return _LOADED[target]
+
+
+def import_afresh(module: str) -> ModuleType:
+    """For a module that holds targets, but is imported before any is loaded."""
+    with _without_cached_copies():
+        _AS_IMPORTED.update(file for name, file in _read_files(module).items() if name not in sys.modules)
+        return importlib.import_module(module)
+
+
+@contextmanager
+def _without_cached_copies() -> Iterator[None]:
+    """A cached copy can hide a quick edit."""
+    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = previous
 
 
 def is_builtin(target: str) -> bool:
@@ -106,18 +134,15 @@ def _load(target: str, at_hand: Any = None) -> Loaded:
     if at_hand is None and (folder := str(CODE_DIR.get().absolute())) not in sys.path:
         sys.path.insert(0, folder)
     module = target.rpartition(".")[0]
-    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True  # a cached copy can hide a quick edit
-    try:
+    with _without_cached_copies():
         already_imported, before = set(sys.modules), _read_files(module)
         code = _import(target) if at_hand is None else at_hand
         version = version_of(code, target)
-    finally:
-        sys.dont_write_bytecode = previous
     files = _read_files(module) | before  # the import may have extended the path on which helpers are found
     _AS_IMPORTED.update(file for name, file in files.items() if name not in already_imported)
 
     are_as_imported = all(map(_is_what_was_imported, files.values()))
-    if version and (acting := [file.content for file in files.values() if acts_on_import(file.content)]):
+    if version and (acting := list(filter(acts_on_import, (without_a_study(file.content) for file in files.values())))):
         version = digest([version, files_digest(target, acting), are_as_imported])
     loaded = Loaded(code, target, version, _as_artifacts(files) or _of_a_script(target, code))
     if files and are_as_imported:

@@ -185,17 +185,17 @@ def _describe_function(function: FunctionType, enclosing: tuple[object, ...]) ->
     return [_instructions(code), source, [_describe(value, enclosing) for value in values]]
 
 
-def _all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
+def all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
     yield from dis.get_instructions(code)
     for inner in (const for const in code.co_consts if isinstance(const, CodeType)):
-        yield from _all_instructions(inner)
+        yield from all_instructions(inner)
 
 
 def _used_whole(code: CodeType) -> set[str]:
     """The names that are loaded for more than one plain attribute."""
     return {
         loading.argval
-        for loading, following in pairwise(_all_instructions(code))
+        for loading, following in pairwise(all_instructions(code))
         if loading.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR")
         and (following.opname not in ("LOAD_ATTR", "LOAD_METHOD") or following.argval == "__dict__")
     }
@@ -204,7 +204,7 @@ def _used_whole(code: CodeType) -> set[str]:
 def _imported_by(function: FunctionType) -> list[object]:
     """The user's modules that it imports as it runs. They are imported now, so that a later edit cannot reach it."""
     modules: list[object] = []
-    instructions = [each for each in _all_instructions(function.__code__) if each.opname != "EXTENDED_ARG"]
+    instructions = [each for each in all_instructions(function.__code__) if each.opname != "EXTENDED_ARG"]
     for place, instruction in enumerate(instructions):
         if instruction.opname != "IMPORT_NAME":
             continue

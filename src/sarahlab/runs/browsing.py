@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sarahlab.analysis.comparison.standings import ComparisonRecord
+from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.naming import aligned, differing, grouped
 from sarahlab.core.schema import BUDGET_PARAMS, F_STAR_CERTIFIED, Metric, Tag, marked_status

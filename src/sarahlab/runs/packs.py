@@ -15,7 +15,7 @@ import yaml
 from tqdm import tqdm
 
 import sarahlab
-from sarahlab.analysis.comparison.standings import ComparisonRecord
+from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.naming import printable
@@ -108,13 +108,16 @@ def _redraw(picked: Picked, source: RunSource, pack: "Pack") -> tuple[list[str],
     return arguments, f"Beware: the pack has the runs of {picked.csv.name}, but did not draw the same file from them."
 
 
+_DRAWING_FLAGS = "experiment|code-version|redraw|size|columns|height|font|style|palette|title|rename|order|highlight"
+
+
 def _only_draws(arguments: Sequence[str]) -> bool:
     """They come from the store, and ``theory`` and ``compare`` can also run jobs."""
     match arguments:
         case ["figures" | "report", *_]:
             return True
         case ["theory" | "compare" as name, *options]:
-            is_harmless = all(re.match("--(experiment|code-version|redraw|size)=", option) for option in options)
+            is_harmless = all(re.match(f"--({_DRAWING_FLAGS})=", option) for option in options)
             return is_harmless and (name == "theory" or any(option.startswith("--redraw=") for option in options))
     return False
 

@@ -17,11 +17,12 @@ import yaml
 
 import sarahlab
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.facts import RunFacts
 from sarahlab.core.files import config_dir, make_dir
 from sarahlab.core.naming import printable
 from sarahlab.core.probe import Probe
 from sarahlab.core.quantities import same_value
-from sarahlab.core.run import Run, RunFacts
+from sarahlab.core.run import Run
 from sarahlab.core.schema import (
     FINAL_OBJECTIVE,
     INNER_LOOP_LENGTH,

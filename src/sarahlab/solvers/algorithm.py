@@ -54,7 +54,7 @@ class Condition(NamedTuple):
 CONVEX_COMPONENTS = Condition(lambda scope: scope.convex, "the components are not convex")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Algorithm:
     function: Callable[..., None]
     defaults: Mapping[str, Formula]

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.run import Run, decode, read_param
+from sarahlab.core.facts import decode, read_param
+from sarahlab.core.run import Run
 from sarahlab.core.schema import Tag, Value
 from sarahlab.tracking.formats import upgraded
 from sarahlab.tracking.location import tracking_uri

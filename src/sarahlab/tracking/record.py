@@ -16,7 +16,7 @@ from typing import Any, NamedTuple, Self
 import yaml
 
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.run import RunFacts, encode
+from sarahlab.core.facts import RunFacts, encode
 from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking.location import without_password

@@ -15,7 +15,7 @@ from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, Run,
 from mlflow.exceptions import MlflowException
 
 from sarahlab.core.errors import SarahLabError, first_line
-from sarahlab.core.run import RunFacts, decode
+from sarahlab.core.facts import RunFacts, decode
 from sarahlab.core.schema import Artifact, Tag
 from sarahlab.tracking import direct_sql, sqlite
 from sarahlab.tracking.client_settings import quiet_and_quick

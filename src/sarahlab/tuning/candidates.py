@@ -34,6 +34,7 @@ class Candidate:
     task: Task
     overrides: tuple[str, ...]
     algo: str
+    label: str
     ranges: list[Tunable]
     untuned: list[str]  # its other settings, which keep their defaults
     seeds: list[int]  # those that were typed
@@ -121,6 +122,7 @@ def _candidate(job: Job, task: Task, overrides: Overrides, tune: Sequence[str], 
         task=task,
         overrides=tuple(overrides),
         algo=config.algo_name,
+        label=(algorithm.look and algorithm.look.label) or config.algo_name,
         ranges=ranges,
         untuned=[setting for setting in free if setting not in tuned],
         seeds=[],

@@ -11,8 +11,9 @@ from functools import partial
 from tqdm import tqdm
 
 from sarahlab.analysis.comparison.intervals import LOOKS, add_seeds_until_decided, risk_of_each
-from sarahlab.analysis.comparison.standings import ComparisonRecord, Entry, Tried, curve_of
-from sarahlab.analysis.costs import SeedCosts, cost_to
+from sarahlab.analysis.comparison.records import ComparisonRecord, Entry, Tried
+from sarahlab.analysis.comparison.standings import curve_of
+from sarahlab.analysis.curves import SeedCosts
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import MAX_OBJECTIVE, Metric, Status
 from sarahlab.pipeline.batch import Runner
@@ -37,12 +38,19 @@ Aim = Mapping[str, object]  # keys that replace or complete a task's target
 
 
 def compare(
-    sweep: HydraSweep, candidates: Sequence[Candidate], typed: list[str], tuning_seeds: int, error_rate: float
+    sweep: HydraSweep,
+    candidates: Sequence[Candidate],
+    typed: list[str],
+    tuning_seeds: int,
+    error_rate: float,
+    study: str = "",
 ) -> ComparisonRecord:
     """Tune and run the candidates, and store the record of that. ``typed`` is what was asked for."""
     tuner = Tuner(candidates, sweep, tuning_seeds, error_rate)
     entries = tuner.run()
-    record = ComparisonRecord(candidates[0].experiment, sweep.named_experiment, typed, error_rate, entries, tuner.looks)
+    record = ComparisonRecord(
+        candidates[0].experiment, sweep.named_experiment, typed, error_rate, entries, tuner.looks, study
+    )
     store = open_store(tracking_uri())
     save_comparison(store, record.experiment, record.name, record.command, record.as_json(), sweep.origin)
     print(f"{tuner.computed} run(s) made, and {tuner.skipped} found finished", file=sys.stderr, flush=True)
@@ -120,7 +128,7 @@ class Tuner:
         source = RunSource()
         runs = {run.identity: run for run in reversed(source.runs(self._candidates[0].experiment))}
         curves = {k: curve_of(source, [runs[result.identity] for result in each]) for k, each in results.items()}
-        return {k: cost_to(curve) for k, curve in curves.items()}
+        return {k: curve.cost_to() for k, curve in curves.items()}
 
     def _entry(self, candidate: Candidate, search: Search) -> Entry:
         """Still without its fresh seeds."""

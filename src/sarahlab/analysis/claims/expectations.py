@@ -4,17 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sarahlab.analysis.claims.claim import Case, Evidence, Verdict, judge_range
-from sarahlab.analysis.claims.samples import Sample, rounding_of
-from sarahlab.analysis.costs import Cost
-from sarahlab.analysis.statistics import MEAN_RISK, MIN_SAMPLES, Estimate, Moments, doubt_about
-from sarahlab.core.schema import Statistic
+from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
+from sarahlab.analysis.statistics import Estimate
 
 RESOLVED = 1e-6  # a bound that is known to this share of itself can be met with equality
 OF_A_BOUND = 1e-9  # the relative rounding of a bound, with room for a power such as (1 − μη)^T
 
 
 class Expectation(NamedTuple):
+    """A mean with its interval, and what speaks against trusting it. ``against`` judges it::
+
+    (cost, *_) = runs.cost_to(1e-2)
+    case = cost.expectation().against(50 * cost.run.n, "within 50 passes", cost.run_ids)
+    """
+
     interval: Estimate
     evidence: Evidence
     doubt: str = ""  # why the interval's upper end is not to be trusted
@@ -32,9 +35,9 @@ class Expectation(NamedTuple):
         """The case that it is at most the bound."""
         blur = self.rounding + OF_A_BOUND * abs(bound)
         if self.rounding <= RESOLVED * abs(bound):
-            verdict = judge_range(self.trusted, highest=bound + blur)
+            verdict = Verdict.of(self.trusted, highest=bound + blur)
         else:
-            verdict = judge_range(self.trusted.shifted(0.0, blur), highest=bound)
+            verdict = Verdict.of(self.trusted.shifted(0.0, blur), highest=bound)
         if verdict is not Verdict.INCONCLUSIVE and not self.objection:
             return Case(name, verdict, run_ids, self.interval, bound, "; ".join(filter(None, notes)), self.evidence)
 
@@ -43,45 +46,13 @@ class Expectation(NamedTuple):
         note, is_suspect = "; ".join(filter(None, [*notes, reason])), self.interval.value > bound + blur
         return Case(name, Verdict.INCONCLUSIVE, run_ids, self.trusted, bound, note, self.evidence, is_suspect)
 
-    def for_a_fixed_T(self, sample: Sample) -> "Expectation":
-        """A bound in T says nothing of runs that stop when their samples tell them to: no one T can be put into it."""
-        if sample.diverged or sample.has_fixed_iterations:
-            return self
-        return self._replace(objection="T varies between repetitions; give iterations as the only budget")
-
-
-def expectation(sample: Sample, statistic: Statistic, floor: float, resolution: float = 0.0) -> Expectation:
-    """Of a statistic that is never below ``floor``: exact if that was tracked, and else sampled."""
-    if statistic.exact in sample.run.final:
-        found = Expectation(Estimate.exact(sample.run.final[statistic.exact]), Evidence.EXACT)
-    else:
-        found = sampled_expectation(sample, statistic, floor, resolution)
-    return found._replace(rounding=rounding_of(sample, statistic, found.interval.value))
-
-
-def sampled_expectation(sample: Sample, statistic: Statistic, floor: float, resolution: float = 0.0) -> Expectation:
-    if sample.diverged:
-        return Expectation(Estimate.exact(math.inf), Evidence.SAMPLED)
-    moments = sample.moments(statistic)
-    doubt = doubt_about(moments, sample.largest(statistic), floor, resolution)
-    if sample.run.deterministic and moments.size < MIN_SAMPLES:
-        doubt = "only some of its iterates were evaluated; audit=all makes it exact"
-    return Expectation(moments.interval(floor), Evidence.SAMPLED, doubt)
-
-
-def expected_cost(cost: Cost, risk: float = MEAN_RISK) -> Expectation:
-    censoring = "ε was not reached, so this is a lower limit" if cost.censored else ""
-    if cost.is_exact:
-        return Expectation(Estimate.exact(cost.value), Evidence.EXACT, censoring)
-    values = sorted(cost.by_seed.values(), reverse=True)
-    moments = Moments.of(values)
-    return Expectation(moments.interval(0.0, risk), Evidence.SAMPLED, censoring or doubt_about(moments, values, 0.0))
-
 
 def bracket(name: str, steps: Sequence[tuple[float, Case]]) -> Case:
     """From the bound's case at several multiples of the theoretical step.
 
-    The boundary lies above the last step up to which the bound holds, and at most at the first where it fails.
+    The boundary lies above the last step up to which the bound holds, and at most at the first where it fails::
+
+        bracket("the step", [(1, Case("at 1", Verdict.HOLDS, [])), (4, Case("at 4", Verdict.VIOLATED, []))])
     """
     first_failure = min((step for step, case in steps if case.verdict is Verdict.VIOLATED), default=math.inf)
     first_doubt = min((step for step, case in steps if case.verdict is not Verdict.HOLDS), default=math.inf)

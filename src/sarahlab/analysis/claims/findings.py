@@ -1,23 +1,22 @@
-"""Find each claim's runs and judge them, method by method. Nothing is drawn or written here."""
+"""Judging a claim on its runs, method by method. Nothing is drawn or written here."""
 
 import math
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Verdict
-from sarahlab.analysis.claims.own_bounds import own_claims
-from sarahlab.analysis.claims.samples import samples
-from sarahlab.analysis.experiments import Sweep, Variant
+from sarahlab.analysis.claims.cases import Case, Evidence, Judgement, Verdict
+from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.comparison.standings import Comparison
+from sarahlab.analysis.experiments import Experiment
 from sarahlab.analysis.labels import own_method_names
-from sarahlab.analysis.output import Drawn
-from sarahlab.analysis.selection import Selection
-from sarahlab.core.schema import is_known
+from sarahlab.analysis.run_set import Runs
+from sarahlab.core.errors import SarahLabError
 
 
-@dataclass
+@dataclass(frozen=True)
 class Finding:
     claim: Claim
     method: str  # a user's, which can neither confirm nor refute the claim itself; empty for the built-in code
@@ -25,7 +24,6 @@ class Finding:
     judgements: dict[str, Judgement]  # by the changes of each variant of its experiment
     cases: list[Case]
     notes: list[str]
-    figures: list[Drawn] = field(default_factory=list)
 
     @property
     def name(self) -> str:
@@ -90,6 +88,14 @@ class Finding:
         )
 
     @property
+    def deciding_text(self) -> str:
+        """The case that decides it, in a sentence."""
+        case = self.decisive
+        against = f" against {case.bound_text}" if case.bound_text else ""
+        measured = f"measured {case.measured_text}{against}" if case.measured_text else ""
+        return f"{case.name}: {'; '.join(filter(None, [measured, case.note])) or case.verdict}."
+
+    @property
     def tally(self) -> str:
         counts = Counter(case.verdict for case in self.cases)
         return ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict]) or "no runs"
@@ -108,61 +114,63 @@ class Finding:
             **self.decisive.as_json(),
             "evidence": self.evidence[0] if self.evidence else None,
             "run_ids": self.run_ids,
-            "plot": self.figures[0].png.name if self.figures else None,
             "cases": [case.as_json() for case in self.cases],
         }
 
 
-def judge_claims(claims: Sequence[Claim], everything: Selection) -> tuple[list[Finding], list[str]]:
-    """The findings, and notes on the runs that were left out or are out of date."""
-    everything = everything.only(lambda run: not is_known(run.target))  # such a run ends when it happens to do well
-    methods = own_method_names(everything.candidates)
-
-    @cache
-    def runs_of(sweep: Sweep | None) -> Selection:
-        return sweep.among(everything.source, everything.candidates, everything.code_version) if sweep else everything
-
-    findings: list[Finding] = []
-    concerned: dict[Sweep | None, set[str]] = defaultdict(set)
-    for claim in (*claims, *own_claims(everything.runs)):
-        selection = runs_of(claim.sweep).only(claim.applies)
-        concerned[claim.sweep] |= {run.run_id for run in selection.candidates}
-        for method in sorted({"", *(methods[run.run_id] for run in selection.runs)}):
-            own = {run_id for run_id, name in methods.items() if name == method}
-            findings += _findings(claim, method, selection.with_ids(own))
-    notes = [note for sweep, run_ids in concerned.items() for note in runs_of(sweep).with_ids(run_ids).notes]
-    return findings, list(dict.fromkeys([*notes, *(note for finding in findings for note in finding.notes)]))
+def findings_of(claim: Claim, given: Runs | Comparison) -> list[Finding]:
+    """Where any run can test a claim, a user's method can neither confirm nor refute it, and is judged apart."""
+    if isinstance(given, Comparison):
+        judgement = _judgement(claim, given) if given else Judgement([])
+        return [Finding(claim, "", False, {"": judgement}, judgement.cases, [])]
+    runs = given.only(claim.applies)
+    if isinstance(claim.source, Experiment):
+        return list(_findings(claim, "", runs))
+    methods, findings = own_method_names(runs.selection.candidates), list[Finding]()
+    for method in sorted({"", *(methods[run.run_id] for run in runs)}):
+        findings += _findings(claim, method, runs.only(lambda run, own=method: methods[run.run_id] == own))  # type: ignore[misc]
+    return findings
 
 
-def _findings(claim: Claim, method: str, selection: Selection) -> Iterator[Finding]:
+def _findings(claim: Claim, method: str, runs: Runs) -> Iterator[Finding]:
     """A run outside a claim's conditions cannot refute it, so it is judged under another name."""
-    finding = _judge(
-        claim,
-        method,
-        False,
-        selection.only(lambda run: not claim.missing_data(run) and not claim.unmet_conditions(run)),
-    )
-    for sample in samples(selection.only(lambda run: bool(claim.missing_data(run) or claim.unmet_conditions(run)))):
-        reason = claim.missing_data(sample.run) or claim.unmet_conditions(sample.run)
-        finding.cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reason))
+    reasons = {run: claim.missing_data(run) or claim.unmet_conditions(run) for run in runs.selection.candidates}
+    finding, left_out = _judge(claim, method, False, runs.only(lambda run: not reasons[run])), runs.only(reasons.get)  # type: ignore[arg-type]
+    for sample in left_out.samples():
+        finding.cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reasons[sample.run]))
     if finding.cases or not (method or claim.is_a_users):
         yield finding
 
-    aside = _judge(
-        claim,
-        method,
-        True,
-        selection.only(lambda run: not claim.missing_data(run) and bool(claim.unmet_conditions(run))),
-    )
-    aside.cases = [case for case in aside.cases if case.evidence is not None]
-    if aside.cases:
-        yield aside
+    aside = _judge(claim, method, True, left_out.only(lambda run: not claim.missing_data(run)))
+    if cases := [case for case in aside.cases if case.evidence is not None]:
+        yield replace(aside, cases=cases)
 
 
-def _judge(claim: Claim, method: str, is_outside: bool, selection: Selection) -> Finding:
-    variants, notes = claim.sweep.variants(selection) if claim.sweep else ([Variant("", selection)], [])
-    judgements, cases = {}, []
-    for variant in variants:
-        judgements[variant.changes] = judgement = claim.judge(variant.selection)
-        cases += [replace(case, name=variant.titled(case.name)) for case in judgement.cases]
+def _judge(claim: Claim, method: str, is_outside: bool, runs: Runs) -> Finding:
+    variants, notes = runs.design.variants(runs.selection) if runs.design else ({"": runs.selection}, [])
+    judgements = {changes: _judgement(claim, Runs(each)) for changes, each in variants.items() if each.runs}
+    cases = [
+        replace(case, name=", ".join(filter(None, [case.name, changes])))
+        for changes, judgement in judgements.items()
+        for case in judgement.cases
+    ]
     return Finding(claim, method, is_outside, judgements, cases, notes)
+
+
+def _judgement(claim: Claim, given: Runs | Comparison) -> Judgement:
+    found = claim.judge(given)
+    if not isinstance(found, Judgement):
+        found = Judgement(list(found) if isinstance(found, list | Iterator) else [found])
+    for case in found.cases:
+        if not isinstance(case, Case) or not isinstance(case.verdict, Verdict):
+            raise SarahLabError(f"a claim must return cases with a Verdict, as power_law does, and not {case!r:.60}")
+    return found
+
+
+def with_control(finding: Finding, control: Finding) -> Finding:
+    """A test that its control passes too shows nothing."""
+    if control.verdict is Verdict.VIOLATED:
+        return finding
+    note = "its control does not fail, so this test shows nothing"
+    doubted = {Verdict.HOLDS: {"verdict": Verdict.INCONCLUSIVE, "note": note}}
+    return replace(finding, cases=[replace(case, **doubted.get(case.verdict, {})) for case in finding.cases])  # type: ignore[arg-type]

@@ -2,27 +2,18 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Case, Claim, Judgement, Picture, Verdict
-from sarahlab.analysis.claims.expectations import bracket, expectation
-from sarahlab.analysis.claims.samples import Sample, rounding_of_gap, samples
-from sarahlab.analysis.claims.vacuous_cases import (
-    outside_its_theorem,
-    unaudited_case,
-    understated_L,
-    unknown_gap,
-    unknown_optimum,
-    with_gap_lost,
-    without_steps,
-)
-from sarahlab.analysis.curves import resolution
+import pandas as pd
+
+from sarahlab.analysis.claims.cases import Case, Judgement, Verdict
+from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.claims.expectations import bracket
+from sarahlab.analysis.claims.samples import Sample
 from sarahlab.analysis.labels import problem_key
-from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.style import literal, series_style
+from sarahlab.analysis.plotting import plot_lines
+from sarahlab.analysis.run_set import Runs
 from sarahlab.core import schema
 from sarahlab.core.bounds import Relation
 from sarahlab.core.errors import SarahLabError
@@ -32,8 +23,9 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, Reason, is_known
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
+_STEP, _RATIO = "η / theoretical step", "measured / bound (cut off at 1e4)"
 _STATISTICS = {
     Metric.MEAN_GRAD_NORM_SQ: schema.AVERAGE_GRADIENT,
     Metric.GRAD_NORM_SQ: schema.FINAL_GRADIENT,
@@ -53,7 +45,6 @@ def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
             applies=partial(_states, name, text),
             unmet_conditions=_unmet,
             judge=partial(_judge, name),
-            picture=pictures.ratios,
         )
         yield shared(
             name=f"{name}_step",
@@ -62,7 +53,6 @@ def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
             "the geometric middle of the steps that bracket it.",
             applies=partial(_is_in_a_sweep_of_steps, name, text),
             judge=partial(_judge_steps, name),
-            picture=_steps_picture,
             bound_is_a_minimum=True,
         )
 
@@ -79,9 +69,9 @@ def _lacks(name: str, run: Run) -> str:
     bound = Relation.read("bound", _bounds(run)[name])
     if bound.left == Metric.GRAD_NORM_SQ and run.is_composite:
         return "the last gradient mapping is not measured at the method's step"
-    if bound.left == Metric.SUBOPTIMALITY and (reason := unknown_optimum(run)):
+    if bound.left == Metric.SUBOPTIMALITY and (reason := run.why_no_optimum):
         return reason
-    return unknown_gap(run) if _uses_gap(bound) else ""
+    return run.why_no_gap if _uses_gap(bound) else ""
 
 
 def _uses_gap(bound: Relation) -> bool:
@@ -89,34 +79,34 @@ def _uses_gap(bound: Relation) -> bool:
 
 
 def _unmet(run: Run) -> str:
-    return outside_its_theorem(run) or understated_L(run)
+    return run.why_outside_theory or run.why_L_is_wrong
 
 
-def _judge(name: str, selection: Selection) -> Judgement:
-    return Judgement([_case(name, sample) for sample in samples(selection)])
+def _judge(name: str, runs: Runs) -> Judgement:
+    return Judgement([_case(name, sample) for sample in runs.samples()])
 
 
 def _case(name: str, sample: Sample) -> Case:
     run, bound = sample.run, Relation.read("bound", _bounds(sample.run)[name])
     statistic = _STATISTICS[Metric(bound.left)]
-    if not sample.has(statistic):
-        return unaudited_case(sample)
+    if unaudited := sample.without(statistic):
+        return unaudited
     # Rounding is reckoned from the largest w, so a run that blew up seems to have lost its gap. It is judged all the
     # same, with the bound at the far end of that rounding.
     needs_its_gap = _uses_gap(bound) and Metric.RISE_ABOVE_START not in run.final
-    if empty := without_steps(sample) or (needs_its_gap and with_gap_lost(sample)):
+    if empty := sample.without_steps() or (needs_its_gap and sample.with_gap_lost()):
         return empty
     try:
         right, rounding = _right_side(bound, sample)
     except SarahLabError as error:
         return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note=str(error))
     if bound.left == Metric.SUBOPTIMALITY:
-        left = expectation(sample, statistic, run.f_star, resolution(run)).shifted(-run.f_star)
+        left = sample.expectation(statistic, run.f_star, run.resolution).shifted(-run.f_star)
     else:
-        left = expectation(sample, statistic, 0.0)
+        left = sample.expectation(statistic, 0.0)
     left = left._replace(rounding=left.rounding + rounding)
     if "T" in names_in("bound", bound.right):
-        left = left.for_a_fixed_T(sample)
+        left = sample.at_a_fixed_T(left)
     notes = [_unmet(run), "a repetition diverged" if sample.diverged else ""]
     return left.against(right, sample.name, sample.run_ids, notes)
 
@@ -127,7 +117,7 @@ def _right_side(bound: Relation, sample: Sample) -> tuple[float, float]:
     value = REAL.of("the bound", bound.right, **quantities)
     if sample.diverged:
         return value, 0.0
-    moved = REAL.of("the bound", bound.right, **quantities | {"gap": sample.gap + rounding_of_gap(sample)})
+    moved = REAL.of("the bound", bound.right, **quantities | {"gap": sample.gap + sample.gap_rounding})
     return value, abs(moved - value)
 
 
@@ -137,36 +127,26 @@ def _is_in_a_sweep_of_steps(name: str, text: str, run: Run) -> bool:
     return _states(name, text, run) and is_known(run.eta * run.eta_theory) and meets_the_rest
 
 
-@dataclass(frozen=True)
-class StepSweeps(Judgement):
-    tried: list[list[tuple[float, Case]]]  # for each case, the steps as multiples of the theoretical one
-
-
-def _judge_steps(name: str, selection: Selection) -> StepSweeps:
+def _judge_steps(name: str, runs: Runs) -> Judgement:
     sweeps: dict[object, list[Sample]] = {}
-    for sample in samples(selection):
+    for sample in runs.samples():
         run = sample.run
         others = tuple((key, text) for key, text in sorted(run.typed.items()) if key != "eta")
         sweeps.setdefault((problem_key(run), run.algo_code, run.sampling, others), []).append(sample)
-    cases, tried = [], []
+    cases, points = [], []
     for sweep in (sweep for sweep in sweeps.values() if len(sweep) > 1):
         steps = sorted(((round(s.run.eta / s.run.eta_theory, 9), _case(name, s)) for s in sweep), key=lambda s: s[0])
         title = ", ".join(part for part in sweep[0].name.split(", ") if not part.startswith("η = "))
         cases.append(bracket(title, steps))
-        tried.append(steps)
-    return StepSweeps(cases, tried)
+        points += [(title, multiple, min(max(case.ratio, 1e-4), 1e4)) for multiple, case in steps]
+    return Judgement(cases, partial(_steps_figure, pd.DataFrame(points, columns=["case", _STEP, _RATIO])))
 
 
-def _steps_picture(sweeps: StepSweeps) -> Picture:
-    def draw(axes: Sequence["Axes"]) -> None:
-        (ax,) = axes
-        for position, (case, steps) in enumerate(zip(sweeps.cases, sweeps.tried, strict=True)):
-            multiples = [multiple for multiple, _ in steps]
-            ratios = [min(max(tried.ratio, 1e-4), 1e4) for _, tried in steps]
-            ax.plot(multiples, ratios, label=literal(case.name), **series_style(position))
-        ax.axhline(1, color="black", linewidth=1, label="the bound")
-        ax.axvline(1, color="black", linewidth=1, linestyle=":", label="the theoretical step")
-        ax.set(xscale="log", yscale="log", xlabel="η / theoretical step", ylabel="measured / bound (cut off at 10⁴)")
-        ax.figure.legend(loc="outside lower center")
-
-    return Picture(draw, height=3.8 + 0.13 * len(sweeps.cases))
+def _steps_figure(points: pd.DataFrame) -> "Figure":
+    figure = plot_lines(points, _STEP, _RATIO, by="case", log="xy")
+    bound, step = {"color": "black", "linewidth": 1}, {"color": "black", "linewidth": 1, "linestyle": ":"}
+    for ax in figure.axes:
+        ax.axhline(1, color="black", linewidth=1)
+        ax.axvline(1, color="black", linewidth=1, linestyle=":")
+    figure.add_to_legend({"the bound": bound, "the theoretical step": step})
+    return figure

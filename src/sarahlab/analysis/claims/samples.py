@@ -4,24 +4,40 @@ import math
 import sys
 from dataclasses import dataclass
 
-from sarahlab.analysis.curves import resolution
+from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
+from sarahlab.analysis.claims.expectations import Expectation
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
 from sarahlab.analysis.selection import Configuration, Selection
-from sarahlab.analysis.statistics import Moments
+from sarahlab.analysis.statistics import MEAN_RISK, MIN_SAMPLES, Estimate, Moments, doubt_about
 from sarahlab.core import schema
 from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_GRADIENT, FINAL_OBJECTIVE, Metric, Statistic, is_known
+from sarahlab.tracking.query import RunSource
+from sarahlab.tracking.record import History
 
 OF_A_VALUE = 1e-14  # of F, relative to the terms that it is summed from
 OF_A_GRADIENT = 2.0**-40  # the same. It is far above one operation's error, as estimators add up many
 OF_A_STEP = 16 * sys.float_info.epsilon  # a shorter move, relative to w, is lost when it is added to w
 UNDERFLOW = 1e-300
+MARGIN = 1e3  # a difference of two values must be this many times their error
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sample(Configuration):
+    """All the repetitions of one configuration. Its runs need ``repeats``, or a probe that applies to them::
+
+    for sample in runs.samples():
+        last = sample.expectation(Statistic("objective"), floor=0)
+        print(sample.name, sample.size, last.against(sample.start, "F does not rise", sample.run_ids).verdict)
+    """
+
     name: str
+    source: RunSource
+
+    @property
+    def size(self) -> int:
+        return sum(run.repeats for run in self.runs)
 
     def has(self, statistic: Statistic) -> bool:
         return statistic.mean in self.run.final or statistic.exact in self.run.final
@@ -45,7 +61,7 @@ class Sample(Configuration):
 
     @property
     def gap(self) -> float:
-        return initial_gap(self.run)
+        return self.run.initial_gap
 
     @property
     def iterations(self) -> float:
@@ -79,11 +95,96 @@ class Sample(Configuration):
                 return None
         return sorted(found, reverse=True)[: schema.TAIL_SIZE]
 
+    def history(self, metric: str) -> History:
+        """Of its first run, by gradient evaluations."""
+        return self.source.history(self.run, metric)
 
-def initial_gap(run: Run) -> float:
-    """F(w_0) − F*, with any lower bound of F for F*. Infinite if none is known."""
-    lowest = next((bound for bound in (run.f_star, run.f_lower_bound) if is_known(bound)), -math.inf)
-    return run.final[Metric.INITIAL_OBJECTIVE] - lowest
+    def expectation(
+        self, statistic: Statistic, floor: float, resolution: float = 0.0, sampled: bool = False
+    ) -> Expectation:
+        """Of a statistic that is never below ``floor``: exact if that was tracked and ``sampled`` is not asked for."""
+        if sampled:
+            return self._sampled(Statistic(statistic), floor, resolution)
+        if (statistic := Statistic(statistic)).exact in self.run.final:
+            found = Expectation(Estimate.exact(self.run.final[statistic.exact]), Evidence.EXACT)
+        else:
+            found = self._sampled(statistic, floor, resolution)
+        return found._replace(rounding=self.rounding(statistic, found.interval.value))
+
+    def _sampled(self, statistic: Statistic, floor: float, resolution: float) -> Expectation:
+        if self.diverged:
+            return Expectation(Estimate.exact(math.inf), Evidence.SAMPLED)
+        if not self.has(statistic):
+            lack = f"{statistic} was not tracked in these runs"
+            return Expectation(Estimate(math.nan), Evidence.SAMPLED, doubt=lack, objection=lack)
+        moments = self.moments(statistic)
+        doubt = doubt_about(moments, self.largest(statistic), floor, resolution)
+        if self.run.deterministic and moments.size < MIN_SAMPLES:
+            doubt = "only some of its iterates were evaluated; audit=all makes it exact"
+        return Expectation(moments.interval(floor), Evidence.SAMPLED, doubt)
+
+    def expectations_along(self, statistic: Statistic, doubt: str = "") -> list[Expectation]:
+        """Of a series. The intervals hold together. Its tails are not tracked, so the caller states any ``doubt``."""
+        if statistic.exact in self.run.final:
+            history = self.history(statistic.exact)
+            return [Expectation(Estimate.exact(history[step]), Evidence.EXACT) for step in sorted(history)]
+        means = [self.source.history(run, statistic.mean) for run in self.runs]
+        deviations = [self.source.history(run, statistic.sd) for run in self.runs]
+        steps, sizes, found = sorted(set(means[0]).intersection(*means)), [run.repeats for run in self.runs], []
+        for step in steps:
+            spreads = [deviation.get(step, math.inf) for deviation in deviations]
+            moments = Moments.pooled([mean[step] for mean in means], spreads, sizes)
+            found.append(Expectation(moments.interval(risk=MEAN_RISK / len(steps)), Evidence.SAMPLED, doubt))
+        return found
+
+    def at_a_fixed_T(self, left: Expectation) -> Expectation:
+        """A bound in T says nothing of runs that stop when their samples tell them to: no one T can be put into it."""
+        if self.diverged or self.has_fixed_iterations:
+            return left
+        return left._replace(objection="T varies between repetitions; give iterations as the only budget")
+
+    def rounding(self, statistic: Statistic, value: float) -> float:
+        return _rounding_of(self, statistic, value)
+
+    @property
+    def gap_rounding(self) -> float:
+        """Of F(w) − F*. The terms of F can be as large as L‖w‖², though they cancel at the optimum."""
+        terms = abs(self.start) + _smoothness(self) * _weights_sq(self)
+        return self.run.resolution + OF_A_VALUE * terms + UNDERFLOW
+
+    def change_rounding(self, change: float = 0.0) -> float:
+        """Of F(w_0) − F(w)."""
+        return OF_A_VALUE * max(abs(self.start), abs(change))
+
+    # Where a bound would hold or fail for no reason, these give the case that says so. Otherwise they give None.
+
+    def without(self, statistic: Statistic) -> Case | None:
+        if self.has(statistic) and self.has_statistics:
+            return None
+        return self._case(Verdict.INCONCLUSIVE, "its iterates were not audited; run it with audit=2")
+
+    def without_steps(self) -> Case | None:
+        if self.iterations == 0 and not self.diverged:
+            return self._case(Verdict.NOT_APPLICABLE, "a run ended before its first step")
+        return None
+
+    def with_gap_lost(self) -> Case | None:
+        """For a bound that involves F(w_0) − F*."""
+        if abs(self.gap) <= MARGIN * self.gap_rounding and not self.diverged:
+            return self._case(Verdict.INCONCLUSIVE, "F(w₀) − F* is lost in rounding")
+        return None
+
+    def with_change_lost(self) -> Case | None:
+        """For a bound that involves F(w_0) − F(w_end)."""
+        if (
+            not self.diverged
+            and abs(self.start - self.run.final[FINAL_OBJECTIVE.mean]) < MARGIN * self.change_rounding()
+        ):
+            return self._case(Verdict.INCONCLUSIVE, "the change in F is lost in rounding")
+        return None
+
+    def _case(self, verdict: Verdict, note: str) -> Case:
+        return Case(self.name, verdict, self.run_ids, note=note)
 
 
 def samples(selection: Selection) -> list[Sample]:
@@ -94,7 +195,7 @@ def samples(selection: Selection) -> list[Sample]:
         for name, configuration in zip(configuration_names(alike), alike, strict=True):
             finest = max(map(_detail, configuration.runs))
             runs = [run for run in configuration.runs if _detail(run) == finest]
-            found.append(Sample(runs, name=f"{problem}: {name}"))
+            found.append(Sample(runs, name=f"{problem}: {name}", source=selection.source))
     return sorted(found, key=lambda sample: sample.name)
 
 
@@ -102,7 +203,7 @@ def _detail(run: Run) -> tuple[bool, bool]:
     return schema.AVERAGE_GRADIENT.mean in run.final, schema.FINAL_OBJECTIVE.mean in run.final
 
 
-def rounding_of(sample: Sample, statistic: Statistic, value: float) -> float:
+def _rounding_of(sample: Sample, statistic: Statistic, value: float) -> float:
     """Of a squared gradient or of F, given its value. A formula keeps its relative accuracy however small that is."""
     if statistic not in (FINAL_OBJECTIVE, FINAL_GRADIENT, AVERAGE_GRADIENT) or not math.isfinite(value):
         return 0.0
@@ -113,13 +214,7 @@ def rounding_of(sample: Sample, statistic: Statistic, value: float) -> float:
         return 2 * math.sqrt(max(value, 0.0)) * floor + floor**2 + UNDERFLOW
     # A run that stalls at that gradient is left with a gap.
     stalled = floor**2 / (2 * sample.run.mu) if sample.run.mu > 0 else floor * math.sqrt(_weights_sq(sample))
-    return rounding_of_gap(sample) + stalled
-
-
-def rounding_of_gap(sample: Sample) -> float:
-    """Of F(w) − F*. The terms of F can be as large as L‖w‖², though they cancel at the optimum."""
-    terms = abs(sample.start) + _smoothness(sample) * _weights_sq(sample)
-    return resolution(sample.run) + OF_A_VALUE * terms + UNDERFLOW
+    return sample.gap_rounding + stalled
 
 
 def _gradient_floor(sample: Sample) -> float:

@@ -13,7 +13,7 @@ from enum import Enum
 import numpy as np
 from scipy import special
 
-from sarahlab.analysis.costs import SeedCosts
+from sarahlab.analysis.curves import SeedCosts
 from sarahlab.analysis.statistics import Estimate
 from sarahlab.core.arrays import Vector
 

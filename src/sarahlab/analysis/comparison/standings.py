@@ -1,13 +1,14 @@
-"""A comparison's record of which run was which try, and from it each method's cost and who beats whom."""
+"""From a comparison's record, each method's cost and who beats whom."""
 
-import json
 import math
 import statistics
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
+
+import numpy as np
 
 from sarahlab.analysis.comparison.intervals import (
     Reading,
@@ -17,77 +18,17 @@ from sarahlab.analysis.comparison.intervals import (
     risk_of_each,
     seeds_needed,
 )
-from sarahlab.analysis.costs import SeedCosts, cost_to
-from sarahlab.analysis.curves import Curve, curves_of
-from sarahlab.analysis.labels import configuration_names, problem_key, problem_names, setting, symbol
+from sarahlab.analysis.comparison.records import ComparisonRecord, Entry, Tried
+from sarahlab.analysis.curves import Curve, SeedCosts, curves_of
+from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
 from sarahlab.analysis.selection import ALL_VERSIONS, Configuration, Selection
 from sarahlab.analysis.statistics import Estimate
-from sarahlab.analysis.style import AXIS_LABELS, look, short_number
+from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.naming import grouped
-from sarahlab.core.run import Run
+from sarahlab.core.run import Run, symbol
 from sarahlab.core.schema import BUDGET_PARAMS, Metric, is_known, param_of
-from sarahlab.provenance.digests import digest
-from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
-
-
-@dataclass(frozen=True)
-class Tried:
-    settings: dict[str, str]  # by key, as typed
-    identities: list[str]  # of its runs
-
-
-@dataclass(frozen=True)
-class Entry:
-    """One method on one problem, for one target."""
-
-    task: int  # entries are compared if they share it
-    tries: list[Tried]
-    best: Tried  # with the runs of the fresh seeds
-    is_bracketed: bool
-    at_limit: list[str]  # the settings whose best value is at a limit
-    untuned: list[str] = field(default_factory=list)  # the settings that kept their defaults
-    at_equal: dict[str, str] = field(default_factory=dict)  # what all the methods of its task were given, as typed
-
-    @classmethod
-    def from_json(cls, fields: dict[str, Any]) -> Self:
-        tries, best = [Tried(**each) for each in fields.pop("tries")], Tried(**fields.pop("best"))
-        return cls(tries=tries, best=best, **fields)
-
-
-@dataclass(frozen=True)
-class ComparisonRecord:
-    experiment: str  # MLflow's
-    design: str | None  # the named experiment that it came from
-    typed: list[str]  # what else was asked for
-    error_rate: float
-    entries: list[Entry]
-    looks: int = 1  # how often the pairs could be judged while seeds were added
-
-    @property
-    def name(self) -> str:
-        """The same command has the same name, also after an edit to the code."""
-        return digest([self.experiment, self.design, sorted(self.typed)])[:8]
-
-    @property
-    def command(self) -> str:
-        return " ".join([*([f"experiment={self.design}"] if self.design else []), *self.typed])
-
-    @property
-    def identities(self) -> set[str]:
-        """Of all the runs that it is drawn from."""
-        return {
-            identity for entry in self.entries for tried in (*entry.tries, entry.best) for identity in tried.identities
-        }
-
-    def as_json(self) -> str:
-        return json.dumps(asdict(self))
-
-    @classmethod
-    def from_json(cls, text: str) -> Self:
-        fields = json.loads(text)
-        return cls(**fields | {"entries": [Entry.from_json(entry) for entry in fields["entries"]]})
 
 
 class DeletedRuns(SarahLabError):
@@ -101,6 +42,12 @@ class TriedRuns(NamedTuple):
 
 @dataclass(frozen=True)
 class Standing:
+    """One method of a contest at its best settings, on seeds that had no part in the tuning::
+
+    first, second = comparison.contests[0].standings
+    print(first.name, first.settings_text, first.cost, first.beats(second), first.ratio_text(second))
+    """
+
     entry: Entry
     name: str
     curve: Curve  # of the fresh seeds
@@ -114,7 +61,7 @@ class Standing:
 
     @cached_property
     def passes(self) -> SeedCosts:
-        return cost_to(self.curve)
+        return self.curve.cost_to()
 
     @cached_property
     def cost(self) -> Estimate:
@@ -127,7 +74,7 @@ class Standing:
 
     @property
     def best_settings(self) -> str:
-        return ", ".join(setting(self.run, key) for key in self.entry.best.settings)
+        return ", ".join(self.run.setting(key) for key in self.entry.best.settings)
 
     def over(self, other: "Standing") -> Estimate:
         """Its cost over the other's."""
@@ -141,10 +88,42 @@ class Standing:
     def beats(self, other: "Standing") -> bool:
         return self.against(other) is Reading.FIRST_WINS
 
+    def is_level_with(self, other: "Standing") -> bool:
+        return self.against(other) is Reading.LEVEL
+
+    @property
+    def has_tuned_a_number(self) -> bool:
+        """As its first setting, which is the one that is drawn."""
+        first = next(iter(self.entry.best.settings), None)
+        return first is not None and not isinstance(self.run.columns[first], str)
+
+    @property
+    def cost_text(self) -> str:
+        """Such as ``21 [19, 24]``. A censored cost is only known to be more than the passes that were spent."""
+        cost, spent = self.cost, np.median(self.passes.at_least)
+        if math.isinf(cost.value) or math.isinf(spent):
+            return "diverged" if math.isinf(spent) else f">{spent:.4g}"
+        return f"{cost.value:.4g} [{cost.low:.4g}, {f'{cost.high:.4g}' if math.isfinite(cost.high) else '∞'}]"
+
+    def ratio_text(self, other: "Standing") -> str:
+        """Its cost over the other's, such as ``1.3 [1.1, 1.5]``."""
+        value, low, high = ("∞" if math.isinf(number) else f"{number:.3g}" for number in self.over(other))
+        return f"{value.replace('nan', '')} [{low}, {high}]".lstrip()
+
+    @property
+    def settings_text(self) -> str:
+        limits = [f"{symbol(key)} at its limit" for key in self.entry.at_limit]
+        remarks = limits if self.entry.is_bracketed else ["not bracketed"]
+        return self.best_settings + (f" ({', '.join(remarks)})" if remarks else "")
+
 
 @dataclass(frozen=True)
 class Contest:
-    """The methods on one problem, for one target and budget."""
+    """The methods on one problem, for one target and budget::
+
+    for contest in comparison.contests:
+        print(contest.problem, contest.target, [standing.name for standing in contest.standings])
+    """
 
     problem: str
     target: str
@@ -155,38 +134,44 @@ class Contest:
         return f"{self.problem}: {self.target}"
 
 
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """What a study's function gets for a comparison. It has no contests if it has not been made::
+
+    plot(comparison, size="one-column")
+    print(len(comparison.contests), comparison.notes)
+    """
+
+    contests: list[Contest]
+    notes: list[str]  # on what limits it
+    source: RunSource
+    error_rate: float = math.nan
+
+    @classmethod
+    def of(cls, record: ComparisonRecord, source: RunSource) -> Self:
+        contests = _contests_of(record, source)
+        return cls(contests, _notes(record, contests, source), source, record.error_rate)
+
+    def __bool__(self) -> bool:
+        return bool(self.contests)
+
+    @property
+    def run_ids(self) -> list[str]:
+        return [run_id for contest in self.contests for each in contest.standings for run_id in each.curve.run_ids]
+
+
 def curve_of(source: RunSource, fresh: Sequence[Run]) -> Curve:
     """In the order of the seeds, by which two methods are paired."""
     runs = sorted(fresh, key=lambda run: run.seed)
     return curves_of(source, [Configuration(runs)], str(runs[0].target_metric))[0]
 
 
-def comparisons_in(source: RunSource) -> list[ComparisonRecord]:
-    """The newest first."""
-    return [ComparisonRecord.from_json(stored.text) for stored in source.comparisons.values()]
-
-
-def named_comparison(source: RunSource, design: str) -> tuple[ComparisonRecord | None, list[str]]:
-    """That of a named experiment, and notes. One with changes, such as a quick trial, never displaces the full one."""
-    found = [comparison for comparison in comparisons_in(source) if comparison.design == design]
-    if not found:
-        return None, [f"{design} has not been compared; do that with: {command('compare', f'experiment={design}')}"]
-    chosen = min(found, key=lambda comparison: bool(comparison.typed))
-    return chosen, [f"{design} was compared with changes: {' '.join(chosen.typed)}"] if chosen.typed else []
-
-
-def is_a_try(run: Run, source: RunSource) -> bool:
-    """Such runs are drawn with their comparison, and would flood any other figure."""
-    return is_known(run.target) and any(run.experiment == each.experiment for each in source.comparisons.values())
-
-
-def contests_of(comparison: ComparisonRecord, source: RunSource) -> tuple[list[Contest], list[str]]:
-    """The contests, and notes on what limits them."""
+def _contests_of(comparison: ComparisonRecord, source: RunSource) -> list[Contest]:
     runs = {run.identity: run for run in reversed(source.runs(comparison.experiment))}
 
     def runs_of(tried: Tried) -> list[Run]:
         if not runs.keys() >= set(tried.identities):
-            raise DeletedRuns(f"runs of comparison {comparison.name} were deleted; make them with {_again(comparison)}")
+            raise DeletedRuns(f"runs of comparison {comparison.name} were deleted; make them with {comparison.again}")
         return [runs[identity] for identity in tried.identities]
 
     pairs = sum(math.comb(count, 2) for count in Counter(entry.task for entry in comparison.entries).values())
@@ -212,8 +197,7 @@ def contests_of(comparison: ComparisonRecord, source: RunSource) -> tuple[list[C
         equal = [f"{symbol(name)} = {text}" for name, text in standings[0].entry.at_equal.items()]
         problem = ", ".join([problems[problem_key(run)], *equal])
         contests.append(Contest(problem, _target(run), standings))
-    contests = _with_distinct_titles(contests)
-    return contests, _notes(comparison, contests, source)
+    return _with_distinct_titles(contests)
 
 
 def _target(run: Run) -> str:
@@ -224,7 +208,7 @@ def _target(run: Run) -> str:
 def _with_distinct_titles(contests: Sequence[Contest]) -> list[Contest]:
     namesakes = grouped(contests, lambda contest: contest.title)
     return [
-        replace(each, problem=f"{each.problem}, {setting(each.standings[0].run, BUDGET_PARAMS['passes'])}")
+        replace(each, problem=f"{each.problem}, {each.standings[0].run.setting(BUDGET_PARAMS['passes'])}")
         if len(namesakes[each.title]) > 1
         else each
         for each in contests
@@ -248,16 +232,11 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
             if each.function_passes:
                 spent = f"{each.function_passes:.3g} passes of function values"
                 notes.append(f"{contest.title}: {each.name} also used {spent}, which no verdict counts.")
-    untuned = {look(each.run).label: ", ".join(each.entry.untuned) for each in standings if each.entry.untuned}
+    untuned = {each.run.label: ", ".join(each.entry.untuned) for each in standings if each.entry.untuned}
     if untuned:
         listed = "; ".join(f"{names} of {method}" for method, names in untuned.items())
         notes.append(f"These settings kept their defaults, and --tune would tune them: {listed}.")
     reported = Selection.among(source, [standing.run for standing in standings], code_version=ALL_VERSIONS)
     if reported.edit_notes():
-        notes.append(f"The code or data has changed since this comparison; repeat it with {_again(comparison)}")
+        notes.append(f"The code or data has changed since this comparison; repeat it with {comparison.again}")
     return notes
-
-
-def _again(comparison: ComparisonRecord) -> str:
-    design = [f"experiment={comparison.design}"] if comparison.design else []
-    return command("compare", *design, *comparison.typed)

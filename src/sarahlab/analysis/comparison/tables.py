@@ -4,23 +4,28 @@ import itertools
 import math
 import statistics
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from sarahlab.analysis.comparison.intervals import MARGIN, Reading
-from sarahlab.analysis.comparison.standings import Contest, Standing
-from sarahlab.analysis.labels import symbol
-from sarahlab.analysis.output import Table, write_csv, write_table
+from sarahlab.analysis.comparison.standings import Comparison, Contest, Standing
+from sarahlab.analysis.plots.appearance import Appearance, keys_of
+from sarahlab.analysis.tables import Table, commented, in_bold, tabular
+from sarahlab.analysis.typesetting import as_latex
 from sarahlab.core.schema import Metric
 
 _PAIR_COLUMNS: tuple[str, ...] = ("problem", "target", "first", "second", "ratio", "ratio_low", "ratio_high", "winner")
 _PAIR_COLUMNS += ("verdict", "seeds")
+MARKS = (
+    "Bold beats every other method. Underlined is the lowest median, without that verdict. "
+    "A dagger marks a method whose best setting was not found."
+)
 MAX_OPEN_PAIRS = 6  # that are spelled out
 
 
-def write_standings(contests: Sequence[Contest], error_rate: float, out: Path, name: str) -> Table:
+def standings_table(comparison: Comparison, appearance: Appearance, own_caption: str = "") -> Table:
+    contests, error_rate = comparison.contests, comparison.error_rate
     ranked = [(contest, each) for contest in contests for each in sorted(contest.standings, key=_fastest_first)]
     shown = pd.DataFrame(_shown_row(contest, standing) for contest, standing in ranked)
     caption = (
@@ -31,9 +36,58 @@ def write_standings(contests: Sequence[Contest], error_rate: float, out: Path, n
     )
     if len(contests) == 1:
         shown, caption = shown.drop(columns=["problem", "target"]), f"{contests[0].title}. {caption}"
+    in_full = pd.DataFrame(_full_row(*pair) for pair in ranked)
+    compact = commented(own_caption) + commented(f"{caption} {MARKS}") + _compact(contests, appearance)
+    return Table(shown, f"{own_caption} {caption}".strip(), in_full=in_full, compact=compact)
+
+
+def pairs_table(contests: Sequence[Contest]) -> pd.DataFrame:
     pairs = [_pair_row(each, *pair) for each in contests for pair in itertools.combinations(each.standings, 2)]
-    write_csv(pd.DataFrame(pairs, columns=_PAIR_COLUMNS), out / f"{name}_pairs.csv")
-    return write_table(out, name, caption, shown, in_full=pd.DataFrame(_full_row(*pair) for pair in ranked))
+    return pd.DataFrame(pairs, columns=_PAIR_COLUMNS)
+
+
+def _compact(contests: Sequence[Contest], appearance: Appearance) -> str:
+    """Methods against contests, with the longer of the two lists down the side."""
+    methods = {each.name: each.run for contest in contests for each in contest.standings}
+    appearance.check_methods({key for name, run in methods.items() for key in keys_of(name, run)})
+    fastest_first = [each.name for contest in contests for each in sorted(contest.standings, key=_fastest_first)]
+    rows = []
+    for name in sorted(methods, key=lambda name: (appearance.place(name, methods[name]), fastest_first.index(name))):
+        theirs, ours = appearance.renamed(name, methods[name])
+        own = [next((each for each in contest.standings if each.name == name), None) for contest in contests]
+        cells = [_cell(contest, each) if each else "--" for contest, each in zip(contests, own, strict=True)]
+        settings = [as_latex(each.best_settings) for each in own if each and len(contests) == 1]
+        rows.append([as_latex(theirs, is_marked=True) + as_latex(ours), *settings, *cells])
+    if len(contests) == 1:
+        return tabular([["method", "best settings", "passes"], *rows], "llr")
+    table = [["method", *_heads(contests, appearance)], *rows]
+    if len(contests) > len(methods):
+        table[0][0] = ""
+        table = [list(column) for column in zip(*table, strict=True)]
+    return tabular(table, "l" + "r" * (len(table[0]) - 1))
+
+
+def _heads(contests: Sequence[Contest], appearance: Appearance) -> list[str]:
+    """What tells each contest from the others."""
+    parts = [[*contest.problem.split(", "), contest.target] for contest in contests]
+    heads = [", ".join(part for part in own if any(part not in other for other in parts)) or own[0] for own in parts]
+    titles = appearance.retitled([contest.title for contest in contests])
+    return [
+        as_latex(title if is_theirs else head, is_theirs)
+        for (title, is_theirs), head in zip(titles, heads, strict=True)
+    ]
+
+
+def _cell(contest: Contest, standing: Standing) -> str:
+    median, space, interval = standing.cost_text.partition(" ")
+    median, rivals = as_latex(median), [each for each in contest.standings if each is not standing]
+    if rivals and all(map(standing.beats, rivals)):
+        median = in_bold(median)
+    elif (
+        rivals and math.isfinite(standing.cost.value) and all(standing.cost.value <= each.cost.value for each in rivals)
+    ):
+        median = rf"\underline{{{median}}}"
+    return median + as_latex(("" if standing.entry.is_bracketed else "†") + space + interval)
 
 
 def headline(contest: Contest) -> str:
@@ -83,28 +137,6 @@ def _seeds(first: Standing, second: Standing) -> int:
     return min(len(first.curve.runs), len(second.curve.runs))
 
 
-def cost_text(standing: Standing) -> str:
-    """Such as ``21 [19, 24]``. A censored cost is only known to be more than the passes that were spent."""
-    cost, passes = standing.cost, standing.passes
-    if math.isinf(np.median(passes.at_least)):
-        return "diverged"
-    if math.isinf(cost.value):
-        return f">{np.median(passes.at_least):.4g}"
-    return f"{cost.value:.4g} [{cost.low:.4g}, {f'{cost.high:.4g}' if math.isfinite(cost.high) else '∞'}]"
-
-
-def ratio_text(first: Standing, second: Standing) -> str:
-    """The first's cost over the second's, such as ``1.3 [1.1, 1.5]``."""
-    value, low, high = ("∞" if math.isinf(number) else f"{number:.3g}" for number in first.over(second))
-    return f"{value.replace('nan', '')} [{low}, {high}]".lstrip()
-
-
-def settings_text(standing: Standing) -> str:
-    limits = [f"{symbol(key)} at its limit" for key in standing.entry.at_limit]
-    remarks = limits if standing.entry.is_bracketed else ["not bracketed"]
-    return standing.best_settings + (f" ({', '.join(remarks)})" if remarks else "")
-
-
 def _fastest_first(standing: Standing) -> tuple[float, float]:
     return standing.cost.value, _final(standing, Metric.OBJECTIVE)
 
@@ -123,8 +155,8 @@ def _shown_row(contest: Contest, standing: Standing) -> dict[str, str]:
         "problem": contest.problem,
         "target": contest.target,
         "method": standing.name,
-        "best settings": settings_text(standing),
-        "passes": cost_text(standing),
+        "best settings": standing.settings_text,
+        "passes": standing.cost_text,
         "reached": f"{np.isfinite(standing.passes.reached).sum()}/{len(standing.curve.runs)}",
         "tries": str(len(standing.tries)),
         "beats": "; ".join(beaten) if len(beaten) <= 3 else f"{len(beaten)} of {len(contest.standings) - 1}",

@@ -1,1 +1,1 @@
-"""Figures. Only this package imports Matplotlib when it is loaded."""
+"""Figures. Only this package imports Matplotlib and seaborn, and only what draws imports it."""

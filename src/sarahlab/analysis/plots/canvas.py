@@ -1,126 +1,172 @@
-"""Matplotlib, set up for print: panels with room for their legends, and writing them as PDF and PNG."""
+"""The figure that every plot returns: seaborn's facets, at the width of print, with one legend and the data drawn."""
 
-import colorsys
+import io
 import math
-import multiprocessing
-import os
 import re
-import signal
-import sys
-import textwrap
-import threading
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import partial
-from pathlib import Path
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 import matplotlib as mpl
+import pandas as pd
+import seaborn.objects as so
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.backends.backend_pdf import FigureCanvasPdf
-from matplotlib.colors import LinearSegmentedColormap, to_rgb
+from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import TextToPath
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullLocator
-from matplotlib.transforms import ScaledTranslation
 
-from sarahlab.analysis.style import DASHES, PRINT_WIDTHS, literal
-from sarahlab.core.files import atomic_write
+from sarahlab.analysis.plots.appearance import Appearance
+from sarahlab.analysis.plots.themes import Theme, has_our_font, shown, theme_of
 
-mpl.use("Agg")
-
-STYLE_FILE = Path(__file__).with_name("print.mplstyle")
-
-_print_width: ContextVar[float | None] = ContextVar("print_width", default=None)
-_unsaved: ContextVar[list[tuple[Figure, Path]] | None] = ContextVar("unsaved", default=None)
-MAX_WORKERS = 8
-NARROWEST_PANEL = 2.2  # inches
-
-
+PANEL = "panel"  # the column of a tidy frame that holds the position of each row's panel
+NARROWEST_PANEL = 1.6  # inches
+POINTS = 72  # in an inch
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _POWER = re.compile(r"\$\\mathdefault\{([\d.]+(?:\\times10)?)\^\{(-?\d+)\}\}\$")
-MOST_LEGIBLE = 8  # lines in one panel
-BROUGHT_OUT = 4
-MOST_COPIES = 24
-CHARACTERS_PER_INCH, HANDLE_CHARACTERS = 19, 7
-LINE_HEIGHT, BELOW_THE_AXIS = 0.13, 0.36  # inches
+
+Style = dict[str, Any]  # the keywords of a Matplotlib line
+
+
+class PrintFigure(Figure):
+    """It keeps its own theme, so that it looks the same wherever it is shown or saved."""
+
+    def __init__(self, theme: Theme, size: tuple[float, float], can_grow: bool) -> None:
+        super().__init__(figsize=size, layout="constrained")
+        self.data: pd.DataFrame | None = None  # what is drawn, with the run ids of each row
+        self.notes: list[str] = []
+        self._theme, self._can_grow = theme, can_grow
+        self._entries: dict[str, Style] = {}
+        self._legend_height = 0.0
+
+    def styled(self) -> AbstractContextManager[None]:
+        """What is added within ``with figure.styled():`` has the figure's fonts and line widths."""
+        theme: Any = self._theme
+        return mpl.rc_context(theme)
+
+    def add_to_legend(self, entries: Mapping[str, Style]) -> None:
+        """Each entry is a text, as Matplotlib reads it, and the keywords of a line."""
+        self._entries |= entries
+        if not entries:
+            return
+        with self.styled():
+            self.legends.clear()
+            columns, height = _legend_shape(list(self._entries), self.get_figwidth())
+            handles = [Line2D([], [], **style) for style in self._entries.values()]
+            self.legend(handles, [" "] * len(handles), loc="outside lower center", ncols=columns)
+            for text, entry in zip(self.legends[0].texts, self._entries, strict=True):
+                text.set_text(entry)  # afterwards, as Matplotlib leaves out a name that starts with _
+        self._grow(height - self._legend_height)
+        self._legend_height = height
+
+    def add_heading(self, text: str, **font: Any) -> None:
+        with self.styled():
+            heading = self.suptitle(shown(text, characters=characters_in(0.85 * self.get_figwidth())), **font)
+        self._grow(1.25 * float(heading.get_fontsize()) * len(heading.get_text().splitlines()) / POINTS)
+
+    def draw(self, renderer: Any) -> None:
+        with self.styled():  # ticks are made only now
+            if has_our_font():
+                _write_powers_plainly(self)
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with self.styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        """How a notebook shows it."""
+        self.savefig(stream := io.BytesIO(), format="png", dpi=130)
+        return stream.getvalue()
+
+    def _grow(self, inches: float) -> None:
+        if self._can_grow:
+            self.set_figheight(self.get_figheight() + inches)
 
 
 @contextmanager
-def sized(size: str | None) -> Iterator[None]:
-    """Every figure drawn meanwhile has this width of print, so that its text need not be scaled."""
-    token = _print_width.set(PRINT_WIDTHS[size] if size else None)
-    try:
-        yield
-    finally:
-        _print_width.reset(token)
+def themed(appearance: Appearance) -> Iterator[Theme]:
+    theme: Any = theme_of(appearance)
+    with mpl.rc_context(theme):
+        yield theme
 
 
-def arranged(count: int, width: float, columns: int | None = None) -> tuple[int, float]:
-    """The columns, and the width that a panel gets if it would like this one."""
-    columns = columns or min(count, 2 if count <= 4 else 3)
-    if (total := _print_width.get()) is None:
-        return columns, width
-    columns = max(min(columns, int(total / NARROWEST_PANEL)), 1)
-    return columns, total / columns
+def facets(
+    plot: so.Plot,
+    titles: Sequence[str],
+    appearance: Appearance,
+    theme: Theme,
+    panel: tuple[float, float] | None = None,
+    columns: int | None = None,
+) -> PrintFigure:
+    """Draw a plot whose rows have a ``PANEL``. ``panel`` and ``columns`` give its usual size and shape."""
+    count = len(titles)
+    wanted, height = panel or ((5.2, 3.4) if count == 1 else (3.5, 2.6) if count in (2, 4) else (3.0, 2.2))
+    columns = columns or (2 if count == 4 else min(count, 3))
+    total, whole_height = theme.get("figure.figsize", (None, None))
+    total, whole_height = appearance.width or total, appearance.height or (None if appearance.width else whole_height)
+    if total:
+        columns = min(columns, max(int(total / max(NARROWEST_PANEL, wanted / 2.2)), 1))
+    columns = min(appearance.columns or columns, count)
+    width = total / columns if total else wanted
+    height *= min(max(width / wanted, 0.6), 1.2 if count > 1 else 1)
+    size = width * columns, whole_height or height * math.ceil(count / columns)
+
+    figure = PrintFigure(theme, size, can_grow=not whole_height)
+    plot = plot.facet(PANEL, order=list(range(count)), wrap=columns).share(x=False, y=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="seaborn")  # it uses keywords that pandas and Matplotlib are retiring
+        plot.theme(theme).on(figure).plot()
+    for ax, (title, is_marked) in zip(figure.axes, appearance.retitled(titles), strict=True):
+        ax.set(xscale="linear", yscale="linear")  # seaborn leaves scales of its own
+        ax.set_title(shown(title, is_marked, characters_in(width - 0.2)), visible=True)
+    return figure
 
 
-@contextmanager
-def panels(
-    path: Path, count: int = 1, width: float = 3.6, height: float = 2.9, columns: int | None = None
-) -> Iterator[list[Axes]]:
-    """Axes to draw on, which are then saved as PDF and PNG."""
-    columns, fitted = arranged(count, width, columns)
-    width, height = fitted, height * min(max(fitted / width, 0.8), 1.2)
-    rows = math.ceil(count / columns)
-    with mpl.rc_context(fname=STYLE_FILE):
-        figure = Figure(figsize=(width * columns, height * rows), dpi=200, layout="constrained")
-        yield [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-    if (waiting := _unsaved.get()) is None:
-        save(figure, path)
-    else:
-        waiting.append((figure, path))
+def empty_facets(titles: Sequence[str], appearance: Appearance, theme: Theme, **shape: Any) -> PrintFigure:
+    return facets(so.Plot(pd.DataFrame({PANEL: range(len(titles))})), titles, appearance, theme, **shape)
 
 
-@contextmanager
-def saved_on_all_cores() -> Iterator[None]:
-    """The figures that are drawn meanwhile are written together at the end, as writing takes most of their time."""
-    waiting: list[tuple[Figure, Path]] = []
-    token = _unsaved.set(waiting)
-    try:
-        yield
-    except KeyboardInterrupt:
-        waiting.clear()
-        raise
-    finally:  # after an error too, or an old picture would stand beside its new CSV
-        try:
-            _save_all(len(waiting))
-        finally:
-            _unsaved.reset(token)
+def label_axes(figure: PrintFigure, labels: Sequence[tuple[str, str]], appearance: Appearance) -> None:
+    """A panel has no label that the one to its left, or the one below it, has too."""
+    columns = figure.axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    characters = characters_in(figure.get_figheight() / math.ceil(len(labels) / columns) - 0.2)
+    for k, (ax, (across, up)) in enumerate(zip(figure.axes, labels, strict=False)):
+        is_above_its_like = k + columns < len(labels) and labels[k + columns][0] == across
+        is_beside_its_like = k % columns and labels[k - 1][1] == up
+        across = shown(across) if appearance.xlabel is None else shown(appearance.xlabel, True)
+        up = shown(up, characters=characters) if appearance.ylabel is None else shown(appearance.ylabel, True)
+        ax.set_xlabel("" if is_above_its_like else across, visible=True)
+        ax.set_ylabel("" if is_beside_its_like else up, visible=True)
 
 
-def _save_all(count: int) -> None:
-    """Workers are forked, as a figure cannot be pickled. That is safe only on Linux, and without other threads."""
-    can_fork = sys.platform == "linux" and threading.active_count() == 1
-    workers = min(len(os.sched_getaffinity(0)), count, MAX_WORKERS) if can_fork else 1
-    if workers <= 1:
-        list(map(_save_waiting, range(count)))
-        return
-    deaf_to_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), deaf_to_ctrl_c) as pool:
-        list(pool.map(_save_waiting, range(count)))
+def characters_in(inches: float) -> int:
+    return int(inches * POINTS / (mpl.rcParams["font.size"] * (0.54 if has_our_font() else 0.47)))
 
 
-def _save_waiting(position: int) -> None:
-    save(*(_unsaved.get() or [])[position])
-
-
-def set_title(ax: Axes, text: str, panel_width: float) -> None:
-    ax.set_title(literal(textwrap.fill(text, int(14 * panel_width))))
+def _legend_shape(texts: Sequence[str], width: float) -> tuple[int, float]:
+    """The fewest columns that give the fewest rows within the width, and the height of those rows, in inches."""
+    font = FontProperties(size=mpl.rcParams["legend.fontsize"])
+    size, measure = font.get_size_in_points(), TextToPath().get_text_width_height_descent
+    around = size * (mpl.rcParams["legend.handlelength"] + mpl.rcParams["legend.handletextpad"])
+    gap, is_tex = size * mpl.rcParams["legend.columnspacing"], mpl.rcParams["text.usetex"]
+    widths = [
+        max(measure(line, font, "TeX" if is_tex else is_math_text(line))[0] for line in text.split("\n"))
+        for text in texts
+    ]
+    for rows in range(1, len(texts) + 1):
+        count = math.ceil(len(texts) / rows)
+        short, long = divmod(len(texts), count)  # Matplotlib fills the first columns
+        starts = [k * short + min(k, long) for k in range(count + 1)]
+        columns = [slice(*starts[k : k + 2]) for k in range(count)]
+        if 1.03 * sum(max(widths[column]) + around + gap for column in columns) - gap <= width * POINTS:
+            break
+    lines = max(sum(text.count("\n") + 1 for text in texts[column]) for column in columns)
+    return count, (lines * (1.1 + mpl.rcParams["legend.labelspacing"]) + 0.5) * size / POINTS
 
 
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
@@ -130,7 +176,7 @@ def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
         LogLocator(subs=(1,) if decades > 1.8 else (1, 2, 5) if decades > 0.7 else (1, 1.5, 2, 3, 5, 7))
     )
     axis.set_major_formatter(
-        lambda value, _: f"{value:g}" if decades < 4 or 0.01 <= value <= 100 else power_of_ten(value)
+        lambda value, _: f"{value:g}" if decades < 4 or 0.01 <= value <= 100 else shown(power_of_ten(value))
     )
     axis.set_minor_locator(NullLocator())
 
@@ -140,17 +186,14 @@ def power_of_ten(value: float) -> str:
     return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.0e}")
 
 
-def shade(colour: str, position: int, count: int) -> Any:
-    """From light to dark around a colour, where dashes alone cannot tell an algorithm's curves apart."""
-    if count <= len(DASHES):
-        return colour
-    hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
-    light, dark = colorsys.hls_to_rgb(hue, 0.68, 0.6), colorsys.hls_to_rgb(hue, 0.07, saturation)
-    return LinearSegmentedColormap.from_list("shades", [light, to_rgb(colour), dark])(position / (count - 1))
+def say_in(ax: Axes, text: str) -> None:
+    """In place of an empty panel."""
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, text, ha="center", transform=ax.transAxes)
 
 
 class _PlainPowers(LogFormatterSciNotation):
-    """Matplotlib's labels for a log axis, as text such as 2×10⁻³ in place of typeset maths."""
+    """Matplotlib's labels for a log axis, as text such as 2×10⁻³, which is drawn much faster than maths."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         label = super().__call__(x, pos)
@@ -158,82 +201,19 @@ class _PlainPowers(LogFormatterSciNotation):
         return power[1].replace(r"\times", "×") + power[2].translate(_RAISED) if power else label
 
 
-@mpl.rc_context(fname=STYLE_FILE)
-def save(figure: Figure, path: Path) -> None:
+def _write_powers_plainly(figure: Figure) -> None:
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if type(axis.get_major_formatter()) is LogFormatterSciNotation:
             axis.set_major_formatter(_PlainPowers())
         if type(axis.get_minor_formatter()) is LogFormatterSciNotation:
             axis.set_minor_formatter(_PlainPowers())
-    FigureCanvasAgg(figure)
-    ConstrainedLayoutEngine().execute(figure)
-    figure.set_layout_engine(None)  # or each format would be laid out again
-    with atomic_write(path.with_suffix(".png")) as stream:
-        figure.savefig(stream, format="png", pil_kwargs={"compress_level": 3})
-    FigureCanvasPdf(figure)
-    with atomic_write(path.with_suffix(".pdf")) as stream:
-        figure.savefig(stream, format="pdf", metadata={"CreationDate": None})
 
 
-class View(NamedTuple):
-    title: str
-    brought_out: list[int]  # the positions of its coloured lines
-
-
-def views_of(algos: Mapping[str, Sequence[str]], highlight: Collection[str] = ()) -> list[View]:
-    """``algos`` has, for each panel, the algorithm of each line. An algorithm's lines stay together if they can.
-
-    When a panel would hold too many lines, each copy of it brings out a few and greys the rest.
-    """
-    if highlight:
-        return [View(title, [k for k, algo in enumerate(each) if algo in highlight]) for title, each in algos.items()]
-    size = max(BROUGHT_OUT, math.ceil(sum(map(len, algos.values())) / MOST_COPIES))
-    return [View(title, group) for title, each in algos.items() for group in _groups(each, size)]
-
-
-def _groups(algos: Sequence[str], size: int) -> list[list[int]]:
-    if len(algos) <= MOST_LEGIBLE:
-        return [list(range(len(algos)))]
-    groups: list[list[int]] = [[]]
-    for algo in dict.fromkeys(algos):
-        own = [k for k, other in enumerate(algos) if other == algo]
-        pieces = math.ceil(len(own) / max(size, MOST_LEGIBLE))
-        for piece in range(pieces):
-            lines = own[piece * len(own) // pieces : (piece + 1) * len(own) // pieces]
-            if groups[-1] and len(groups[-1]) + len(lines) > size:
-                groups.append([])
-            groups[-1] += lines
-    return groups
-
-
-class Room(NamedTuple):
-    """The size of each panel of a figure, in inches, and the shape of its legends."""
-
-    width: float
-    height: float
-    columns: int
-    characters: int  # in a line
-
-    @classmethod
-    def for_legends(cls, legends: Sequence[Sequence[str]]) -> "Room":
-        longest = max((len(label) for legend in legends for label in legend), default=1)
-        most_entries = max(map(len, legends))
-        wanted = 5.2 if len(legends) == 1 or most_entries > 10 else 3.6 if len(legends) <= 4 else 3.0
-        _, width = arranged(len(legends), max(wanted, (longest + HANDLE_CHARACTERS) / CHARACTERS_PER_INCH))
-        characters = int(width * CHARACTERS_PER_INCH) - HANDLE_CHARACTERS
-        columns = max(int(width * CHARACTERS_PER_INCH / (longest + HANDLE_CHARACTERS)), 1)
-        lines = math.ceil(most_entries / columns) * math.ceil(longest / characters)
-        return cls(width, min(max(0.72 * width, 2.0), 3.8) + LINE_HEIGHT * lines, columns, characters)
-
-    def add_legend(self, ax: Axes, handles: Sequence[Any], labels: Sequence[str]) -> None:
-        ax.legend(
-            handles,
-            [literal(textwrap.fill(label, self.characters)) for label in labels],
-            ncols=self.columns,
-            loc="upper center",
-            bbox_to_anchor=(0.45, 0),
-            bbox_transform=ax.transAxes + ScaledTranslation(0, -BELOW_THE_AXIS, ax.figure.dpi_scale_trans),
-            columnspacing=1,
-            handlelength=3.2,
-            handletextpad=0.5,
-        )
+def lay_out_once(figure: Figure) -> None:
+    """Before it is saved in several formats, each of which would do that again."""
+    if isinstance(figure, PrintFigure) and (engine := figure.get_layout_engine()):
+        with figure.styled():
+            if has_our_font():
+                _write_powers_plainly(figure)
+            engine.execute(figure)
+        figure.set_layout_engine("none")

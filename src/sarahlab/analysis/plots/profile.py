@@ -1,18 +1,17 @@
 """Dolan and Moré's performance profile: on what share of the problems a method is within a factor of the best."""
 
 import math
-from collections.abc import Collection, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sarahlab.analysis.output import Drawn, write_csv
-from sarahlab.analysis.plots.canvas import Room, panels, plain_log_ticks, set_title, views_of
-from sarahlab.analysis.plots.convergence import line_styles
+from sarahlab.analysis.plots.appearance import Appearance
+from sarahlab.analysis.plots.canvas import PrintFigure, plain_log_ticks
+from sarahlab.analysis.plots.lines import Line, Panel, drawing
 from sarahlab.analysis.selection import Configuration
-from sarahlab.analysis.style import DASHES, GREY
+from sarahlab.analysis.style import DASHES
 from sarahlab.core.errors import SarahLabError
 
 
@@ -23,32 +22,27 @@ class Attempt(NamedTuple):
     configuration: Configuration
 
 
-def draw_profile(path: Path, title: str, attempts: Sequence[Attempt], highlight: Collection[str] = ()) -> Drawn:
+def draw_profile(title: str, attempts: Sequence[Attempt], appearance: Appearance) -> PrintFigure:
     table = _ratios(attempts)
-    runs = {attempt.method: attempt.configuration.run for attempt in attempts}
-    methods, problems = list(runs), table["problem"].nunique()
+    runs, problems = {attempt.method: attempt.configuration.run for attempt in attempts}, table["problem"].nunique()
     end = 1.3 * max([2.0, *table.loc[np.isfinite(table["ratio"]), "ratio"]])
-    views = views_of({title: [run.algo for run in runs.values()]}, highlight)
-    room = Room.for_legends([[methods[k] for k in view.brought_out] for view in views])
-    with panels(path, len(views), room.width, room.height) as axes:
-        for ax, (_, shown) in zip(axes, views, strict=True):
-            styles = dict(zip(shown, line_styles([runs[methods[k]] for k in shown]), strict=True))
-            for place, style in enumerate(styles.values()):  # lines often coincide, so the later ones have gaps
-                style["linestyle"] = DASHES[place % len(DASHES)]
-            handles = []
-            for k, method in enumerate(methods):
-                ratios = table.loc[table["method"] == method, "ratio"].to_numpy()
-                factors = np.unique([1.0, *ratios[np.isfinite(ratios)], end])
-                shares = [(ratios <= factor).sum() / problems for factor in factors]
-                style = styles.get(k, {"color": GREY, "zorder": 1.6})
-                handles += ax.step(factors, shares, where="post", markevery=slice(0, -1), **style)
-            ax.set(xscale="log", ylim=(-0.03, 1.03), xlabel="passes, over those of the best method")
-            ax.set_ylabel(f"share of the {problems} problems")
+    lines = []
+    for place, (method, run) in enumerate(runs.items()):
+        ratios = table.loc[table["method"] == method, "ratio"].to_numpy()
+        factors = np.unique([1.0, *ratios[np.isfinite(ratios)], end])
+        shares = [(ratios <= factor).sum() / problems for factor in factors]
+        steps = pd.DataFrame({"x": np.repeat(factors, 2)[1:-1], "y": np.repeat(shares, 2)[:-2]})
+        gaps = {} if appearance.highlight else {"linestyle": DASHES[place % len(DASHES)]}  # lines often coincide
+        lines.append(Line(method, steps, run, style=gaps))
+    panel = Panel(title, lines, "passes, over those of the best method", f"share of the {problems} problems")
+    with drawing([panel], appearance) as made:
+        for ax, _, drawn in made.views:
+            ax.set(xscale="log", ylim=(-0.03, 1.03))
             plain_log_ticks(ax.xaxis, 1, end)
-            set_title(ax, title, room.width)
-            room.add_legend(ax, [handles[k] for k in shown], [methods[k] for k in shown])
-    write_csv(table, path.with_suffix(".csv"))
-    return Drawn(path.with_suffix(".png"), f"Performance profile of {title}", " ".join(table["run_ids"]).split())
+            for artist in drawn.values():
+                artist.set_markevery(2)
+    made.figure.data = table
+    return made.figure
 
 
 def is_complete(attempts: Sequence[Attempt]) -> bool:

@@ -1,8 +1,7 @@
 """A final value or a cost against one setting as lines, or against two as a heat map."""
 
 import math
-from collections.abc import Collection, Sequence
-from pathlib import Path
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,81 +12,83 @@ from matplotlib.transforms import ScaledTranslation
 
 from sarahlab.analysis.labels import method_titles, problem_titles
 from sarahlab.analysis.outcomes import Outcome, Quantity, SettingAxis
-from sarahlab.analysis.output import Drawn, write_csv
-from sarahlab.analysis.plots.canvas import Room, arranged, panels, plain_log_ticks, power_of_ten, set_title, views_of
-from sarahlab.analysis.plots.convergence import line_styles
-from sarahlab.analysis.style import GREY, literal, wants_log
+from sarahlab.analysis.plots import tidy
+from sarahlab.analysis.plots.appearance import Appearance
+from sarahlab.analysis.plots.canvas import POINTS, PrintFigure, Style, plain_log_ticks, power_of_ten
+from sarahlab.analysis.plots.lines import Drawing, Line, Panel, View, drawing
+from sarahlab.analysis.plots.themes import shown
+from sarahlab.analysis.style import wants_log
+from sarahlab.analysis.tables import RUN_IDS
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.naming import grouped
 
 MAX_MAPS = 12
-MAX_LABELLED_CELLS = 7  # across
 MAX_CELL_CHARACTERS = 6
 MISSED, DIVERGED = "missed the target", "diverged"
+_MARKS: dict[str, Style] = {MISSED: tidy.MISSED, DIVERGED: {"marker": "X", "linestyle": "", "markersize": 5}}
 
 Series = dict[str, list[Outcome]]  # by name
 
 
 def draw_against(
-    path: Path, outcomes: Sequence[Outcome], quantity: Quantity, x: SettingAxis, highlight: Collection[str]
-) -> Drawn:
-    facets = _facets(outcomes, [x.column])
-    views = views_of(
-        {title: [line[0].run.algo for line in lines.values()] for title, lines in facets.items()}, highlight
-    )
-    room = Room.for_legends([[*(list(facets[title])[k] for k in shown), MISSED] for title, shown in views])
-    with panels(path, len(views), room.width, room.height) as axes:
-        for ax, (title, shown) in zip(axes, views, strict=True):
-            names, lines = list(facets[title]), list(facets[title].values())
-            everything = [outcome for line in lines for outcome in line]
-            set_title(ax, title, room.width)
-            ax.set(xlabel=literal(x.label), ylabel=literal(quantity.label))
-            _set_scales(ax, everything, quantity, x)
-            styles = dict(zip(shown, line_styles([lines[k][0].run for k in shown]), strict=True))
-            shifts = (np.arange(len(lines)) - (len(lines) - 1) / 2) * min(3.5, 20 / len(lines))
-            handles = [
-                plot_outcomes(ax, line, x, styles.get(k, {"color": GREY}), shifts[k]) for k, line in enumerate(lines)
-            ]
-            key = failure_key(ax, everything)
-            room.add_legend(ax, [*(handles[k] for k in shown), *key.values()], [*(names[k] for k in shown), *key])
-    return _written(path, f"{quantity.label} against {x.label}", facets, quantity, [x])
+    outcomes: Sequence[Outcome], quantity: Quantity, x: SettingAxis, appearance: Appearance, hide: Collection[str]
+) -> PrintFigure:
+    facets = _facets(outcomes, [x.column], hide)
+    words = sorted({value for outcome in outcomes if isinstance(value := x.value(outcome.run), str)})
+    panels = [
+        Panel(title, [line_of(name, own, x, words) for name, own in series.items()], x.label, quantity.label)
+        for title, series in facets.items()
+    ]
+    with drawing(panels, appearance, "bars") as made:
+        for view in made.views:
+            lines = list(list(facets.values())[view.panel].values())
+            _set_scales(view.ax, [outcome for line in lines for outcome in line], quantity, x)
+            mark_failures(made, view, lines, x, words)
+            if words:
+                view.ax.set_xticks(range(len(words)), map(shown, words))
+    made.figure.data = _rows(facets, quantity, [x])
+    return made.figure
 
 
-def plot_outcomes(
-    ax: Axes, outcomes: Sequence[Outcome], x: SettingAxis, style: dict[str, Any], shift: float = 0
-) -> Any:
+def line_of(name: str, outcomes: Sequence[Outcome], x: SettingAxis, words: Sequence[str] = ()) -> Line:
+    """``words`` are the values of a setting that is no number. They have no order, so their points are not joined."""
+    rows = sorted((_along(each, x, words), each.median, each.low, each.high) for each in outcomes)
+    if len({row[0] for row in rows}) < len(rows):
+        raise SarahLabError(f"several configurations of {name} have one {x.label}; narrow them down, as with --where")
+    points = pd.DataFrame(rows, columns=["x", "y", "low", "high"]).replace([np.inf, -np.inf], np.nan)
+    points = points.fillna({"low": points["y"], "high": points["y"]})
+    return Line(name, points, outcomes[0].run, style={"linestyle": "none"} if words else {})
+
+
+def _along(outcome: Outcome, x: SettingAxis, words: Sequence[str]) -> float:
+    return words.index(value) if isinstance(value := x.value(outcome.run), str) else value
+
+
+def mark_failures(
+    made: Drawing, view: View, lines: Sequence[Sequence[Outcome]], x: SettingAxis, words: Sequence[str] = ()
+) -> None:
     """A missed target is a triangle at the passes that were spent, and divergence a cross on the edge.
 
-    Those marks are shifted by so many points, or the lines that fail together would hide each other's.
+    Each line's marks are shifted a little, or the lines that fail together would hide each other's.
     """
-    outcomes = sorted(outcomes, key=lambda outcome: x.value(outcome.run))
-    along = np.array([x.value(outcome.run) for outcome in outcomes])
-    median, low, high, spent = np.array([(each.median, each.low, each.high, each.spent) for each in outcomes]).T
-    is_known, colour = np.isfinite(median), style["color"]
-    if along.dtype.kind == "U":  # names have no order
-        style = style | {"linestyle": ""}
-    (handle,) = ax.plot(along, np.where(is_known, median, np.nan), **style)
-    low, high = np.where(np.isfinite(low), low, median), np.where(np.isfinite(high), high, median)
-    ax.vlines(along[is_known], low[is_known], high[is_known], color=colour, linewidth=0.6)
-    missed, diverged = ~is_known & np.isfinite(spent), ~is_known & ~np.isfinite(spent)
-    aside = ScaledTranslation(shift / 72, 0, ax.figure.dpi_scale_trans)
-    (marks,) = ax.plot(along[missed], spent[missed], "^", color=colour, markerfacecolor="white", markersize=4, mew=0.7)
-    marks.set_transform(ax.transData + aside)
-    edge, on_edge = (median[diverged] > 0).astype(float), ax.get_xaxis_transform() + aside
-    ax.plot(along[diverged], edge, "X", color=colour, markersize=5, transform=on_edge, clip_on=False, in_layout=False)
-    return handle
+    ax = view.ax
+    for place, (position, artist) in enumerate(view.drawn.items()):
+        shift = (place - (len(view.drawn) - 1) / 2) * min(3.5, 20 / len(view.drawn))
+        aside = ScaledTranslation(shift / POINTS, 0, ax.figure.dpi_scale_trans)
+        for outcome in (outcome for outcome in lines[position] if _failure(outcome)):
+            kind, along = _failure(outcome), _along(outcome, x, words)
+            style: Style = _MARKS[kind] | {"color": artist.get_color()}
+            if kind == MISSED:
+                ax.plot(along, outcome.spent, **style)[0].set_transform(ax.transData + aside)
+            else:
+                ax.update_datalim([(along, 1)], updatey=False)
+                on_edge: Style = {"transform": ax.get_xaxis_transform() + aside, "clip_on": False, "in_layout": False}
+                ax.plot(along, float(outcome.median > 0), **style | on_edge)
+            made.keys[kind] = _MARKS[kind] | {"color": "0.3"}
 
 
-def failure_key(ax: Axes, outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """By label, a legend's handles for the kinds of failure among these."""
-    kinds = {_failure(outcome) for outcome in outcomes}
-    looks: dict[str, dict[str, Any]] = {MISSED: {"marker": "^", "markerfacecolor": "white"}, DIVERGED: {"marker": "X"}}
-    return {
-        kind: ax.plot([], [], color="0.3", linestyle="", ms=4.5, **looks[kind])[0] for kind in looks if kind in kinds
-    }
-
-
-def draw_heat_map(path: Path, outcomes: Sequence[Outcome], quantity: Quantity, x: SettingAxis, y: SettingAxis) -> Drawn:
+def draw_heat_map(
+    outcomes: Sequence[Outcome], quantity: Quantity, x: SettingAxis, y: SettingAxis, appearance: Mapping[str, Any]
+) -> PrintFigure:
     facets = _facets(outcomes, [x.column, y.column])
     maps = {f"{name} on {title}": cells for title, series in facets.items() for name, cells in series.items()}
     if len(maps) > MAX_MAPS:
@@ -95,53 +96,40 @@ def draw_heat_map(path: Path, outcomes: Sequence[Outcome], quantity: Quantity, x
     values = [outcome.median for outcome in outcomes if math.isfinite(outcome.median)] or [1.0]
     is_log = min(values) > 0 and (wants_log(quantity.metric, values) or quantity.target is not None)
     norm = (LogNorm if is_log else Normalize)(min(values), max(values))
-    columns = min(len(maps), 2)
-    with panels(path, len(maps), 3.4, 2.7, columns) as axes:
-        for ax, (title, cells) in zip(axes, maps.items(), strict=True):
-            set_title(ax, title, arranged(len(maps), 3.4, columns)[1] - 0.6)
-            mesh = _draw_cells(ax, cells, x, y, norm, "viridis" if quantity.more_is_better else "viridis_r")
-            bar = ax.figure.colorbar(mesh, ax=ax, label=literal(quantity.label))
-            if is_log and quantity.target is not None and norm.vmin and norm.vmax:
-                plain_log_ticks(bar.ax.yaxis, norm.vmin, norm.vmax)
-    return _written(path, f"{quantity.label} over {x.label} and {y.label}", facets, quantity, [x, y])
+    is_crowded = len({x.value(outcome.run) for outcome in outcomes}) > tidy.MAX_LABELLED_CELLS
+    cells = pd.DataFrame(
+        [
+            (title, x.value(cell.run), y.value(cell.run), cell.median, _text(cell, is_crowded))
+            for title, own in maps.items()
+            for cell in own
+        ],
+        columns=["the map", x.label, y.label, quantity.label, "the text"],
+    )
+    options = {"palette": "viridis" if quantity.more_is_better else "viridis_r", **appearance}
+    figure = tidy.plot_heat_map(
+        cells, x.label, y.label, quantity.label, panels="the map", text="the text", norm=norm, **options
+    )
+    if is_log and quantity.target is not None:
+        plain_log_ticks(figure.axes[-1].yaxis, min(values), max(values))
+    figure.data = _rows(facets, quantity, [x, y])
+    return figure
 
 
-def _draw_cells(ax: Axes, cells: Sequence[Outcome], x: SettingAxis, y: SettingAxis, norm: Any, colours: str) -> Any:
-    across, up = (list(grouped(cells, lambda cell, axis=axis: axis.value(cell.run))) for axis in (x, y))  # type: ignore[misc]
-    places = [(across.index(x.value(cell.run)), up.index(y.value(cell.run))) for cell in cells]
-    if len(set(places)) < len(places):
-        raise SarahLabError("several configurations fall in one cell of the heat map; narrow them with --where")
-    grid = np.full((len(up), len(across)), np.nan)
-    for cell, (column, row) in zip(cells, places, strict=True):
-        grid[row, column] = cell.median if math.isfinite(cell.median) else np.nan
-    mesh = ax.pcolormesh(range(len(across)), range(len(up)), grid, norm=norm, cmap=colours, edgecolor="white", lw=0.3)
-    for cell, place in zip(cells, places, strict=True):
-        is_dark = math.isfinite(cell.median) and sum(mesh.cmap(norm(cell.median))[:3]) < 1.4
-        text = {MISSED: f">{cell.spent:.0f}", DIVERGED: "×"}.get(_failure(cell), f"{cell.median:.3g}")
-        if len(across) > MAX_LABELLED_CELLS:
-            text = "" if math.isfinite(cell.median) else text[0]
-        elif math.isfinite(cell.median) and len(text) > MAX_CELL_CHARACTERS:
-            text = power_of_ten(cell.median)
-        ax.text(*place, text, ha="center", va="center", fontsize=5.5, color="white" if is_dark else "black")
-    ax.set(xlabel=literal(x.label), ylabel=literal(y.label))
-    ax.set_xticks(range(len(across)), map(_tick, across), rotation=90 if len(across) > MAX_LABELLED_CELLS else 0)
-    ax.set_yticks(range(len(up)), map(_tick, up))
-    ax.grid(visible=False)
-    return mesh
-
-
-def _tick(value: float | str) -> str:
-    return literal(value) if isinstance(value, str) else f"{value:.3g}"
+def _text(cell: Outcome, is_crowded: bool) -> str:
+    text = {MISSED: f">{cell.spent:.0f}", DIVERGED: "×"}.get(_failure(cell), f"{cell.median:.3g}")
+    if is_crowded:
+        return text[0] if _failure(cell) else ""
+    return power_of_ten(cell.median) if not _failure(cell) and len(text) > MAX_CELL_CHARACTERS else text
 
 
 def _failure(outcome: Outcome) -> str:
     return "" if math.isfinite(outcome.median) else MISSED if math.isfinite(outcome.spent) else DIVERGED
 
 
-def _facets(outcomes: Sequence[Outcome], along: Collection[str]) -> dict[str, Series]:
+def _facets(outcomes: Sequence[Outcome], along: Collection[str], hide: Collection[str] = ()) -> dict[str, Series]:
     facets: dict[str, Series] = {}
     titles = problem_titles([outcome.run for outcome in outcomes], along)
-    names = method_titles([outcome.configuration for outcome in outcomes], lambda run: along)
+    names = method_titles([outcome.configuration for outcome in outcomes], lambda run: [*along, *hide])
     for outcome, title, name in zip(outcomes, titles, names, strict=True):
         facets.setdefault(title, {}).setdefault(name, []).append(outcome)
     return dict(sorted(facets.items()))
@@ -157,17 +145,15 @@ def _set_scales(ax: Axes, outcomes: Sequence[Outcome], quantity: Quantity, x: Se
         ax.minorticks_off()
 
 
-def _written(path: Path, caption: str, facets: dict[str, Series], quantity: Quantity, axes: list[SettingAxis]) -> Drawn:
-    rows = [
+def _rows(facets: Mapping[str, Series], quantity: Quantity, axes: Sequence[SettingAxis]) -> pd.DataFrame:
+    return pd.DataFrame(
         {
             **{"panel": title, "curve": name, "quantity": quantity.label},
             **{axis.column: outcome.run.columns[axis.column] for axis in axes},
             **{"median": outcome.median, "min": outcome.low, "max": outcome.high, "failure": _failure(outcome)},
-            "run_ids": " ".join(outcome.configuration.run_ids),
+            RUN_IDS: " ".join(outcome.configuration.run_ids),
         }
         for title, series in facets.items()
         for name, outcomes in series.items()
         for outcome in outcomes
-    ]
-    write_csv(pd.DataFrame(rows), path.with_suffix(".csv"))
-    return Drawn(path.with_suffix(".png"), caption, " ".join(str(row["run_ids"]) for row in rows).split())
+    )

@@ -1,25 +1,38 @@
-"""The study's named experiments."""
+"""The study, its sections and its experiments. Each experiment is a config in conf/experiment."""
 
-from typing import Any
+from sarahlab.study import Study
 
-from sarahlab.analysis.experiments import Experiment
+ORIGIN = "Nguyen et al., “Finite-Sum Smooth Optimization with SARAH”"
+OF_THIS_PROJECT = "This project's own claims and tests, which are not the paper's"
 
+study = Study("Finite-Sum Smooth Optimization with SARAH")
 
-def _named(name: str) -> Experiment:
-    def expand(params: Any, grids: Any) -> list[list[str]]:
-        from sarahlab.pipeline.overrides import expand  # late, as most analysis needs no Hydra
+paper = study.section(
+    "paper",
+    "The SARAH paper's figures",
+    "F(w) − F* of L2-regularised logistic regression. Lines are medians over seeds, bands span all seeds, "
+    "and a curve ends at the resolution of F*. All curves of a panel have the same passes. SARAH's m is the best "
+    "of five at the end, and a ring marks S = 10, where the paper stops. The others' loops are capped at 4n.",
+)
+PAPER, PAPER_W8A = paper.experiment("paper"), paper.experiment("paper_w8a")
+PAPER_EQUAL_STEPS, PAPER_CLAIMS = paper.comparison("paper_equal_steps"), paper.comparison("paper_claims")
 
-        return expand(params, grids)
+table1 = study.section(
+    "table1",
+    "The SARAH paper's Table 1, measured",
+    "Each method is tuned to reach a target, and then run on fresh seeds. Rates are fitted on the "
+    "lower-bound chain with a shared variable, with L_avg as every method's L and chains of one length at every n: "
+    "first at each method's theoretical settings, and then at the best step of a scan.",
+)
+TABLE1_COMPARED = table1.comparison("table1_compared")
+TABLE1 = table1.experiment("table1", optional=True)  # a quick look, which nobody need make
+TABLE1_RATES, TABLE1_STEPS = table1.experiment("table1_rates"), table1.experiment("table1_steps")
 
-    return Experiment(name, expand)
-
-
-PAPER, PAPER_W8A = _named("paper"), _named("paper_w8a")
-TABLE1, TABLE1_RATES, TABLE1_STEPS = _named("table1"), _named("table1_rates"), _named("table1_steps")
-# These three are for `compare`, which chooses their runs.
-PAPER_EQUAL_STEPS, PAPER_CLAIMS, TABLE1_COMPARED = "paper_equal_steps", "paper_claims", "table1_compared"
-DESCENT, BOUNDARY, SCALING = _named("theory_descent"), _named("theory_boundary"), _named("theory_scaling")
-CHAIN, CONVEX, COST = _named("theory_chain"), _named("theory_convex"), _named("theory_cost")
-CONTROLS, SPIKE = _named("theory_controls"), _named("theory_spike")
-PROXIMAL, PLAIN_CHAIN, LOOPS = _named("theory_proximal"), _named("theory_plain_chain"), _named("theory_loops")
-THEORY = (DESCENT, BOUNDARY, SCALING, CHAIN, CONTROLS, PLAIN_CHAIN, CONVEX, SPIKE, LOOPS, COST, PROXIMAL)
+theory = study.section("theory", "The built-in theorems")
+DESCENT, BOUNDARY, SCALING, CHAIN, CONTROLS, PLAIN_CHAIN, CONVEX, SPIKE, LOOPS, COST, PROXIMAL = (
+    theory.experiment(f"theory_{topic}")
+    for topic in (
+        *("descent", "boundary", "scaling", "chain", "controls", "plain_chain"),
+        *("convex", "spike", "loops", "cost", "proximal"),
+    )
+)

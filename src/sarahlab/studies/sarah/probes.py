@@ -1,12 +1,19 @@
 """What the paper's claims need to have recorded during a run."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from sarahlab.core.probe import Probe, Repetition, Samples, Series, Setup
-from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_GRADIENT, FINAL_OBJECTIVE, ITERATION_COUNT, Statistic
-from sarahlab.studies.sarah import spike
+from sarahlab.study import Probe, Repetition, Setup, Statistic
+
+from . import spike
+
+# Every run that is repeated or judged has these.
+FINAL_OBJECTIVE, FINAL_GRADIENT = Statistic("objective"), Statistic("final_grad_norm_sq")
+AVERAGE_GRADIENT = Statistic("grad_norm_sq")  # over the iterates, if they were audited
+ITERATION_COUNT, COST = Statistic("iterations"), Statistic("grad_evals")
+INITIAL_OBJECTIVE = "theory.initial_objective"
 
 DESCENT_EXCESS = Statistic("descent_excess")  # Lemma 1's left side less its right
 STEP_EXCESS = Statistic("step_excess")  # the same of Lemma 2, for each t
@@ -25,7 +32,7 @@ def _wants_audit(setup: Setup) -> bool:
     return is_covered or (setup.held_to is not None and setup.tests_theory)
 
 
-def _descent_excess(setup: Setup, repetition: Repetition) -> Samples:
+def _descent_excess(setup: Setup, repetition: Repetition) -> dict[Statistic, Any]:
     if repetition.grad_sum is None:
         return {}
     decrease = repetition.initial_objective - repetition.objective
@@ -37,7 +44,7 @@ def _can_follow_each_step(setup: Setup) -> bool:
     return has_sarahs_loops and setup.audit == math.inf and setup.problem.convex
 
 
-def _step_excess(setup: Setup, repetition: Repetition) -> Samples:
+def _step_excess(setup: Setup, repetition: Repetition) -> dict[Statistic, Any]:
     if repetition.every_iterate is None or repetition.iterations > MAX_STEPWISE:
         return {}
     objectives, grad_norms_sq, moves_sq = repetition.every_iterate
@@ -49,20 +56,20 @@ def _step_excess(setup: Setup, repetition: Repetition) -> Samples:
     v_sq = moves_sq / eta**2
     allowed_change = eta / 2 * (setup.L * eta * v0_sq - v_sq - grad_norms_sq)
     cost_of_v = (loops_before + 1) * setup.problem.n + 2 * b * (t - loops_before)
-    return {STEP_EXCESS: Series(np.diff(objectives) - allowed_change, cost_of_v)}
+    return {STEP_EXCESS: repetition.series(np.diff(objectives) - allowed_change, cost_of_v)}
 
 
 def _is_on_a_quadratic(setup: Setup, algorithm: str, budget: str) -> bool:
-    from sarahlab.problems.quadratic import QuadraticProblem  # late, so that judging does not load numba
+    from sarahlab import QuadraticProblem  # late, so that judging does not load numba
 
     runs_plainly = setup.sampling == "uniform" and setup.budgets.keys() == {budget}
     return setup.builtin == algorithm and runs_plainly and type(setup.problem) is QuadraticProblem
 
 
 def _sarah_on_a_quadratic(setup: Setup) -> dict[Statistic, float]:
-    from sarahlab.studies.sarah import closed_forms
+    from . import closed_forms
 
-    if not closed_forms.follows_the_moments(setup.algorithm):
+    if not closed_forms.follows_the_moments(setup):
         return {}
     problem, loops = setup.problem, int(setup.budgets["outer_loops"])
     eta, m, b = (setup.settings[key] for key in ("eta", "m", "b"))
@@ -85,9 +92,9 @@ def _is_sarahpp_on_a_spike(setup: Setup) -> bool:
 
 
 def _sarahpp_on_a_spike(setup: Setup) -> dict[Statistic, float]:
-    from sarahlab.studies.sarah import closed_forms
+    from . import closed_forms
 
-    if not closed_forms.follows_the_spike(setup.algorithm):
+    if not closed_forms.follows_the_spike(setup):
         return {}
     curvatures, (budget,) = setup.problem.curvatures, setup.budgets.values()
     shape = spike.Spike(np.mean(curvatures != 0), curvatures.max())

@@ -8,8 +8,9 @@ joined by summing over their lengths.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sarahlab.core.arrays import Vector
+Vector = NDArray[np.float64]
 
 
 class Spike(NamedTuple):

@@ -3,96 +3,89 @@
 import math
 import statistics
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sarahlab.analysis.claims.claim import Verdict, judge_exponent
-from sarahlab.analysis.claims.vacuous_cases import outside_its_theorem
-from sarahlab.analysis.comparison.standings import named_comparison
-from sarahlab.analysis.comparison.tables import headline
-from sarahlab.analysis.costs import (
-    COMPONENTS,
-    BestSteps,
+from sarahlab import plot
+from sarahlab.study import (
+    Case,
     Cost,
+    Curve,
+    Design,
+    Run,
+    Runs,
+    Study,
+    Verdict,
     at_best_steps,
-    cost_to,
-    costs_to_tolerance,
-    exponents,
+    grouped,
     plot_costs,
-    run_ids,
-    times_epsilon,
+    power_law,
 )
-from sarahlab.analysis.curves import Curve, build_curves, run_ids_of
-from sarahlab.analysis.experiments import Sweep, Variant, missing_notes
-from sarahlab.analysis.labels import chosen_settings, setting
-from sarahlab.analysis.output import Drawn, Section, write_csv, write_table
-from sarahlab.analysis.plots.canvas import panels
-from sarahlab.analysis.plots.comparisons import add_comparison
-from sarahlab.analysis.plots.convergence import CurveStyle, draw_curves
-from sarahlab.analysis.statistics import Estimate
-from sarahlab.analysis.style import literal, look
-from sarahlab.core.naming import grouped
-from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, is_known
-from sarahlab.studies.sarah.designs import TABLE1, TABLE1_COMPARED, TABLE1_RATES, TABLE1_STEPS
-from sarahlab.tracking.query import RunSource
+
+from .claims.inequalities import is_known
+from .designs import TABLE1, TABLE1_COMPARED, TABLE1_RATES, TABLE1_STEPS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 EPSILON = 1e-6
 IN_THE_PAPERS_TABLE = ("gd", "svrg", "scsg", "snvrg", "spider", "spiderboost", "sarah")
 
-GRID = Sweep(
+GRID = Design(
     (TABLE1,),
     axes=("dataset", "problem", "algo", "eta", "gamma", "algo.*"),
     subject=lambda run: (run.dataset, run.problem, run.algo),
 )
-RATES = Sweep((TABLE1_RATES,), axes=("algo", "problem.n", "problem.epsilon"), subject=lambda run: run.algo)
-STEPS = Sweep((TABLE1_STEPS,), axes=("algo", "problem.n", "problem.epsilon", "eta"), subject=lambda run: run.algo)
+RATES = Design((TABLE1_RATES,), axes=("algo", "problem.n", "problem.epsilon"), subject=lambda run: run.algo)
+STEPS = Design((TABLE1_STEPS,), axes=("algo", "problem.n", "problem.epsilon", "eta"), subject=lambda run: run.algo)
 
 
-def draw_table1(source: RunSource, out: Path, code_version: str | None) -> Section:
-    section = Section(
-        "Table 1, measured",
-        "Each method is tuned to reach a target, and then run on fresh seeds. Rates are fitted on the "
-        "lower-bound chain with a shared variable, with L_avg as every method's L and chains of one length at every n: "
-        "first at each method's theoretical settings, and then at the best step of a scan.",
+def declare(table1: Study) -> None:
+    table1.show(TABLE1_COMPARED)
+    table1.figure(GRID, caption="Every method at the best of its grid")(table1_curves)
+    caption = (
+        "A quick look: the best of a coarse grid, chosen on the seeds that are shown, so it decides nothing. "
+        "Passes are the median (fastest to slowest seed)."
     )
-    comparison, section.notes = named_comparison(source, TABLE1_COMPARED)
-    if comparison:
-        section.summary += map(headline, add_comparison(section, comparison, source, out, TABLE1_COMPARED))
-    for sweep, add in ((GRID, _add_grid), (RATES, _add_rates), (STEPS, _add_best_steps)):
-        selection = sweep.select(source, code_version)
-        variants, variant_notes = sweep.variants(selection)
-        add(section, variants, out)
-        if selection.candidates or sweep is not GRID:  # the grid is only a quick look, which nobody need make
-            section.notes += [*selection.notes, *variant_notes, *missing_notes(sweep.designs, selection.runs)]
-    return section
+    table1.table(GRID, caption=caption)(table1_tuned)
+    table1.figure(RATES, caption="Cost against n on the chain, each method at its theorem's settings")(table1_costs)
+    table1.table(RATES, caption="The exponent of n in the cost, at each theorem's settings.")(table1_rates)
+    table1.figure(STEPS, caption="Cost against n on the chain, each method at its best step")(table1_best_costs)
+    caption = "The exponent of n in the cost, at the best step of a scan. Other settings are at their defaults."
+    table1.table(STEPS, caption=caption)(table1_best_steps)
+
+
+def _titled(title: str, changes: str) -> str:
+    return f"{title}, {changes}" if changes else title
 
 
 def _method(run: Run) -> tuple[str, str]:
     """Its label, and what tells apart two functions that were given one name."""
-    return look(run).label, run.algo_target or run.algo_builtin or ""
+    return run.label, run.algo_target or run.algo_builtin or ""
 
 
-def _add_grid(section: Section, variants: Sequence[Variant], out: Path) -> None:
-    facets, rows = dict[str, list[Curve]](), []
-    for variant in variants:
-        curves = build_curves(variant.selection, Metric.GRAD_NORM_SQ)
-        for problem, on_problem in grouped(curves, lambda curve: f"{curve.run.dataset}, {curve.run.problem}").items():
-            title = variant.titled(problem)
-            for tries in grouped(on_problem, lambda curve: _method(curve.run)).values():
-                best = min(tries, key=_progress)
-                facets.setdefault(title, []).append(best)
-                rows.append(_grid_row(title, best, tries))
-    if rows:
-        section.figures.append(
-            draw_curves(out / "table1_curves", "Every method at the best of its grid", facets, CurveStyle())
-        )
-        caption = (
-            "A quick look: the best of a coarse grid, chosen on the seeds that are shown, so it decides nothing. "
-            "Passes are the median (fastest to slowest seed)."
-        )
-        section.tables.append(write_table(out, "table1_tuned", caption, pd.DataFrame(rows)))
+@lru_cache(maxsize=1)  # the figure and the table are given the same runs
+def _tries(runs: Runs) -> dict[str, list[list[Curve]]]:
+    """By problem, those of each method."""
+    return {
+        _titled(problem, changes): list(grouped(curves, lambda curve: _method(curve.run)).values())
+        for changes, variant in runs.variants().items()
+        for problem, curves in grouped(variant.curves("grad_norm_sq"), _problem).items()
+    }
+
+
+def _problem(curve: Curve) -> str:
+    return f"{curve.run.dataset}, {curve.run.problem}"
+
+
+def table1_curves(runs: Runs) -> "Figure":
+    return plot({title: [min(tries, key=_progress) for tries in each] for title, each in _tries(runs).items()})
+
+
+def table1_tuned(runs: Runs) -> pd.DataFrame:
+    return pd.DataFrame(_grid_row(title, tries) for title, each in _tries(runs).items() for tries in each)
 
 
 def _progress(curve: Curve) -> float:
@@ -103,92 +96,98 @@ def _progress(curve: Curve) -> float:
 
 
 def _final_objective(curve: Curve) -> float:
-    return statistics.median(run.final[Metric.OBJECTIVE] for run in curve.runs)
+    return statistics.median(run.final["objective"] for run in curve.runs)
 
 
-def _grid_row(problem: str, best: Curve, tries: Sequence[Curve]) -> dict[str, str]:
+def _grid_row(problem: str, tries: Sequence[Curve]) -> dict[str, str]:
+    best = min(tries, key=_progress)
     edge = " (edge of the grid)" if best is tries[0] or best is tries[-1] else ""
-    varied = [column for column in best.run.typed if len({setting(curve.run, column) for curve in tries}) > 1]
-    settings = [setting(best.run, column) for column in varied] or chosen_settings(best.run) or ["its defaults"]
+    varied = [column for column in best.run.typed if len({curve.run.setting(column) for curve in tries}) > 1]
+    settings = list(map(best.run.setting, varied or [key for key in best.run.typed if not key.startswith("max_")])) or [
+        "its defaults"
+    ]
     return {
         "problem": problem,
-        "method": look(best.run).label,
+        "method": best.run.label,
         "best setting": ", ".join(settings) + edge,
-        f"passes to ‖∇F‖² ≤ {EPSILON:.0e}": str(cost_to(best, EPSILON)),
+        f"passes to ‖∇F‖² ≤ {EPSILON:.0e}": str(best.cost_to(EPSILON)),
         "final ‖∇F‖²": f"{best.median_at(math.inf):.1e}",
         "final F": f"{_final_objective(best):.4f}",
-        "run_ids": " ".join(run_ids_of(tries)),
+        "run_ids": _run_ids(tries),
     }
 
 
-def _add_rates(section: Section, variants: Sequence[Variant], out: Path) -> None:
-    if series := _by_method(variants):
-        section.figures.append(_draw_costs(out / "table1_costs", "at its theorem's settings", series))
-        rows = pd.DataFrame(_rate_row(name, costs) for name, costs in series.items())
-        caption = "The exponent of n in the cost, at each theorem's settings."
-        section.tables.append(write_table(out, "table1_rates", caption, rows))
+def _run_ids(pooled: Sequence[Curve | Cost]) -> str:
+    return " ".join(run_id for each in pooled for run_id in each.run_ids)
 
 
-def _add_best_steps(section: Section, variants: Sequence[Variant], out: Path) -> None:
-    if best := {name: at_best_steps(costs) for name, costs in _by_method(variants).items()}:
-        series = {name: each.costs for name, each in best.items()}
-        section.figures.append(_draw_costs(out / "table1_best_costs", "at its best step", series))
-        rows = pd.DataFrame(_best_step_row(name, each) for name, each in best.items())
-        caption = "The exponent of n in the cost, at the best step of a scan. Other settings are at their defaults."
-        section.tables.append(write_table(out, "table1_best_steps", caption, rows))
-
-
-def _by_method(variants: Sequence[Variant]) -> dict[str, list[Cost]]:
+@lru_cache(maxsize=1)
+def _by_method(runs: Runs) -> dict[str, list[Cost]]:
     return {
-        variant.titled(label): costs
-        for variant in variants
-        for (label, _), costs in grouped(costs_to_tolerance(variant.selection), lambda cost: _method(cost.run)).items()
+        _titled(label, changes): costs
+        for changes, variant in runs.variants().items()
+        for (label, _), costs in grouped(variant.cost_to(), lambda cost: _method(cost.run)).items()
     }
 
 
-def _draw_costs(path: Path, settings: str, series: Mapping[str, Sequence[Cost]]) -> Drawn:
+def table1_costs(runs: Runs) -> "Figure":
+    return _draw_costs("at its theorem's settings", _by_method(runs))
+
+
+def table1_best_costs(runs: Runs) -> "Figure":
+    return _draw_costs("at its best step", {name: at_best_steps(own).costs for name, own in _by_method(runs).items()})
+
+
+def _draw_costs(settings: str, series: Mapping[str, Sequence[Cost]]) -> "Figure":
+    lines = {f"{name}: {_fit(costs).measured.value:.2f}": _scaled(costs) for name, costs in series.items()}
+    title = f"Each method {settings}, with its exponent in n"
+    figure = plot_costs({title: lines}, "n", ylabel="ε × gradient evaluations to reach ε")
+    figure.data = pd.DataFrame(_point(cost) for costs in series.values() for cost in costs)
+    return figure
+
+
+def _scaled(costs: Sequence[Cost]) -> list[Cost]:
     """The table's costs are n^p/ε, and chains of one length need an ε that falls with n."""
-    with panels(path, width=5.2, height=3.4) as (ax,):
-        for name, costs in series.items():
-            _, colour, marker = look(costs[0].run)
-            label = literal(f"{name}: {_exponent(costs).value:.2f}")
-            plot_costs(ax, times_epsilon(costs), COMPONENTS, color=colour, marker=marker, label=label)
-        ax.set(xlabel="n", ylabel="ε × gradient evaluations to reach ε", title=f"Each method {settings}")
-        ax.legend(title="exponent in n", loc="center left", bbox_to_anchor=(1, 0.5))
-    every_cost = [cost for costs in series.values() for cost in costs]
-    write_csv(pd.DataFrame(map(_point, every_cost)), path.with_suffix(".csv"))
-    return Drawn(path.with_suffix(".png"), f"Cost against n on the chain, each method {settings}", run_ids(every_cost))
+    return [cost.times(cost.epsilon) for cost in costs]
 
 
-def _exponent(costs: Sequence[Cost]) -> Estimate:
-    return exponents(times_epsilon(costs), [COMPONENTS])[0]
+def _fit(costs: Sequence[Cost], exponent: float = 0.0) -> Case:
+    return power_law({"": _scaled(costs)}, "n", exponent).cases[0]
 
 
-def _best_step_row(name: str, best: BestSteps) -> dict[str, str]:
-    largest = max(times_epsilon(best.costs), key=COMPONENTS.of)
+def table1_best_steps(runs: Runs) -> pd.DataFrame:
+    return pd.DataFrame(_best_step_row(name, costs) for name, costs in _by_method(runs).items())
+
+
+def _best_step_row(name: str, scan: Sequence[Cost]) -> dict[str, str]:
+    best = at_best_steps(scan)
+    largest = max(_scaled(best.costs), key=lambda cost: cost.run.n)
     return {
         "method": name,
         "best step": best.steps + ("" if best.is_bracketed else " (edge of the scan)"),
-        "fitted [95 % interval]": str(_exponent(best.costs)),
+        "fitted [95 % interval]": str(_fit(best.costs).measured),
         "ε × cost at the largest n": f"{'>' if largest.censored else ''}{largest.value:.3g}",
-        "run_ids": " ".join(run_ids(best.costs)),
+        "run_ids": _run_ids(best.costs),
     }
 
 
+def table1_rates(runs: Runs) -> pd.DataFrame:
+    return pd.DataFrame(_rate_row(name, costs) for name, costs in _by_method(runs).items())
+
+
 def _rate_row(name: str, costs: Sequence[Cost]) -> dict[str, str]:
-    run, fitted = costs[0].run, _exponent(costs)
-    stated = reading = ""
+    run, stated, reading = costs[0].run, "", ""
     if is_known(run.algo_rate):
         stated = f"{run.algo_rate:.2f}" + ("" if run.algo_builtin in IN_THE_PAPERS_TABLE else " (its own paper)")
         readings = {Verdict.HOLDS: "agrees", Verdict.VIOLATED: "differs"}
-        reading = readings.get(judge_exponent(fitted, run.algo_rate), "unclear")
+        reading = readings.get(_fit(costs, run.algo_rate).verdict, "unclear")
     return {
         "method": name,
         "Table 1": stated,
-        "fitted [95 % interval]": str(fitted),
+        "fitted [95 % interval]": str(_fit(costs).measured),
         "reading": reading,
         "within its theorem": _coverage([cost.run for cost in costs]),
-        "run_ids": " ".join(run_ids(costs)),
+        "run_ids": _run_ids(costs),
     }
 
 
@@ -196,9 +195,9 @@ def _coverage(runs: Sequence[Run]) -> str:
     if any(run.L_understated for run in runs):
         return "no: it assumes a larger L"
     outside = [run for run in runs if not run.within_theory]
-    return f"no: {outside_its_theorem(outside[0])}" if outside else "yes"
+    return f"no: {outside[0].why_outside_theory}" if outside else "yes"
 
 
 def _point(cost: Cost) -> dict[str, object]:
     about = {"algo": cost.run.algo, "n": cost.run.n, "tol": cost.epsilon}
-    return about | {"cost": cost.value, "censored": cost.censored, "run_ids": " ".join(cost.configuration.run_ids)}
+    return about | {"cost": cost.value, "censored": cost.censored, "run_ids": " ".join(cost.run_ids)}

@@ -1,30 +1,33 @@
 """The cost until an iterate first reaches ε on the lower-bound chain, plain or with a shared variable."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Picture, Verdict
-from sarahlab.analysis.claims.expectations import expected_cost
-from sarahlab.analysis.claims.power_laws import PowerLawFit, judge_power_law
-from sarahlab.analysis.costs import COMPONENTS, Cost, at_best_steps, costs_to_tolerance
-from sarahlab.analysis.experiments import Experiment, Sweep
-from sarahlab.analysis.labels import configuration_names
-from sarahlab.analysis.selection import Selection
-from sarahlab.analysis.statistics import Estimate
-from sarahlab.analysis.style import look, series_style
-from sarahlab.core.naming import grouped
-from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, Status, is_known
-from sarahlab.studies.sarah import designs
-from sarahlab.studies.sarah.claims.inequalities import not_at_the_bound, runs_as, unmet_conditions
-from sarahlab.studies.sarah.claims.scaling import ROOT_N, theorems_cost
+from sarahlab.study import (
+    Case,
+    Cost,
+    Design,
+    Estimate,
+    Evidence,
+    Judgement,
+    Run,
+    Runs,
+    Study,
+    Verdict,
+    at_best_steps,
+    grouped,
+    plot_costs,
+    power_law,
+)
+
+from .. import designs
+from .inequalities import is_known, not_at_the_bound, runs_as, unmet_conditions
+from .scaling import ROOT_N, SIZES, theorems_cost
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # A link costs about 1 + 3.3/√K times its limit, which lowers the exponent in 1/ε by more than the tolerance below this.
 MIN_LINKS = 170
@@ -50,44 +53,61 @@ def _constant(cost: Cost) -> float:
     return cost.value / (run.L_avg * float(run.problem_options["gap"]) * math.sqrt(run.n) / cost.epsilon)
 
 
-def _judge_at_the_theoretical_step(selection: Selection) -> PowerLawFit:
-    costs = costs_to_tolerance(selection)
-    return _first_hit(f"{look(costs[0].run).label} at its theoretical step" if costs else "", costs)
+@dataclass(frozen=True)
+class FirstHit:
+    """The claim that a method's cost on one of the chains is of order √n/ε."""
+
+    name: str
+    title: str
+    design: Design
+    is_shared: bool
+    is_of_gd: bool = False  # at the best step of a scan, as a control that was not seen at its best decides nothing
+
+    def applies(self, run: Run) -> bool:
+        is_its_method = run.algo_builtin == "gd" if self.is_of_gd else runs_as(run, "sarah")
+        return is_its_method and aims_at_the_chains_epsilon(run) and is_shared(run) == self.is_shared
+
+    def unmet_conditions(self, run: Run) -> str:
+        return "" if self.is_of_gd else _short_or_off_the_bound(run)
+
+    def fit(self, runs: Runs) -> Any:
+        if not (costs := runs.cost_to()):
+            return power_law({}, SIZES, ROOT_N)
+        if self.is_of_gd:
+            best = at_best_steps(costs)
+            return power_law({f"GD at its best step, {best.steps}": best}, SIZES, ROOT_N)
+        return power_law({f"{costs[0].run.label} at its theoretical step": costs}, SIZES, ROOT_N)
+
+    def judge(self, runs: Runs) -> Judgement:
+        fit = self.fit(runs)
+        constants = [_constant(cost) for costs in fit.series.values() for cost in costs] or [math.nan]
+        collapse = f"the cost is {min(constants):.3g} to {max(constants):.3g} times LΔ√n/ε"
+        return Judgement([replace(case, note=case.note or collapse) for case in fit.cases], partial(_figure, fit))
+
+    def declare(self, theory: Study) -> None:
+        chain = "the shared chain" if self.is_shared else "the plain chain"
+        of_sarah = f"On {chain}, SARAH's cost at its theoretical step until an iterate first reaches ε grows as √n/ε."
+        of_gd = "The test of SARAH's first hit, on gradient descent at the best step of a scan."
+        theory.claim(
+            self.design,
+            name=self.name,
+            title=self.title,
+            statement=of_gd if self.is_of_gd else of_sarah,
+            origin=designs.OF_THIS_PROJECT,
+            applies=self.applies,
+            unmet_conditions=self.unmet_conditions,
+            is_control=self.is_of_gd and self.is_shared,
+        )(self.judge)
 
 
-def _judge_at_the_best_step(selection: Selection) -> PowerLawFit:
-    """A control that was not seen at its best decides nothing."""
-    best = at_best_steps(costs_to_tolerance(selection))
-    fit = _first_hit(f"GD at its best step, {best.steps}", best.costs)
-    if best.is_bracketed:
-        return fit
-    note = "the longest step tried was the best, so a longer one may do better"
-    return replace(fit, cases=[replace(case, verdict=Verdict.INCONCLUSIVE, note=note) for case in fit.cases])
-
-
-def _first_hit(name: str, costs: Sequence[Cost]) -> PowerLawFit:
-    fit = judge_power_law({name: costs}, ROOT_N)
-    if not costs:
-        return fit
-    constants = [_constant(cost) for cost in costs]
-    collapse = f"the cost is {min(constants):.3g} to {max(constants):.3g} times LΔ√n/ε"
-    return replace(fit, cases=[replace(case, note=case.note or collapse) for case in fit.cases])
-
-
-def _first_hit_picture(fit: PowerLawFit) -> Picture:
+def _figure(fit: Any) -> "Figure":
     (costs,) = fit.series.values()
-
-    def draw(axes: Sequence["Axes"]) -> None:
-        *laws, collapse = axes
-        pictures.power_law(fit).draw(laws)
-        for position, (n, of_n) in enumerate(grouped(costs, COMPONENTS.of).items()):
-            points = sorted((links(cost.run), _constant(cost)) for cost in of_n)
-            collapse.plot(*zip(*points, strict=True), label=f"n = {n}", **series_style(position))
-        collapse.set(xlabel="links in a chain", ylabel="cost / (LΔ√n/ε)", ylim=(0, 1.25 * max(map(_constant, costs))))
-        collapse.set_title("one constant, if the cost is of order √n/ε", fontsize=7)
-        collapse.legend(loc="lower right")
-
-    return Picture(draw, panels=3, width=3.2, columns=3)
+    constants = [replace(cost, by_seed={0: _constant(cost)}) for cost in costs]
+    by_n = {f"n = {n}": own for n, own in grouped(constants, lambda cost: cost.run.n).items()}
+    panels = fit.panels | {"one constant, if the cost is of order √n/ε": by_n}
+    figure = plot_costs(panels, [*SIZES, ("links in a chain", lambda cost: links(cost.run))], slopes=ROOT_N)
+    figure.axes[2].set(yscale="linear", ylabel="cost / (LΔ√n/ε)", ylim=(0, 1.25 * max(map(_constant, costs))))
+    return figure
 
 
 def _short_or_off_the_bound(run: Run) -> str:
@@ -95,18 +115,18 @@ def _short_or_off_the_bound(run: Run) -> str:
     return not_at_the_bound(run) or too_short
 
 
-def _named_costs(selection: Selection) -> list[tuple[str, Cost]]:
-    costs = sorted(costs_to_tolerance(selection), key=lambda cost: (cost.run.algo, cost.run.n, cost.epsilon))
-    names = configuration_names([cost.configuration for cost in costs], hidden=lambda run: ["tol"])  # it is ε again
+def _named_costs(runs: Runs) -> list[tuple[str, Cost]]:
+    costs = sorted(runs.cost_to(), key=lambda cost: (cost.run.algo, cost.run.n, cost.epsilon))
+    names = runs.names(costs, hide=["tol"])  # it is ε again
     return list(zip(names, costs, strict=True))
 
 
-def _judge_lower_bound(selection: Selection) -> Judgement:
+def _judge_lower_bound(runs: Runs) -> Judgement:
     """A gradient uncovers one link at most, so a method that stays in the span of its gradients cannot do better."""
     cases = []
-    for name, cost in _named_costs(selection):
-        least, runs = cost.run.n * links(cost.run) / 2, cost.configuration.runs
-        hits = [run.final[Metric.GRAD_EVALS] for run in runs if run.status == Status.CONVERGED]
+    for name, cost in _named_costs(runs):
+        least = cost.run.n * links(cost.run) / 2
+        hits = [run.final["grad_evals"] for run in cost.runs if run.status == "converged"]
         cheapest = min(hits or cost.by_seed.values())
         if cheapest >= least:
             verdict, evidence, note = Verdict.HOLDS, Evidence.BY_CONSTRUCTION, ""
@@ -114,74 +134,62 @@ def _judge_lower_bound(selection: Selection) -> Judgement:
             verdict, evidence, note = Verdict.VIOLATED, Evidence.EXACT, ""
         else:
             verdict, evidence, note = Verdict.INCONCLUSIVE, None, "it stopped short of the limit without reaching ε"
-        cases.append(Case(name, verdict, cost.configuration.run_ids, Estimate.exact(least), cheapest, note, evidence))
-    return Judgement(cases)
+        cases.append(Case(name, verdict, cost.run_ids, Estimate.exact(least), cheapest, note, evidence))
+    return Judgement(cases, label="nK/2 over the cost of the cheapest seed")
 
 
-def _judge_upper_bound(selection: Selection) -> Judgement:
+def _judge_upper_bound(runs: Runs) -> Judgement:
     cases = []
-    for name, cost in _named_costs(selection):
+    for name, cost in _named_costs(runs):
         run = cost.run
         # The hit is seen at the next full gradient.
         most = theorems_cost(run, float(run.problem_options["gap"]), cost.epsilon) + run.n
-        cases.append(expected_cost(cost).against(most, name, cost.configuration.run_ids))
+        cases.append(cost.expectation().against(most, name, cost.run_ids))
     return Judgement(cases)
 
 
-def _of_sarah(name: str, chain: str, design: Experiment, shared: bool) -> Claim:
-    return Claim(
-        name=name,
-        title=f"The first hit on {chain}: SARAH reaches ε at a cost of order √n/ε",
-        statement=f"On {chain}, SARAH's cost at its theoretical step until an iterate first reaches ε grows as √n/ε.",
-        applies=lambda run: runs_as(run, "sarah") and _is_on(shared, run),
-        unmet_conditions=_short_or_off_the_bound,
-        sweep=Sweep((design,), _AXES),
-        judge=_judge_at_the_theoretical_step,
-        picture=_first_hit_picture,
-    )
-
-
-def _of_gd(name: str, title: str, design: Experiment, shared: bool) -> Claim:
-    return Claim(
-        name=name,
-        title=title,
-        statement="The test of SARAH's first hit, on gradient descent at the best step of a scan.",
-        applies=lambda run: run.algo_builtin == "gd" and _is_on(shared, run),
-        sweep=Sweep((design,), (*_AXES, "eta")),
-        judge=_judge_at_the_best_step,
-        picture=_first_hit_picture,
-        is_control=shared,
-    )
-
-
-def _is_on(shared: bool, run: Run) -> bool:
-    return aims_at_the_chains_epsilon(run) and is_shared(run) == shared
-
-
-_GD_PASSES = "GD at its best step reaches ε at a cost of order √n/ε"
-SARAH_ON_SHARED = _of_sarah("first_hit_on_chain", "the shared chain", designs.CHAIN, shared=True)
-SARAH_ON_PLAIN = _of_sarah("first_hit_on_plain_chain", "the plain chain", designs.PLAIN_CHAIN, shared=False)
-GD_ON_SHARED = _of_gd(
-    "control_gd", f"Control, which must fail: on the shared chain, {_GD_PASSES}", designs.CONTROLS, shared=True
+_SARAH_PASSES, _GD_PASSES = (f"{who} reaches ε at a cost of order √n/ε" for who in ("SARAH", "GD at its best step"))
+SARAH_ON_SHARED = FirstHit(
+    "first_hit_on_chain",
+    f"The first hit on the shared chain: {_SARAH_PASSES}",
+    Design((designs.CHAIN,), _AXES),
+    is_shared=True,
 )
-GD_ON_PLAIN = _of_gd("gd_on_plain_chain", f"GD on the plain chain: {_GD_PASSES}", designs.PLAIN_CHAIN, shared=False)
+GD_ON_SHARED = FirstHit(
+    "control_gd",
+    f"Control, which must fail: on the shared chain, {_GD_PASSES}",
+    Design((designs.CONTROLS,), (*_AXES, "eta")),
+    is_shared=True,
+    is_of_gd=True,
+)
+SARAH_ON_PLAIN = FirstHit(
+    "first_hit_on_plain_chain",
+    f"The first hit on the plain chain: {_SARAH_PASSES}",
+    Design((designs.PLAIN_CHAIN,), _AXES),
+    is_shared=False,
+)
+GD_ON_PLAIN = FirstHit(
+    "gd_on_plain_chain",
+    f"GD on the plain chain: {_GD_PASSES}",
+    Design((designs.PLAIN_CHAIN,), (*_AXES, "eta")),
+    is_shared=False,
+    is_of_gd=True,
+)
 
-CLAIMS = [
-    SARAH_ON_SHARED,
-    GD_ON_SHARED,
-    SARAH_ON_PLAIN,
-    GD_ON_PLAIN,
-    Claim(
+
+def declare(theory: Study) -> None:
+    for first_hit in (SARAH_ON_SHARED, GD_ON_SHARED, SARAH_ON_PLAIN, GD_ON_PLAIN):
+        first_hit.declare(theory)
+    claim = partial(theory.claim, origin=designs.OF_THIS_PROJECT)
+    claim(
         name="chain_lower_bound",
         title="The chain's lower bound: no method reaches ε with fewer than nK/2 gradients",
         statement="No method that stays in the span of its gradients reaches ε on the chain with fewer than nK/2 of "
         "them, for chains of K links. Measured is that limit, and the bound is the cost.",
         applies=aims_at_the_chains_epsilon,
-        judge=_judge_lower_bound,
-        picture=partial(pictures.ratios, label="nK/2 over the cost of the cheapest seed"),
         needs_every_case=False,
-    ),
-    Claim(
+    )(_judge_lower_bound)
+    claim(
         name="chain_upper_bound",
         title="The chain's upper bound: SARAH reaches ε within Theorem 1's cost",
         statement="SARAH first reaches ε on the chain within the cost of Theorem 1.",
@@ -189,11 +197,8 @@ CLAIMS = [
             runs_as(run, "sarah")
             and aims_at_the_chains_epsilon(run)
             and is_known(run.eta * run.m * run.b)
-            and run.experiment != designs.CONTROLS.experiment
+            and run.experiment != designs.CONTROLS.tracked_as
             and not unmet_conditions(run)
         ),
-        judge=_judge_upper_bound,
-        picture=pictures.ratios,
         needs_every_case=False,
-    ),
-]
+    )(_judge_upper_bound)

@@ -4,32 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement
-from sarahlab.analysis.claims.expectations import Expectation, expectation
-from sarahlab.analysis.claims.samples import OF_A_VALUE, Sample, rounding_of_gap, samples
-from sarahlab.analysis.claims.vacuous_cases import (
-    outside_its_theorem,
-    unaudited_case,
-    understated_L,
-    unknown_gap,
-    unknown_optimum,
-    with_change_lost,
-    with_gap_lost,
-    without_steps,
-)
-from sarahlab.analysis.curves import resolution
-from sarahlab.analysis.statistics import MIN_SAMPLES
-from sarahlab.core.probe import Probe
-from sarahlab.core.quantities import same_value
-from sarahlab.core.run import Run
-from sarahlab.core.schema import AVERAGE_GRADIENT, FINAL_OBJECTIVE, Statistic, is_known
-from sarahlab.studies.sarah import designs, probes
-from sarahlab.studies.sarah.probes import DESCENT_EXCESS
+from sarahlab.study import Case, Evidence, Expectation, Probe, Run, Sample, Statistic, Study
 
-Expect = Callable[[Sample, Statistic, float, float], Expectation]  # given a statistic's floor and resolution
+from .. import designs, probes
+from ..probes import AVERAGE_GRADIENT, DESCENT_EXCESS, FINAL_OBJECTIVE
+
 Sides = tuple[Expectation, float]  # the left side, and the right
 
+MIN_SAMPLES = 5  # the fewest that give an interval
 MIN_SAMPLES_OF_LOOPS = 200  # the fewest at which the tests for rare paths were checked against exact values
 
 # These experiments' runs are not audited or are meant to be past the bound, and have claims of their own.
@@ -39,43 +21,48 @@ _SPECIALISED = (
 )
 
 
+def is_known(number: float) -> bool:
+    """A run has NaN for a setting or a constant that it lacks."""
+    return not math.isnan(number)
+
+
 def is_general_evidence(run: Run) -> bool:
-    return all(run.experiment != design.experiment for design in _SPECIALISED)
+    return all(run.experiment != design.tracked_as for design in _SPECIALISED)
 
 
-def descent(sample: Sample, expect: Expect) -> Sides:
+def descent(sample: Sample, sampled: bool = False) -> Sides:
     """(η/2) Σ E‖∇F(w_t)‖² ≤ F(w_0) − E F(w_end). The interval is that of the difference, which is paired."""
-    excess = expect(sample, DESCENT_EXCESS, -sample.gap, 0.0)
+    excess = sample.expectation(DESCENT_EXCESS, -sample.gap, sampled=sampled)
     if math.isinf(excess.interval.value):
         return excess, 0.0
     if excess.evidence is Evidence.SAMPLED:  # a loose lower bound of F can hide a heavy tail, which this sum shows
-        excess = excess._replace(doubt=excess.doubt or expect(sample, AVERAGE_GRADIENT, 0.0, 0.0).doubt)
-    decrease = sample.start - expect(sample, FINAL_OBJECTIVE, -math.inf, 0.0).interval.value
-    rounding = OF_A_VALUE * max(abs(sample.start), abs(decrease))  # the two sides are equal for GD on a quadratic
+        excess = excess._replace(doubt=excess.doubt or sample.expectation(AVERAGE_GRADIENT, 0.0, sampled=sampled).doubt)
+    decrease = sample.start - sample.expectation(FINAL_OBJECTIVE, -math.inf, sampled=sampled).interval.value
+    rounding = sample.change_rounding(decrease)  # the two sides are equal for GD on a quadratic
     return excess.shifted(decrease), decrease + rounding
 
 
-def _average_gradient(sample: Sample, expect: Expect) -> Sides:
+def _average_gradient(sample: Sample, sampled: bool = False) -> Sides:
     bound = 2 * sample.gap / (sample.run.eta * max(sample.iterations, 1))
-    return _with_the_gaps_rounding(expect(sample, AVERAGE_GRADIENT, 0.0, 0.0), bound, sample)
+    return _with_the_gaps_rounding(sample.expectation(AVERAGE_GRADIENT, 0.0, sampled=sampled), bound, sample)
 
 
-def _linear_rate(sample: Sample, expect: Expect) -> Sides:
+def _linear_rate(sample: Sample, sampled: bool = False) -> Sides:
     run = sample.run
-    final_gap = expect(sample, FINAL_OBJECTIVE, run.f_star, resolution(run)).shifted(-run.f_star)
+    final_gap = sample.expectation(FINAL_OBJECTIVE, run.f_star, run.resolution, sampled=sampled).shifted(-run.f_star)
     rate = max(1 - run.mu * run.eta, 0.0)
     return _with_the_gaps_rounding(final_gap, rate**sample.iterations * sample.gap, sample)
 
 
 def _with_the_gaps_rounding(left: Expectation, bound: float, sample: Sample) -> Sides:
     """For a bound in T that is a multiple of the initial gap."""
-    share = rounding_of_gap(sample) / sample.gap if sample.gap > 0 and not sample.diverged else 0.0
-    return left._replace(rounding=left.rounding + share * bound).for_a_fixed_T(sample), bound
+    share = sample.gap_rounding / sample.gap if sample.gap > 0 and not sample.diverged else 0.0
+    return sample.at_a_fixed_T(left._replace(rounding=left.rounding + share * bound)), bound
 
 
 def doubting_few_samples(left: Expectation, sample: Sample) -> Expectation:
     """Rare long loops are known to carry SARAH++'s means, and a few samples show no sign of them."""
-    size = sum(run.repeats for run in sample.runs)
+    size = sample.size
     if left.evidence is Evidence.SAMPLED and size < MIN_SAMPLES_OF_LOOPS and not sample.run.deterministic:
         too_few = f"{size} sample(s) can miss a rare long loop; use repeats={MIN_SAMPLES_OF_LOOPS}"
         return left._replace(doubt=left.doubt if left.doubt and size >= MIN_SAMPLES else too_few)
@@ -87,22 +74,22 @@ def lacks_step(run: Run) -> str:
 
 
 def lacks_lower_bound(run: Run) -> str:
-    return lacks_step(run) or unknown_gap(run)
+    return lacks_step(run) or run.why_no_gap
 
 
 def lacks_strong_convexity(run: Run) -> str:
     if not run.mu > 0:
         return "F is not strongly convex"
-    return lacks_step(run) or unknown_optimum(run)
+    return lacks_step(run) or run.why_no_optimum
 
 
 def unmet_conditions(run: Run) -> str:
-    reasons = [] if run.within_theory else [outside_its_theorem(run)]
+    reasons = [] if run.within_theory else [run.why_outside_theory]
     if run.held_to == "sarahpp" and not run.convex and not reasons:
         reasons.append("the components are not convex")
     if run.held_to == "sarahpp" and run.m > run.max_iterations:
         reasons.append("Algorithm 3 needs m ≤ T")
-    return "; ".join(filter(None, [*reasons, understated_L(run)]))
+    return "; ".join(filter(None, [*reasons, run.why_L_is_wrong]))
 
 
 @dataclass(frozen=True)
@@ -112,16 +99,18 @@ class Inequality:
     statement: str
     held_to: str
     statistic: Statistic  # of the left side
-    sides: Callable[[Sample, Expect], Sides]
+    sides: Callable[[Sample, bool], Sides]  # given whether to leave exact values aside
     missing_data: Callable[[Run], str]
     covers: Callable[[Run], bool] = lambda run: True
     own_probes: tuple[Probe, ...] = ()
+    origin: str = designs.ORIGIN
 
     def speaks_of(self, run: Run) -> bool:
         return run.held_to == self.held_to and self.covers(run)
 
-    def claim(self) -> Claim:
-        return Claim(
+    def declare(self, theory: Study) -> None:
+        theory.claim(
+            origin=self.origin,
             name=self.name,
             title=self.title,
             statement=self.statement,
@@ -129,19 +118,15 @@ class Inequality:
             missing_data=self.missing_data,
             unmet_conditions=unmet_conditions,
             probes=(probes.DESCENT, probes.EXACT_MOMENTS, probes.EXACT_SPIKE, *self.own_probes),
-            judge=lambda selection: Judgement([self.case(sample) for sample in samples(selection)]),
-            picture=pictures.ratios,
             needs_every_case=False,
-        )
+        )(lambda runs: [self.case(sample) for sample in runs.samples()])
 
     def case(self, sample: Sample) -> Case:
         run = sample.run
-        if not sample.has(self.statistic) or not sample.has_statistics:
-            return unaudited_case(sample)
-        lost_in_rounding = with_change_lost if self.statistic == DESCENT_EXCESS else with_gap_lost
-        if empty := without_steps(sample) or lost_in_rounding(sample):
+        lost_in_rounding = sample.with_change_lost if self.statistic == DESCENT_EXCESS else sample.with_gap_lost
+        if empty := sample.without(self.statistic) or sample.without_steps() or lost_in_rounding():
             return empty
-        left, bound = self.sides(sample, expectation)
+        left, bound = self.sides(sample, False)
         notes = [unmet_conditions(run)]
         if self.held_to == "sarahpp":
             left = doubting_few_samples(left, sample)
@@ -203,7 +188,11 @@ THEOREM4 = Inequality(
     missing_data=lacks_strong_convexity,
 )
 INEQUALITIES = (LEMMA1, THEOREM1, THEOREM2, THEOREM3, THEOREM4)
-CLAIMS = [inequality.claim() for inequality in INEQUALITIES]
+
+
+def declare(theory: Study) -> None:
+    for inequality in INEQUALITIES:
+        inequality.declare(theory)
 
 
 def runs_as(run: Run, algorithm: str) -> bool:
@@ -213,4 +202,4 @@ def runs_as(run: Run, algorithm: str) -> bool:
 
 def not_at_the_bound(run: Run) -> str:
     """A cost is claimed for the theorem's step. A shorter one is within the theorem, and dearer."""
-    return unmet_conditions(run) or ("" if same_value(run.eta, run.eta_theory) else "the step is not the theorem's")
+    return unmet_conditions(run) or ("" if run.has(eta=run.eta_theory) else "the step is not the theorem's")

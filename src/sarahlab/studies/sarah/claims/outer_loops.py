@@ -8,20 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sarahlab.analysis.claims import pictures
-from sarahlab.analysis.claims.claim import Case, Claim, Evidence, Judgement, Verdict
-from sarahlab.analysis.claims.expectations import expectation
-from sarahlab.analysis.claims.samples import Sample, rounding_of, samples
-from sarahlab.analysis.claims.vacuous_cases import with_gap_lost, without_steps
-from sarahlab.analysis.selection import Selection
-from sarahlab.core.run import Run
-from sarahlab.core.schema import COST, FINAL_GRADIENT, ITERATION_COUNT, Metric, is_known
-from sarahlab.studies.sarah.claims.inequalities import (
-    doubting_few_samples,
-    lacks_strong_convexity,
-    runs_as,
-    unmet_conditions,
-)
+from sarahlab.study import Case, Evidence, Run, Sample, Study, Verdict
+
+from .. import designs
+from ..probes import COST, FINAL_GRADIENT, ITERATION_COUNT
+from .inequalities import doubting_few_samples, is_known, lacks_strong_convexity, runs_as, unmet_conditions
 
 
 class Loop(NamedTuple):
@@ -59,7 +50,7 @@ class Loop(NamedTuple):
 
 
 def _rate_case(sample: Sample, start: float, is_control: bool) -> Case:
-    run, left = sample.run, expectation(sample, FINAL_GRADIENT, 0.0)
+    run, left = sample.run, sample.expectation(FINAL_GRADIENT, 0.0)
     rate = run.gamma if is_control else Loop.of(run).rate
     bound = start * math.exp(min(run.max_outer_loops * math.log(rate), 700))
     return doubting_few_samples(left, sample).against(bound, sample.name, sample.run_ids)
@@ -67,15 +58,15 @@ def _rate_case(sample: Sample, start: float, is_control: bool) -> Case:
 
 def _length_case(sample: Sample, start: float, is_control: bool) -> Case:
     bound = _length(sample.run, is_control)
-    case = expectation(sample, ITERATION_COUNT, 0.0).against(bound, sample.name, sample.run_ids)
+    case = sample.expectation(ITERATION_COUNT, 0.0).against(bound, sample.name, sample.run_ids)
     if case.verdict is Verdict.HOLDS and sample.run.m + 1 <= bound:
         return replace(case, evidence=Evidence.BY_CONSTRUCTION, note="the cap on m is below the bound")
     return case
 
 
 def _cost_case(sample: Sample, start: float, is_control: bool) -> Case:
-    run, left = sample.run, expectation(sample, COST, 0.0)
-    if run.tol <= rounding_of(sample, FINAL_GRADIENT, run.tol):
+    run, left = sample.run, sample.expectation(COST, 0.0)
+    if run.tol <= sample.rounding(FINAL_GRADIENT, run.tol):
         return Case(sample.name, Verdict.INCONCLUSIVE, sample.run_ids, note="ε is lost in rounding")
     a_loop = run.n + 2 * run.b * min(_length(run, is_control), run.m)
     bound = Loop.of(run).loops_to(run.tol / start) * a_loop + run.n  # the hit is seen at the next full gradient
@@ -115,26 +106,25 @@ class LoopBound:
     case: Callable[[Sample, float, bool], Case]  # given ‖∇F(w_0)‖², and whether to judge the false version
     missing_data: Callable[[Run], str] = _lacks
 
-    def claim(self, is_control: bool) -> Claim:
-        return Claim(
+    def declare(self, theory: Study, is_control: bool) -> None:
+        theory.claim(
+            origin=designs.OF_THIS_PROJECT,
             name=f"control_{self.name}" if is_control else self.name,
             title=f"Control, which must fail: {self.false_version}" if is_control else self.title,
             statement=f"The test of {self.name}, against a false bound." if is_control else self.statement,
             applies=self._applies,
             missing_data=self.missing_data,
             unmet_conditions=unmet_conditions,
-            judge=lambda runs: Judgement([self._judged(runs, sample, is_control) for sample in samples(runs)]),
-            picture=pictures.ratios,
             needs_every_case=False,
             is_control=is_control,
-        )
+        )(lambda runs: [self._judged(sample, is_control) for sample in runs.samples()])
 
     def _applies(self, run: Run) -> bool:
         return runs_as(run, "sarahpp") and self.has_its_budget(run) and FINAL_GRADIENT.mean in run.final
 
-    def _judged(self, selection: Selection, sample: Sample, is_control: bool) -> Case:
-        start = selection.source.history(sample.run, Metric.GRAD_NORM_SQ)[0]
-        return without_steps(sample) or with_gap_lost(sample) or self.case(sample, start, is_control)
+    def _judged(self, sample: Sample, is_control: bool) -> Case:
+        start = sample.history("grad_norm_sq")[0]
+        return sample.without_steps() or sample.with_gap_lost() or self.case(sample, start, is_control)
 
 
 _OURS = "This project's bound, not the paper's. For SARAH++ with Lη ≤ γ, Lη < 1 and convex components:"
@@ -166,4 +156,9 @@ BOUNDS = [
         missing_data=_lacks_a_rate,
     ),
 ]
-CLAIMS = [bound.claim(is_control) for is_control in (False, True) for bound in BOUNDS]
+
+
+def declare(theory: Study) -> None:
+    for is_control in (False, True):
+        for bound in BOUNDS:
+            bound.declare(theory, is_control)

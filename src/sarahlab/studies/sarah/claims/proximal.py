@@ -1,13 +1,20 @@
 """ProxSARAH's theorem (Pham et al. 2020, Theorems 6 and 8), before the paper bounds its sums."""
 
-import numpy as np
+from functools import lru_cache
 
-from sarahlab.analysis.claims.samples import Sample
-from sarahlab.analysis.claims.vacuous_cases import unknown_gap
-from sarahlab.core.probe import Probe, Repetition, Samples, Setup
-from sarahlab.core.run import Run
-from sarahlab.core.schema import Statistic, is_known
-from sarahlab.studies.sarah.claims.inequalities import Expect, Inequality, Sides
+import numpy as np
+from numpy.typing import NDArray
+
+from sarahlab.study import (
+    Probe,
+    Repetition,
+    Run,
+    Sample,
+    Setup,
+    Statistic,
+)
+
+from .inequalities import Inequality, Sides, is_known
 
 WEIGHTED_MAPPING = Statistic("weighted_grad_map_sq")  # Σ γ_t ‖G_η(w_t)‖² over all the iterates
 
@@ -16,26 +23,35 @@ def _can_be_weighed(setup: Setup) -> bool:
     return setup.held_to == "proxsarah" and setup.audit > 0 and {"eta", "gamma"} <= setup.settings.keys()
 
 
-def _weighted_mapping(setup: Setup, repetition: Repetition) -> Samples:
-    from sarahlab.solvers.algorithms.proxsarah import averaging_weights  # late, so that judging does not load numba
+@lru_cache(maxsize=1)  # every repetition of a job asks for the same
+def _dynamic_weights(n: int, m: int, b: int, eta: float, gamma: float, smoothness: float) -> NDArray[np.float64]:
+    """γ_0, ..., γ_m as the theorem states them, whatever the method's code does."""
+    growth = (1 + 2 * eta**2) * (n - b) / (b * max(n - 1, 1)) * smoothness
+    weights, later = np.empty(m + 1), 0.0
+    for t in range(m, -1, -1):
+        weights[t] = gamma / (1 + growth * later)
+        later += weights[t]
+    return weights
 
+
+def _weighted_mapping(setup: Setup, repetition: Repetition) -> dict[Statistic, float]:
     weights = np.array([setup.settings["gamma"]])
     if {"m", "b", "smoothness"} <= setup.settings.keys() and setup.settings.get("schedule", "dynamic") == "dynamic":
         m, b, eta, gamma, smoothness = (setup.settings[key] for key in ("m", "b", "eta", "gamma", "smoothness"))
-        weights = averaging_weights(setup.problem.n, m, b, eta, gamma, smoothness, True)
+        weights = _dynamic_weights(setup.problem.n, m, b, eta, gamma, smoothness)
     if repetition.audited is None:
         return {}
     iterations, terms = repetition.audited
     return {WEIGHTED_MAPPING: float(weights[iterations % weights.size] @ terms)}
 
 
-def _sides(sample: Sample, expect: Expect) -> Sides:
+def _sides(sample: Sample, sampled: bool) -> Sides:
     """The theorem speaks of whole loops. No term is negative, so it bounds a run that ends within one too."""
-    return expect(sample, WEIGHTED_MAPPING, 0.0, 0.0), 2 * sample.gap / sample.run.eta**2
+    return sample.expectation(WEIGHTED_MAPPING, 0.0, sampled=sampled), 2 * sample.gap / sample.run.eta**2
 
 
 def _lacks(run: Run) -> str:
-    return unknown_gap(run) if is_known(run.eta * run.gamma) else "the method has no settings eta and gamma"
+    return run.why_no_gap if is_known(run.eta * run.gamma) else "the method has no settings eta and gamma"
 
 
 THEOREM = Inequality(
@@ -47,5 +63,6 @@ THEOREM = Inequality(
     sides=_sides,
     missing_data=_lacks,
     own_probes=(Probe(applies=_can_be_weighed, sample=_weighted_mapping),),
+    origin="Pham et al., “ProxSARAH”, which is another paper",
 )
-CLAIMS = [THEOREM.claim()]
+declare = THEOREM.declare

@@ -1,0 +1,188 @@
+"""What is shown of a user's own sweep or comparison: its figures, its table, and in words what did best."""
+
+import math
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sarahlab.analysis.comparison.records import ComparisonRecord
+from sarahlab.analysis.comparison.standings import Comparison
+from sarahlab.analysis.comparison.tables import headline, open_pairs, pairs_table, standings_table
+from sarahlab.analysis.curves import curves_of
+from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
+from sarahlab.analysis.outcomes import Outcome, Quantity, usual_metric
+from sarahlab.analysis.output import Section, file_name
+from sarahlab.analysis.plots.appearance import OF_METHODS, Appearance, appearing
+from sarahlab.analysis.plots.layout import read_options
+from sarahlab.analysis.plotting import plot
+from sarahlab.analysis.run_set import Runs
+from sarahlab.analysis.selection import Selection, closest_checkpoints
+from sarahlab.analysis.style import AXIS_LABELS
+from sarahlab.analysis.tables import RUN_IDS, Table
+from sarahlab.core.naming import grouped
+from sarahlab.core.schema import ABOVE_START, Metric
+from sarahlab.tracking.query import RunSource
+
+MOST_NAMED = 4  # configurations in one sentence
+MOST_PROBLEMS = 12  # that get a sentence
+UNEQUAL = 1.1  # the ratio of two costs from which it is worth saying that they differ
+
+
+class Ending(NamedTuple):
+    """Where one configuration got to."""
+
+    name: str
+    metric: str
+    outcome: Outcome
+    objective: float  # the median, which is infinite if most seeds diverged
+    passes: float
+    to_resolution: float  # the passes until the gap could not be told from zero
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """On a nonconvex problem a small gradient can be a plateau, so F decides where F* is unknown."""
+        is_by_objective = self.metric != Metric.SUBOPTIMALITY and not self.outcome.run.convex
+        return self.objective if is_by_objective else self.outcome.median, self.to_resolution
+
+    def count(self, mark: str) -> int:
+        runs = self.outcome.configuration.runs
+        return sum(run.has_diverged if mark == "diverged" else Metric.RISE_ABOVE_START in run.final for run in runs)
+
+    @property
+    def seeds(self) -> int:
+        return len(self.outcome.configuration.runs)
+
+
+def runs_section(selection: Selection, title: str, name: str | None, options: Mapping[str, Any]) -> Section:
+    layout, _ = read_options(options)
+    section = Section(f"Runs of {title}", "Lines are medians over seeds, and bands span all seeds.")
+    section.notes += selection.notes
+    name = file_name(name or layout.kind)
+    section.add_figure(name, f"{layout.caption}, in {title}", plot(Runs(selection), **options))
+    if layout.kind == "convergence":
+        by_problem = endings_of(selection)
+        section.summary += endings_in_words(by_problem)
+        section.tables[f"{name}_final"] = final_values(by_problem)
+        section.unprinted.add(f"{name}_final")
+    return section
+
+
+def endings_of(selection: Selection) -> dict[str, list[Ending]]:
+    """By problem, the best first."""
+    problems, found = problem_names(selection.runs), {}
+    configurations = selection.configurations(closest_checkpoints)
+    for problem, own in grouped(configurations, lambda each: problems[problem_key(each.run)]).items():
+        metric = usual_metric([each.run for each in own])
+        if not (curves := curves_of(selection.source, (each for each in own if metric in each.run.final), metric)):
+            continue
+        pooled, endings = [curve.configuration for curve in curves], []
+        outcomes = Quantity(metric, None).outcomes(selection.source, pooled)
+        for name, curve, outcome in zip(configuration_names(pooled), curves, outcomes, strict=True):
+            ends = (math.inf if run.has_diverged else run.final.get(Metric.OBJECTIVE, math.nan) for run in curve.runs)
+            passes = statistics.median(run.final[Metric.PASSES] for run in curve.runs)
+            to_resolution = curve.cost_to(curve.floor).median if outcome.median <= curve.floor else math.inf
+            endings.append(Ending(name, metric, outcome, statistics.median(ends), passes, to_resolution))
+        found[problem] = sorted(endings, key=lambda ending: ending.rank)
+    return found
+
+
+def endings_in_words(by_problem: Mapping[str, Sequence[Ending]]) -> list[str]:
+    return [line for problem in list(by_problem)[:MOST_PROBLEMS] for line in _in_words(problem, by_problem[problem])]
+
+
+def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
+    lines, finished = [], [each for each in endings if math.isfinite(each.outcome.median)]
+    if finished:
+        best = finished[0]
+        tied = [each.name for each in finished if each.rank == best.rank]
+        reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {best.passes:.3g} passes"
+        if math.isfinite(best.to_resolution):
+            reached = f"the resolution of F*, {best.outcome.median:.2g}, after {best.to_resolution:.3g} passes"
+        elif best.metric != Metric.SUBOPTIMALITY:
+            reached = f"F = {best.objective:.6g} and {reached}"
+        verb = "reached" if len(endings) == len(tied) else f"did best of {len(endings)} configurations, with"
+        seeds = "on one seed" if best.seeds == 1 else f"as the median of {best.seeds} seeds"
+        lines.append(f"On {problem}: {_listed(tied)} {verb} {reached}, {seeds}.")
+        if (most := max(each.passes for each in finished)) > UNEQUAL * (
+            fewest := min(each.passes for each in finished)
+        ):
+            lines[0] += f" The runs spent from {fewest:.3g} to {most:.3g} passes, so their costs are not equal."
+    for mark, opening in (("diverged", "Diverged"), (ABOVE_START, "Ended above the start")):
+        if failed := [
+            f"{each.name} ({each.count(mark)} of {each.seeds} seeds)" for each in endings if each.count(mark)
+        ]:
+            lines.append(f"{opening} on {problem}: {_listed(failed)}.")
+    return lines
+
+
+def _listed(names: Sequence[str]) -> str:
+    return "; ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")
+
+
+def final_values(by_problem: Mapping[str, Sequence[Ending]], caption: str = "") -> Table:
+    ranked = [(problem, each) for problem, endings in by_problem.items() for each in endings]
+    rows = pd.DataFrame(_final_row(problem, each) for problem, each in ranked)
+    in_full = pd.DataFrame(
+        {"problem": problem, "method": each.name, "metric": each.metric, "seeds": each.seeds, "passes": each.passes}
+        | {"median": each.outcome.median, "min": each.outcome.low, "max": each.outcome.high}
+        | {"diverged": each.count("diverged"), RUN_IDS: " ".join(each.outcome.configuration.run_ids)}
+        for problem, each in ranked
+    )
+    ours = "Final values, the best first: the median over seeds and their range. A ranking of medians is no verdict."
+    values = [column for column in rows if column.startswith("final ")]
+    rows = rows[["problem"] * (len(by_problem) > 1) + ["method", *values, "range", "passes", "seeds", RUN_IDS]]
+    return Table(rows, f"{caption} {ours}".strip(), in_full=in_full)
+
+
+def _final_row(problem: str, ending: Ending) -> dict[str, str]:
+    median, low, high = (
+        f"{value:.1e}" if math.isfinite(value) else "diverged"
+        for value in (ending.outcome.median, ending.outcome.low, ending.outcome.high)
+    )
+    objective = {} if ending.metric == Metric.SUBOPTIMALITY else {"final F": f"{ending.objective:.6g}"}
+    return {
+        **{"problem": problem, "method": ending.name, f"final {AXIS_LABELS[ending.metric]}": median, **objective},
+        **{"range": f"{low} to {high}" if low != high else "", "passes": f"{ending.passes:.4g}"},
+        **{"seeds": str(ending.seeds), RUN_IDS: " ".join(ending.outcome.configuration.run_ids)},
+    }
+
+
+def comparison_section(record: ComparisonRecord, source: RunSource, name: str, options: Mapping[str, Any]) -> Section:
+    comparison = Comparison.of(record, source)
+    methods = dict.fromkeys(each.run.label for contest in comparison.contests for each in contest.standings)
+    title = (
+        f"Comparison {record.name} of {', '.join(methods) if len(methods) <= MOST_NAMED else f'{len(methods)} methods'}"
+    )
+    section = Section(title, f"Each method at its best settings: {record.command}", comparison_in_words(comparison))
+    section.notes += comparison.notes
+    add_comparison(section, comparison, name, options)
+    return section
+
+
+def add_comparison(section: Section, comparison: Comparison, name: str, options: Mapping[str, Any]) -> None:
+    """``name`` starts the names of its files. The ``titles`` among the options are those of its contests."""
+    from sarahlab.analysis.plots.plot import attempts_in
+    from sarahlab.analysis.plots.profile import is_complete
+
+    section.tables[name] = standings_table(comparison, Appearance.of(options))
+    by_problem = grouped(comparison.contests, lambda contest: contest.problem)
+    where = _listed(list(by_problem))
+    section.further[f"{name}_pairs.csv"] = pairs_table(comparison.contests)
+    caption = f"Each method at its best settings on {where}: the median and range of the fresh seeds"
+    section.add_figure(f"{name}_curves", caption, plot(comparison, **options))
+    with appearing({option: options.get(option) for option in OF_METHODS}):  # a method may be in only some figures
+        for number, (problem, contests) in enumerate(by_problem.items(), 1):
+            if any(standing.has_tuned_a_number for contest in contests for standing in contest.standings):
+                caption = f"The tuning on {problem}: cost against each method's first setting, as the mean of its seeds"
+                figure = plot(replace(comparison, contests=contests), tries=True)
+                section.add_figure(f"{name}_steps" + f"_{number}" * (len(by_problem) > 1), caption, figure)
+        if len(comparison.contests) > 1 and is_complete(attempts_in(comparison)):
+            caption = f"Performance profile of the median passes to the target, on {where}"
+            section.add_figure(f"{name}_profile", caption, plot(comparison, profile=True))
+
+
+def comparison_in_words(comparison: Comparison) -> list[str]:
+    return [*map(headline, comparison.contests), *open_pairs(comparison.contests)]

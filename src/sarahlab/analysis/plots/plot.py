@@ -1,0 +1,177 @@
+"""From runs to the kind of figure that was asked for."""
+
+import warnings
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from sarahlab.analysis.comparison.records import is_a_try
+from sarahlab.analysis.comparison.standings import Comparison
+from sarahlab.analysis.curves import Curve, curves_of, in_order
+from sarahlab.analysis.frames import TrackedRuns, selection_in
+from sarahlab.analysis.labels import configuration_names, method_titles, problem_key, problem_names
+from sarahlab.analysis.outcomes import Quantity, SettingAxis, usual_metric
+from sarahlab.analysis.plots.appearance import Appearance
+from sarahlab.analysis.plots.canvas import PrintFigure
+from sarahlab.analysis.plots.convergence import Named, draw_curves
+from sarahlab.analysis.plots.layout import COSTS, Layout, check_against_runs, check_layout, check_settings, read_options
+from sarahlab.analysis.plots.profile import Attempt, draw_profile
+from sarahlab.analysis.plots.sensitivity import draw_against, draw_heat_map
+from sarahlab.analysis.plots.tries import draw_tries
+from sarahlab.analysis.run_set import Runs
+from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.run import Run
+from sarahlab.core.schema import Metric, is_known
+
+MAX_PANELS, MAX_CURVES = 12, 40
+
+
+def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]], **options: Any) -> PrintFigure:
+    layout, appearance = read_options(options)
+    if isinstance(frames, Comparison):
+        return _of_a_comparison(frames, layout, appearance)
+    if isinstance(frames, Mapping):
+        return _of_curves(frames, layout, appearance)
+    selection = frames.selection if isinstance(frames, Runs) else selection_in(frames)
+    if not selection.runs:
+        raise SarahLabError(" ".join(["no finished run matches the selection.", *selection.left_out_notes()]))
+    check_against_runs(layout, selection.runs)
+    notes = []
+    for column in filter(None, [layout.metric, None if layout.x in COSTS else layout.x, layout.y]):
+        if lacking := sum(column not in run.columns for run in selection.runs):
+            notes.append(f"{lacking} run(s) have no {column} and are left out.")
+        selection = selection.only(lambda run, column=column: column in run.columns)  # type: ignore[misc]
+    if not selection.runs:
+        raise SarahLabError("no selected run has all that this figure needs")
+    draw = _of_runs if layout.kind == "convergence" else _of_outcomes
+    figure = draw(selection, layout, appearance, notes)
+    figure.notes += notes
+    for note in () if isinstance(frames, Runs) else notes:  # a command or a study prints them
+        warnings.warn(note, stacklevel=3)
+    return figure
+
+
+def _of_runs(selection: Selection, layout: Layout, appearance: Mapping[str, Any], notes: list[str]) -> PrintFigure:
+    configurations = selection.configurations(closest_checkpoints)
+    if "seed" in (layout.color_by, layout.panels):
+        configurations = [single for pooled in configurations for single in _split_by_seed(pooled, layout)]
+    problems, facets = problem_names(selection.runs), dict[str, list[Configuration]]()
+    for each in in_order(configurations):
+        facets.setdefault(_panel_of(each.run, layout) or problems[problem_key(each.run)], []).append(each)
+
+    by_title, metrics = {}, {}
+    for title in sorted(facets, key=lambda title: _place_of(facets[title][0].run, layout, title))[:MAX_PANELS]:
+        own = facets[title][:MAX_CURVES]
+        metrics[title] = layout.metric or usual_metric([each.run for each in own])
+        by_title[title] = curves_of(selection.source, own, metrics[title], layout.x)
+    if len(set(metrics.values())) > 1:
+        others = "; ".join(title for title, metric in metrics.items() if metric != Metric.SUBOPTIMALITY)
+        notes.append(f"F* is unknown on {others}, so the gradient is drawn there.")
+    if len(facets) > MAX_PANELS or max(map(len, facets.values())) > MAX_CURVES:
+        notes.append(f"Only {MAX_PANELS} panels of {MAX_CURVES} curves are drawn; narrow them down, as with --where.")
+    curves = [curve for own in by_title.values() for curve in own]
+    if single := sum(len(curve.runs) for curve in curves if len(curve.values) == 1):
+        notes.append(f"{single} run(s) have only one value of their metric; a setting as x draws final values.")
+    return _draw(by_title, layout, appearance)
+
+
+def _panel_of(run: Run, layout: Layout) -> str:
+    names = {None: "", "algo": run.label, "dataset": run.dataset, "problem": run.problem}
+    return names[layout.panels] if layout.panels in names else run.setting(str(layout.panels))
+
+
+def _place_of(run: Run, layout: Layout, title: str) -> tuple[float, str]:
+    value = run.columns.get(layout.panels or "", "")
+    return (0, title) if isinstance(value, str) else (value, title)
+
+
+def _split_by_seed(pooled: Configuration, layout: Layout) -> list[Configuration]:
+    marks = {run: [run.setting("seed") * (layout.panels != "seed"), pooled.mark] for run in pooled.runs}
+    return [Configuration([run], ", ".join(filter(None, words))) for run, words in marks.items()]
+
+
+def _of_curves(by_title: Mapping[str, Sequence[Curve]], layout: Layout, appearance: Mapping[str, Any]) -> PrintFigure:
+    curves = [curve for own in by_title.values() if isinstance(own, Sequence) for curve in own]
+    if not curves or not all(isinstance(curve, Curve) for curve in curves):
+        raise SarahLabError("a dict must map the title of each panel to a list of curves, from runs.curves()")
+    layout.allow_only(["color_by", "hide", "ring"], "curves, which have their metric and unit")
+    check_settings(layout, {column for curve in curves for column in curve.run.columns})
+    if len({curve.unit for curve in curves}) > 1 or any(len({c.metric for c in own}) > 1 for own in by_title.values()):
+        raise SarahLabError("the curves of a figure need one unit, and those of a panel one metric")
+    return _draw(by_title, replace(layout, x=curves[0].unit), appearance)
+
+
+def _draw(by_title: Mapping[str, Sequence[Curve]], layout: Layout, appearance: Mapping[str, Any]) -> PrintFigure:
+    def names(curves: Sequence[Curve], hidden: Callable[[Run], Collection[str]]) -> list[str]:
+        return configuration_names([curve.configuration for curve in curves], hidden)
+
+    left_out = [*layout.hide, *([layout.panels] if layout.panels not in (None, "algo") else [])]
+    named = {
+        title: list(map(Named, curves, names(curves, lambda run: left_out), names(curves, lambda run: ())))
+        for title, curves in by_title.items()
+    }
+    return draw_curves(named, layout.x, Appearance.of(appearance), layout.color_by, layout.ring)
+
+
+def _of_outcomes(selection: Selection, layout: Layout, appearance: Mapping[str, Any], notes: list[str]) -> PrintFigure:
+    runs = selection.runs
+    metric, target = layout.metric or usual_metric(runs), layout.target
+    if layout.metric is None and metric != Metric.SUBOPTIMALITY and any(is_known(run.f_star) for run in runs):
+        notes.append("F* is unknown on some of these problems, so the gradient is drawn on all of them.")
+    if lacking := sum(metric not in run.final for run in runs):
+        notes.append(f"{lacking} run(s) have no {metric} and are left out.")
+    if target is not None and metric == Metric.SUBOPTIMALITY and target < (finest := max(r.resolution for r in runs)):
+        raise SarahLabError(f"the target {target:g} is finer than F* is known: {finest:.2g}")
+    if target is not None and any(metric == run.stationarity and not run.convex for run in runs):
+        notes.append("On a nonconvex problem a small gradient can be a plateau; compare allows for that.")
+    if target is None and (stopped := sum(is_known(run.target) or run.tol > 0 for run in runs)):
+        notes.append(f"{stopped} run(s) could stop at a target, so their final values are at unequal costs.")
+    if any(is_a_try(run, selection.source) for run in runs):
+        notes.append("These are a comparison's tries, which it stopped early; its compare_steps figure shows them.")
+
+    configurations = selection.only(lambda run: metric in run.final).configurations(closest_checkpoints)
+    if "seed" in (layout.x, layout.y):
+        configurations = [Configuration([run], pooled.mark) for pooled in configurations for run in pooled.runs]
+    quantity = Quantity(metric, target)
+    outcomes = quantity.outcomes(selection.source, configurations)
+    if layout.profile:
+        problems = problem_names(runs)
+        attempts = [
+            Attempt(problems[problem_key(outcome.run)], name, outcome.median, outcome.configuration)
+            for outcome, name in zip(outcomes, method_titles([each.configuration for each in outcomes]), strict=True)
+        ]
+        return draw_profile(quantity.label, attempts, Appearance.of(appearance))
+    x = SettingAxis.of(layout.x, runs)
+    if layout.y:
+        return draw_heat_map(outcomes, quantity, x, SettingAxis.of(layout.y, runs), appearance)
+    return draw_against(outcomes, quantity, x, Appearance.of(appearance), layout.hide)
+
+
+def _of_a_comparison(comparison: Comparison, layout: Layout, appearance: Mapping[str, Any]) -> PrintFigure:
+    check_layout(layout, is_a_comparison=True)
+    if not comparison.contests:
+        raise SarahLabError(" ".join(comparison.notes))
+    if layout.tries:
+        return draw_tries(comparison.contests, Appearance.of(appearance))
+    if layout.profile:
+        return draw_profile("median passes to the target", attempts_in(comparison), Appearance.of(appearance))
+    named: dict[str, list[Named]] = {}
+    for contest in comparison.contests:
+        metric = layout.metric or contest.standings[0].curve.metric
+        check_against_runs(Layout(metric), [standing.run for standing in contest.standings])
+        named[contest.title] = []
+        for each in contest.standings:
+            (curve,) = curves_of(comparison.source, [each.curve.configuration], metric, layout.x)
+            named[contest.title].append(
+                Named(curve, each.name, ", ".join(filter(None, [each.name, each.best_settings])))
+            )
+    return draw_curves(named, layout.x, Appearance.of(appearance), "algo", None)
+
+
+def attempts_in(comparison: Comparison) -> list[Attempt]:
+    return [
+        Attempt(contest.title, standing.name, standing.cost.value, standing.curve.configuration)
+        for contest in comparison.contests
+        for standing in contest.standings
+    ]

@@ -1,0 +1,104 @@
+"""A table, as text, CSV and LaTeX. A user's text stays text in each."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sarahlab.analysis.typesetting import as_latex
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import make_dir
+from sarahlab.core.naming import aligned, printable
+
+RUN_IDS = "run_ids"  # the column that names the runs of each row, with spaces between
+
+
+@dataclass(frozen=True)
+class Table:
+    """What a study's table function returns when a data frame is not enough.
+
+    ``bold`` lists cells as (position of the row, column). With ``maths``, what stands between dollar signs is maths::
+
+        rows = pd.DataFrame({"method": ["mine", "theirs"], "$\\kappa$": [12, 40]})
+        Table(rows, "Condition numbers", bold=[(0, "$\\kappa$")], maths=True)
+    """
+
+    rows: pd.DataFrame
+    caption: str = ""
+    bold: Collection[tuple[int, str]] = ()
+    maths: bool = False
+    in_full: pd.DataFrame | None = None  # for the CSV, if that has more
+    compact: str = ""  # a tabular for print, beside which the one of all the rows is NAME_full.tex
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.rows, pd.DataFrame | pd.Series):
+            raise SarahLabError(f"a table needs a pandas DataFrame, not a {type(self.rows).__name__}")
+        object.__setattr__(self, "rows", _flat(pd.DataFrame(self.rows)))
+        for row, column in self.bold:
+            if row not in range(len(self.rows)) or column not in self.rows.columns:
+                raise SarahLabError(f"bold: the table has no cell in row {row} and column {column}")
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The head first, and without the run ids."""
+        shown = self.rows.drop(columns=RUN_IDS, errors="ignore")
+        return [list(shown.columns), *(list(map(_text, row)) for row in shown.itertuples(index=False))]
+
+    def as_text(self) -> str:
+        return aligned(self.cells)
+
+    def write(self, out: Path, name: str) -> None:
+        write_csv(self.rows if self.in_full is None else self.in_full, out / f"{name}.csv")
+        head, *body = self.cells
+        cells = [[as_latex(cell, self.maths) for cell in row] for row in (head, *body)]
+        for row, column in self.bold:
+            cells[row + 1][head.index(column)] = in_bold(cells[row + 1][head.index(column)])
+        sides = "".join("r" if pd.api.types.is_numeric_dtype(self.rows[column]) else "l" for column in head)
+        whole = tabular(cells, sides)
+        files = {name: self.compact, f"{name}_full": whole} if self.compact else {name: commented(self.caption) + whole}
+        for stem, text in files.items():
+            (out / f"{stem}.tex").write_text(text, encoding="utf-8")
+
+
+def _flat(rows: pd.DataFrame) -> pd.DataFrame:
+    """The labels of a grouped or pivoted frame become columns, or they would be lost."""
+    is_numbered = rows.index.names == [None] and pd.api.types.is_integer_dtype(rows.index)
+    heads = [" ".join(map(str, head)).strip() if isinstance(head, tuple) else str(head) for head in rows.columns]
+    return rows.set_axis(heads, axis=1).reset_index(drop=is_numbered or rows.empty)
+
+
+def _text(cell: Any) -> str:
+    if pd.isna(cell) is True:
+        return ""
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def tabular(cells: Sequence[Sequence[str]], sides: str) -> str:
+    """Of cells in LaTeX, the head first. It needs booktabs."""
+    head, *body = (" & ".join(row) + r" \\" for row in cells)
+    lines = [rf"\begin{{tabular}}{{@{{}}{sides}@{{}}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def commented(text: str) -> str:
+    return f"% {printable(text)}\n" if text else ""
+
+
+def in_bold(latex: str) -> str:
+    return rf"\textbf{{\boldmath {latex}}}"
+
+
+def write_csv(rows: pd.DataFrame, path: Path) -> None:
+    def inert(cell: Any) -> Any:
+        """A spreadsheet would run text that starts like a formula."""
+        return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
+
+    rows.map(inert).rename(columns=inert).to_csv(make_dir(path.parent) / path.name, index=False)
+
+
+def run_ids_in(rows: pd.DataFrame | None) -> list[str]:
+    cells = rows[RUN_IDS].dropna().unique() if rows is not None and RUN_IDS in rows else []
+    return list(dict.fromkeys(" ".join(cells).split()))

@@ -1,0 +1,110 @@
+"""Text for LaTeX and for Matplotlib. It stays text, but for our own formulas and what its author marked with $...$."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_GREEK = {
+    **{letter: rf"\{unicodedata.name(letter).split()[-1].lower()}" for letter in "αβγδζηθικμνξπρστυφχψω"},
+    **{letter: rf"\{unicodedata.name(letter).split()[-1].title()}" for letter in "ΓΔΘΞΠΣΦΨΩ"},
+    **{"ε": r"\varepsilon", "λ": r"\lambda", "Λ": r"\Lambda"},
+}
+_SIGNS = {"≤": r"\leq", "≥": r"\geq", "×": r"\times", "∞": r"\infty", "=": "="}
+_IN_TEXT = {
+    **{character: rf"\{character}" for character in "&%$#_{}"},
+    **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "[": "{[}", "*": "{*}"},
+    **{"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$", "−": "$-$", "†": r"$^\dagger$", "₀": "$_0$"},
+    **{"‖": r"$\|$", "∇": r"$\nabla$", "²": "$^2$", "√": r"$\surd$", "–": "--", "—": "---"},
+    **{character: f"${maths}$" for character, maths in (_GREEK | _SIGNS).items() if character != "="},
+}
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308"  # grave, acute, circumflex, tilde and diaeresis
+
+_FORMULAS = {
+    "F(w) − F*": "F(w) - F^*",
+    "‖∇F(w)‖²": r"\|\nabla F(w)\|^2",
+    "‖∇F‖²": r"\|\nabla F\|^2",
+    "‖G(w)‖²": r"\|G(w)\|^2",
+    "‖G‖²": r"\|G\|^2",
+    "‖v‖²": r"\|v\|^2",
+    "F(w)": "F(w)",
+    "F*": "F^*",
+    "1/ε": r"1/\varepsilon",
+    **_GREEK,
+}
+_POWER_OF_TEN = r"(\d+(?:\.\d+)?)e\+?(-?)0*(\d{1,3})(?!\d)"
+_NAMED = "|".join(map(re.escape, _FORMULAS))
+# A formula or a one-letter setting, perhaps with its value as in η = 0.5/L, or a number such as 1e-8.
+_OURS = re.compile(
+    rf"(?<!\w)(?:(?P<left>{_NAMED}|[A-Za-z]) (?P<sign>[=≤≥×]) (?P<right>[\w.*/()+-]*[\w)])"
+    rf"|(?P<alone>{_NAMED}|^[A-Za-z]$)|(?P<number>{_POWER_OF_TEN}))(?!\w)",
+    re.ASCII,
+)
+# Pandoc's rule, by which "$5 or $10" is text.
+_MARKED = re.compile(r"(?<!\\)\$(?!\s)([^$]*[^\s\\$])\$(?!\d)")
+
+
+class Piece(NamedTuple):
+    text: str
+    is_maths: bool
+
+
+def as_latex(text: str, is_marked: bool = False) -> str:
+    return "".join(
+        f"${piece}$" if is_maths else "".join(map(_character_in_latex, piece))
+        for piece, is_maths in _pieces(text, is_marked, with_formulas=True)
+    )
+
+
+def as_mathtext(text: str, is_marked: bool = False, with_formulas: bool = False) -> str:
+    """Without ``with_formulas`` ours stay in Unicode, which is drawn several times faster."""
+    written = ""
+    for piece, is_maths in _pieces(text, is_marked, with_formulas):
+        if is_maths:  # a backslash would escape the dollar sign, and Matplotlib spaces * as a product
+            written += " " * written.endswith("\\") + f"${piece}$".replace("F^*", r"F^{\!*}")
+        else:
+            written += piece.replace("$", r"\$")
+    return written
+
+
+def _pieces(text: str, is_marked: bool, with_formulas: bool) -> Iterator[Piece]:
+    for position, part in enumerate(_MARKED.split(text) if is_marked else [text]):
+        if position % 2:
+            yield Piece(part, True)
+            continue
+        part, done = part.replace(r"\$", "$") if is_marked else part, 0
+        for found in _OURS.finditer(part) if with_formulas else ():
+            yield from (Piece(part[done : found.start()], False), Piece(_formula(found), True))
+            done = found.end()
+        yield Piece(part[done:], False)
+
+
+def _formula(found: re.Match[str]) -> str:
+    if found["left"]:
+        return f"{_FORMULAS.get(found['left'], found['left'])} {_SIGNS[found['sign']]} {_expression(found['right'])}"
+    return _expression(found[0]) if found["number"] else _FORMULAS.get(found[0], found[0])
+
+
+def _expression(typed: str) -> str:
+    """Such as ``2*n**0.5/L``, which holds only letters, digits and signs."""
+
+    def token(found: re.Match[str]) -> str:
+        if found[1]:
+            return ("" if found[1] == "1" else rf"{found[1]} \times ") + f"10^{{{found[2]}{found[3]}}}"
+        return r"\mathrm{" + found[0].replace("_", r"\_") + "}"
+
+    maths = re.sub(rf"{_POWER_OF_TEN}|[A-Za-z]\w+|_\w*", token, typed)
+    if "^" not in maths:  # TeX refuses two exponents in a row
+        maths = re.sub(r"\*\*(?:\(([^()*]+)\)|(-?[\d.]+))", r"^{\1\2}", maths, count=1)
+    return re.sub(r"(?<!\*)\*(?!\*)", r" \\cdot ", maths)
+
+
+def _character_in_latex(character: str) -> str:
+    if character in _IN_TEXT:
+        return _IN_TEXT[character]
+    letter, *accents = list(unicodedata.normalize("NFD", character))
+    if not accents and letter.isascii():
+        return character if character.isprintable() else " "
+    if ord(character) < 256 and accents and accents[0] in _ACCENTS:
+        return character
+    return f"(U+{ord(character):04X})"

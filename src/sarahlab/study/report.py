@@ -1,0 +1,67 @@
+"""One self-contained HTML page, and keeping what a command drew in the store, where the UI shows it."""
+
+import base64
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from sarahlab import __version__
+from sarahlab.analysis.claims.verdicts import groups_of
+from sarahlab.analysis.output import Section, write_sections
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import atomic_write
+from sarahlab.tracking.location import sqlite_path, without_password
+from sarahlab.tracking.query import RunSource
+from sarahlab.tracking.summaries import save_analysis
+
+REPORT = "report.html"
+
+
+def publish(
+    sections: Sequence[Section],
+    source: RunSource,
+    out: Path,
+    redraw: Sequence[str],
+    title: str | None = None,
+    not_run: str = "",
+) -> None:
+    """Write their files, with a report if it has a title. ``redraw`` holds the arguments that make them again."""
+    files = write_sections(sections, out)
+    if title is not None:
+        files.append(_write_report(title, sections, source, out, not_run))
+    if any(sections):
+        _keep_in_store(source, redraw, sections, files)
+
+
+def check_faultless(sections: Sequence[Section]) -> None:
+    if errors := [error for section in sections for error in section.errors]:
+        raise SarahLabError("\nerror: ".join(errors))
+
+
+def _write_report(title: str, sections: Sequence[Section], source: RunSource, out: Path, not_run: str) -> Path:
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    environment.filters["embedded"] = lambda name: base64.b64encode((out / f"{name}.png").read_bytes()).decode()
+    environment.filters["grouped"] = groups_of
+    database = sqlite_path(source.uri)
+    page = environment.get_template(REPORT).render(
+        title=title,
+        sections=[section for section in sections if section or section.notes or section.errors],
+        not_run=not_run,
+        store=database.name if database else without_password(source.uri),
+        version=__version__,
+    )
+    with atomic_write(out / REPORT) as stream:
+        stream.write(page.encode(errors="replace"))
+    return out / REPORT
+
+
+def _keep_in_store(source: RunSource, redraw: Sequence[str], sections: Sequence[Section], paths: list[Path]) -> None:
+    shown = list(filter(None, sections))
+    name = f"{redraw[0]}: {'; '.join(section.title for section in shown)}"
+    text = "\n\n".join("\n".join([section.title, *section.as_lines(), *section.notes]) for section in shown)
+    try:
+        save_analysis(source.store, name, redraw, text, {path.name: path.read_bytes() for path in paths})
+    except SarahLabError as error:  # a store that can only be read still has its figures drawn
+        print(f"note: these files are not kept for the UI: {error}", file=sys.stderr)

@@ -1,0 +1,284 @@
+"""A study's figures, tables and verdicts, from the runs that a store has. Nothing is solved here."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from sarahlab.analysis import overview
+from sarahlab.analysis.claims import verdicts
+from sarahlab.analysis.claims.cases import Case, Judgement, Verdict
+from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.claims.findings import Finding, findings_of, with_control
+from sarahlab.analysis.claims.own_bounds import own_claims
+from sarahlab.analysis.comparison.records import ComparisonRecord, comparisons_in, named_comparison
+from sarahlab.analysis.comparison.standings import Comparison, DeletedRuns
+from sarahlab.analysis.comparison.tables import standings_table
+from sarahlab.analysis.experiments import Design, Experiment, count_missing, missing_notes
+from sarahlab.analysis.output import Drawn, Section, file_name
+from sarahlab.analysis.plots.appearance import Appearance
+from sarahlab.analysis.plotting import plot
+from sarahlab.analysis.run_set import Runs
+from sarahlab.analysis.selection import Selection, select
+from sarahlab.analysis.tables import Table
+from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.files import place_of_fault
+from sarahlab.core.naming import grouped
+from sarahlab.core.run import Run
+from sarahlab.core.schema import Tag, is_known
+from sarahlab.study.declaring import FIGURE, SHOWING, SUMMARY, TABLE, Item, Source, Study, experiments_in
+from sarahlab.tracking.query import RunSource
+
+
+@dataclass
+class Results:
+    source: RunSource
+    experiments: Sequence[str] | None = None  # of MLflow, if not all count
+    code_version: str | None = None
+    planned: Mapping[str, set[str]] = field(default_factory=dict)  # by experiment, the identities of its jobs
+    records: Mapping[str, str] = field(default_factory=dict)  # by comparison, the name of its record
+    skips_undecided_sweeps: bool = False
+    # What users' methods state or ask to be held to comes first, whichever claim it is of.
+    own: Section = field(default_factory=lambda: Section("The bounds of your methods", verdicts.READING))
+    _found: dict[tuple[Source | None, bool], Any] = field(default_factory=dict)
+
+    @cached_property
+    def everything(self) -> Selection:
+        return select(self.source, self.experiments, code_version=self.code_version)
+
+    def of(self, source: Source | None, for_a_claim: bool = False) -> Any:
+        """Its runs, or its comparison. A run with a target ends when it happens to do well, so it tests no bound."""
+        key = source, for_a_claim and not isinstance(source, Experiment)
+        if key not in self._found:
+            if isinstance(source, Experiment):
+                self._found[key] = self._runs_of(source) if source.tuning is None else self._comparison(source)
+            else:
+                runs = self.everything.only(lambda run: not (for_a_claim and is_known(run.target)))
+                runs = source.among(self.source, runs.candidates, self.code_version) if source else runs
+                self._found[key] = Runs(runs, source)
+        return self._found[key]
+
+    def of_plans(self, experiments: Sequence[Experiment]) -> Runs:
+        """Just the runs of their jobs, so none is of other code or data."""
+        names = [each.tracked_as for each in experiments if each.tracked_as in self.source.experiments]
+        identities = set().union(*(self.planned[each.name] for each in experiments))
+        return Runs(Selection.among(self.source, self.source.runs(names), {Tag.IDENTITY: identities}))
+
+    def _runs_of(self, experiment: Experiment) -> Runs:
+        runs = self.of_plans([experiment])
+        for conditions in experiment.conditions:
+            runs = runs.only(lambda run, wanted=conditions: run.has(**wanted))  # type: ignore[misc]
+        return runs
+
+    def _comparison(self, experiment: Experiment) -> Comparison:
+        record: ComparisonRecord | None
+        if stored := self.source.comparisons.get(self.records.get(experiment.name, "")):
+            record, notes = ComparisonRecord.from_json(stored.text), list[str]()
+        elif experiment.is_a_config:
+            record, notes = named_comparison(self.source, experiment.name)
+        else:
+            record, notes = None, [f"{experiment.name} has not been compared yet."]
+        try:
+            found = Comparison.of(record, self.source) if record else Comparison([], [], self.source)
+        except DeletedRuns as error:
+            found = Comparison([], [str(error)], self.source)
+        return replace(found, notes=[*notes, *found.notes])
+
+    def has_runs(self, part: Study) -> bool:
+        """Of its configs: in their own experiments, or complete under another name."""
+        compared = {record.design for record in comparisons_in(self.source)}
+        return any(
+            each.name in compared
+            if each.tuning is not None
+            else each.tracked_as in self.source.experiments or not count_missing(each, self.source.runs())
+            for each in part.experiments
+        )
+
+    def section(self, part: Study, only: Collection[str] | None = None, says_what_is_missing: bool = True) -> Section:
+        items = [item for item in part.items if only is None or item.name in only]
+        section = Section(part.title, part.introduction)
+        section.summary += self._in_words(items)
+        for item in items:
+            with _guarded(section, item.name, item.place):
+                if item.claim:
+                    self._add_findings(section, self.judge(item.claim, part, section.notes))
+                else:
+                    self._add(section, item)
+        if any(item.claim for item in items):
+            section.introduction = f"{section.introduction} {verdicts.READING}".strip()
+        drawn_from = dict.fromkeys(source for item in items if not item.claim for source in item.sources)
+        section.notes += [note for source in drawn_from for note in _notes_on(self.of(source))]
+        if says_what_is_missing and only is None and not self.experiments:
+            section.notes += self._missing(part, list(drawn_from))
+        return section
+
+    def judge(self, claim: Claim, part: Study | None = None, notes: list[str] | None = None) -> list[Finding]:
+        """Adds to the notes what they should say of its runs."""
+        given, notes = self.of(claim.source, for_a_claim=True), [] if notes is None else notes
+        findings = findings_of(claim, given)
+        notes += given.notes if isinstance(given, Comparison) else given.only(claim.applies).selection.notes
+        notes += [note for finding in findings for note in finding.notes]
+        if self.skips_undecided_sweeps and part and claim.source is None:
+            findings = self._without_undecided_sweeps(findings, part, notes)
+        if claim.control:
+            controls = self.judge(claim.control, part, notes)
+            notes += _on_tuning(claim.control, self.of(claim.control.source, for_a_claim=True))
+            findings = [*(with_control(finding, controls[0]) for finding in findings), *controls]
+        return findings
+
+    def judge_own_bounds(self, runs: Runs) -> None:
+        runs = runs.only(lambda run: not is_known(run.target))
+        for claim in own_claims(list(runs)):
+            self._add_findings(self.own, findings_of(claim, runs))
+            self.own.notes += runs.only(claim.applies).selection.notes
+
+    def _without_undecided_sweeps(self, findings: Sequence[Finding], part: Study, notes: list[str]) -> list[Finding]:
+        """A sweep of a few seeds was not made to test a theorem, and cannot."""
+        tests = {experiment.tracked_as for experiment in part.experiments}
+        sweeps = {run.run_id for run in self.everything.runs if run.experiment not in tests and _is_ordinary(run)}
+
+        def says_nothing(case: Case, finding: Finding) -> bool:
+            is_open = case.verdict in (Verdict.INCONCLUSIVE, Verdict.NOT_APPLICABLE) and not case.is_suspect
+            return (is_open or finding.is_outside) and not finding.method and sweeps.issuperset(case.run_ids)
+
+        kept = [replace(each, cases=[c for c in each.cases if not says_nothing(c, each)]) for each in findings]
+        if any(len(each.cases) < len(finding.cases) for each, finding in zip(kept, findings, strict=True)):
+            notes.append("Ordinary sweeps that decide nothing are left out here; sarahlab theory lists them.")
+        return [each for each in kept if each.cases or not each.is_outside]
+
+    def _add(self, section: Section, item: Item) -> None:
+        from sarahlab.analysis.plots.canvas import themed
+
+        given = [self.of(source) for source in item.sources or [None]]
+        options, made = item.options or {}, None
+        if item.function and any(given):
+            with themed(Appearance.of({})):  # so that what the function adds by hand matches
+                made = item.function(*given)
+        elif any(given) and item.kind == SHOWING:
+            overview.add_comparison(section, given[0], item.name, {})
+            return
+        elif any(given):
+            made = plot(given[0], **options) if item.kind == FIGURE else _usual_table(given[0], item)
+
+        if made is None:
+            section.not_made.append(item.name)
+            if any(given) and not all(each.is_a_config for s in item.sources for each in experiments_in(s)):
+                section.notes.append(f"{item.name} returned nothing.")
+        elif item.kind == SUMMARY:
+            section.summary += [made] if isinstance(made, str) else map(str, made)
+        elif item.kind == TABLE:
+            table = made if isinstance(made, Table) else Table(made)
+            section.tables[item.name] = table if table.caption else replace(table, caption=item.caption)
+        else:
+            run_ids = [run_id for each in given for run_id in each.run_ids]
+            section.add_figure(item.name, item.caption or item.name, _figure_in(made), run_ids)
+
+    def _in_words(self, items: Sequence[Item]) -> Iterator[str]:
+        """What did best, in the sources that are shown. A config's study words that for itself."""
+        shown = {}
+        for item in (item for item in items if not item.claim):
+            for source in (source for source in item.sources if isinstance(source, Experiment)):
+                if (item.options or {}).get("in_words", not source.is_a_config):
+                    shown[source.name] = self.of(source) if source.tuning else self.of_plans([source])
+        for given in filter(None, shown.values()):
+            if isinstance(given, Comparison):
+                yield from overview.comparison_in_words(given)
+            else:
+                yield from overview.endings_in_words(overview.endings_of(given.selection))
+
+    def _add_findings(self, home: Section, findings: Sequence[Finding]) -> None:
+        for finding in findings:
+            section, name = self.own if finding.method else home, file_name(finding.name)
+            section.findings.append(finding)
+            section.not_made.append(name)
+            for k, (changes, figure) in enumerate(_figures_of(finding)):
+                if hasattr(figure, "add_heading"):
+                    figure.add_heading("\n".join([finding.title, finding.headline, changes]).strip(), fontweight="bold")
+                own = f"{name}_{k + 1}" if k else name
+                section.figures.append(Drawn(own, finding.title, figure, None, finding.run_ids, finding.name))
+            if any(each.name == name for each in section.figures):
+                section.not_made.remove(name)
+            if finding.cases:
+                section.further[f"{name}.csv"] = verdicts.cases_table(finding)
+
+    def _missing(self, part: Study, drawn_from: Sequence[Source]) -> list[str]:
+        notes, unplanned = [], []
+        for experiment in (each for each in part.experiments if each.tuning is None):
+            if experiment.name not in self.planned:
+                unplanned += [experiment] * experiment.is_a_config
+            elif lacking := len(self.planned[experiment.name] - {run.identity for run in self.of(experiment)}):
+                notes.append(
+                    f"{lacking} of {len(self.planned[experiment.name])} runs of {experiment.name} are missing."
+                )
+        designs = [source for source in drawn_from if isinstance(source, Design)]
+        runs = [run for design in designs for run in self.of(design)] if designs else self.everything.runs
+        return [*notes, *missing_notes(unplanned, runs)]
+
+
+def add_verdicts(sections: Sequence[Section]) -> None:
+    """The files that list every claim of these sections."""
+    if findings := [finding for section in sections for finding in section.findings]:
+        plots = {each.finding: f"{each.name}.png" for section in sections for each in reversed(section.figures)}
+        sections[-1].further[verdicts.VERDICTS] = verdicts.verdict_table(findings)
+        sections[-1].further[f"{verdicts.VERDICTS}.json"] = verdicts.as_json(findings, plots)
+
+
+@contextmanager
+def _guarded(section: Section, name: str, place: str) -> Iterator[None]:
+    """A fault in one function costs only what that function makes."""
+    try:
+        yield
+    except Exception as error:
+        section.errors.append(f"{name}: {in_one_line(error, place)}")
+        section.not_made.append(name)
+
+
+def in_one_line(error: Exception, place: str | None = None) -> str:
+    """Its place in the user's code, or else the one that is given, and its cause."""
+    cause = first_line(error) if isinstance(error, SarahLabError) else f"{type(error).__name__}: {first_line(error)}"
+    return f"{place_of_fault(error, otherwise=place)}: {cause}"
+
+
+def _is_ordinary(run: Run) -> bool:
+    return run.repeats == 1 and "theory" not in run.typed.get("eta", "")
+
+
+def _notes_on(given: Runs | Comparison) -> list[str]:
+    if isinstance(given, Comparison):
+        return given.notes
+    return [*given.selection.notes, *(given.design.variants(given.selection)[1] if given.design else [])]
+
+
+def _on_tuning(control: Claim, given: Runs | Comparison) -> list[str]:
+    if isinstance(given, Comparison) or not given or not all(is_known(run.eta) for run in given):
+        return []
+    if any(len({run.eta for run in runs}) > 1 for runs in grouped(given, lambda run: run.problem_id).values()):
+        return []
+    return [f"{control.name} ran at one step size, which may not be its best; at_best_steps takes a scan of them."]
+
+
+def _usual_table(given: Runs | Comparison, item: Item) -> Table:
+    if isinstance(given, Comparison):
+        return standings_table(given, Appearance.of(item.options or {}), item.caption)
+    return overview.final_values(overview.endings_of(given.selection), item.caption)
+
+
+def _figure_in(made: Any) -> Any:
+    """Axes and seaborn's grids have one too."""
+    from matplotlib.figure import Figure
+
+    if not isinstance(figure := getattr(made, "figure", None), Figure):
+        raise SarahLabError(f"it must return a Matplotlib figure, as plot does, and not a {type(made).__name__}")
+    return figure
+
+
+def _figures_of(finding: Finding) -> Iterator[tuple[str, Any]]:
+    """Each with the changes of its variant."""
+    from sarahlab.analysis.plots.ratios import draw_ratios
+
+    judged = {changes: each for changes, each in finding.judgements.items() if each.cases and finding.cases}
+    figures = [(changes, each.figure()) for changes, each in judged.items() if each.figure]
+    if judged and not figures:
+        figures = [("", draw_ratios(Judgement(finding.cases, label=next(iter(judged.values())).label)))]
+    return ((changes, _figure_in(figure)) for changes, figure in figures if figure is not None)

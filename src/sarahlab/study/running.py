@@ -1,0 +1,145 @@
+"""Planning a study's experiments, so that every mistake shows first, and then running what is missing."""
+
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from omegaconf import DictConfig
+
+from sarahlab.analysis.claims.claim import probes_of
+from sarahlab.analysis.comparison.records import ComparisonRecord
+from sarahlab.analysis.experiments import Experiment
+from sarahlab.analysis.selection import check_columns
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.probe import Probe
+from sarahlab.core.run import Run
+from sarahlab.core.schema import INNER_LOOP_LENGTH, STEP_SIZE, Metric
+from sarahlab.pipeline.app import run_task, sweep_of
+from sarahlab.pipeline.batch import Runner
+from sarahlab.pipeline.composer import spelled
+from sarahlab.pipeline.describe import describe
+from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.launchers import HydraSweep, on_all_cores
+from sarahlab.provenance.loaded_code import names_used_by
+from sarahlab.study.declaring import Source, Study
+from sarahlab.study.loading import Planned, load_study, mistakes_at
+from sarahlab.tracking.query import RunSource, read_run
+from sarahlab.tracking.record import Origin, Record, StoredRun
+from sarahlab.tuning.candidates import Candidate, candidates_of
+from sarahlab.tuning.tuner import compare
+
+
+@dataclass
+class Step:
+    """One experiment, checked and ready to run."""
+
+    experiment: Experiment
+    sweep: HydraSweep
+    jobs: list[Job]  # of a comparison, one of each method on each problem
+    candidates: list[Candidate] = field(default_factory=list)
+
+    @property
+    def identities(self) -> set[str]:
+        return {job.identity for job in self.jobs}
+
+    @property
+    def typed(self) -> list[str]:
+        """What tells a comparison's record from any other's."""
+        experiment, usual = self.experiment, {"tuning_seeds": 3, "error_rate": 0.05}
+        tuning = {key: value for key, value in (experiment.tuning or {}).items() if value and value != usual.get(key)}
+        given = (experiment.settings, *experiment.grids, tuning)
+        return [f"{key}={spelled(value)}" for settings in given for key, value in settings.items()]
+
+    @property
+    def record_name(self) -> str:
+        return ComparisonRecord(self.candidates[0].experiment, self.sweep.named_experiment, self.typed, 0, []).name
+
+
+class Plan:
+    def __init__(self, file: Path, study: Study, experiments: Sequence[Experiment], arguments: Sequence[str]) -> None:
+        """``arguments`` are Hydra's, and choose the launcher."""
+        self._file, self._origin, self._probes = file, Origin.new(), probes_of(study.claims)
+        path, origin = file.absolute(), self._origin
+
+        def task(config: DictConfig) -> object:
+            """What Hydra calls for each job, in a process that may never have seen the study."""
+            probes = probes_of(load_study(path).claims)
+            return run_task(config, lambda: probes, origin)
+
+        own_configs = ["--config-dir", str(file.parent / "conf")] if (file.parent / "conf").is_dir() else []
+        common = sweep_of([*own_configs, *on_all_cores(arguments), *arguments], task, origin)
+        sweeps = {}
+        for each in experiments:  # all the quick checks come before any data are read
+            with mistakes_at(each.place):
+                if each.is_a_config:
+                    sweeps[each] = sweep_of([*own_configs, f"experiment={each.name}", *arguments], task, origin)
+                else:
+                    tracking = {"tracking.experiment": each.tracked_as}
+                    sweeps[each] = common.of_keywords(
+                        [tracking | {**each.settings, **grid} for grid in each.grids or [{}]]
+                    )
+        self.steps = {each.name: self._step(each, sweep) for each, sweep in sweeps.items()}
+
+    def _step(self, experiment: Experiment, sweep: HydraSweep) -> Step:
+        with mistakes_at(experiment.place):
+            if (tuning := experiment.tuning) is None:
+                return Step(experiment, sweep, _resolved(sweep, sweep.jobs, self._probes))
+            candidates = candidates_of(sweep, tuning["tune"], tuning["at_equal"])
+            return Step(experiment, sweep, _resolved(sweep, [each.overrides for each in candidates], []), candidates)
+
+    def planned(self, source: Source) -> Planned | None:
+        if not isinstance(source, Experiment) or source.name not in self.steps:
+            return None
+        jobs = self.steps[source.name].jobs
+        runs = list(map(_as_a_run, {job.fingerprint.configuration_id: job for job in jobs}.values()))
+        for conditions in source.conditions:
+            if conditions.keys() & {*Metric, "seed", "status", "repeats"}:  # those depend on the single run
+                continue
+            check_columns(runs, conditions)
+            if not (runs := [run for run in runs if run.has(**conditions)]):
+                asked = ", ".join(f"{key}={spelled(value)}" for key, value in conditions.items())
+                raise SarahLabError(f"no job of {source.name} has {asked}")
+        logs = any(not job.config.builtin and "log" in names_used_by(job.config.algorithm.function) for job in jobs)
+        return Planned(runs, None if logs else {*Metric, STEP_SIZE, INNER_LOOP_LENGTH})
+
+    def as_lines(self, source: RunSource | None, names: Collection[str]) -> Iterator[str]:
+        """What would be run."""
+        for name, step in ((name, self.steps[name]) for name in names):
+            if step.candidates:
+                is_made = source is not None and step.record_name in source.comparisons
+                state = "it is in the store, and runs only what an edit has outdated" if is_made else "to be made"
+                yield f"{name}: a comparison, {state}"
+                yield from dict.fromkeys(f"  {candidate.plan}" for candidate in step.candidates)
+                continue
+            tracked = step.jobs[0].config.experiment
+            done = {run.identity for run in source.runs(tracked)} if source and tracked in source.experiments else set()
+            missing = {job.identity: job for job in step.jobs if job.config.given["force"] or job.identity not in done}
+            yield f"{name}: {len(missing)} of {len(step.identities)} job(s) to run"
+            seeds: dict[str, list[int]] = {}
+            for job in missing.values():
+                seeds.setdefault(job.configuration, []).append(job.config.seed)
+            yield from (f"  {text} | seed {', '.join(map(str, own))}" for text, own in seeds.items())
+
+    def run(self, names: Collection[str]) -> None:
+        for name in names:
+            step, tuning = self.steps[name], self.steps[name].experiment.tuning
+            print(f"{name}:", file=sys.stderr, flush=True)
+            with mistakes_at(step.experiment.place):
+                if tuning is None:
+                    runner = Runner(self._probes, self._origin, step.sweep.launch)
+                    runner.run([job.config for job in step.jobs]).check_complete()
+                else:
+                    seeds, error_rate = tuning["tuning_seeds"], tuning["error_rate"]
+                    compare(step.sweep, step.candidates, step.typed, seeds, error_rate, study=str(self._file))
+
+
+def _resolved(sweep: HydraSweep, jobs: Sequence[Sequence[str]], probes: Sequence[Probe]) -> list[Job]:
+    return Runner(probes, sweep.origin).resolve_all(list(map(sweep.config_of, jobs)))
+
+
+def _as_a_run(job: Job) -> Run:
+    """With all that is known before it runs."""
+    record = Record.of(job.config.experiment, job.name, describe(job))
+    stored = StoredRun("", "", record.name, "", 0, None, record.params, record.tags, {})
+    return read_run(stored, record.experiment)
