@@ -25,6 +25,7 @@ def test_the_tutorial(lab):
             file.write_text(block, encoding="utf-8")
             continue
         for program, *arguments in map(shlex.split, block.splitlines()):
+            arguments += ["hydra/launcher=joblib"] * (arguments[0] == "study")  # its default, which needs a new process
             output = lab.run(*arguments, script=CLI) if program == "sarahlab" else lab.python(*arguments)
             assert "runs in Python" not in output
     assert "Coin SARAH" in (lab.folder / "outputs/figures/convergence.csv").read_text(encoding="utf-8")
@@ -34,6 +35,9 @@ def test_the_tutorial(lab):
         "bound_for_coin_outside_conditions": "violated",
         "bound_step_for_coin": "holds",
     }
+    paper = json.loads((lab.folder / "outputs/paper/verdicts.json").read_text(encoding="utf-8"))
+    assert {found["claim"]: found["verdict"] for found in paper}["control_linear_cost"] == "violated"
+    assert "Coin SARAH" in (lab.folder / "outputs/paper/table1.tex").read_text(encoding="utf-8")
 
     loss, count = lab.folder / "log_cosh.py", len(lab.every_run())
     loss.write_text(loss.read_text().replace("return math.tanh", "return -math.tanh"))

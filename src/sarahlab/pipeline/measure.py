@@ -39,12 +39,13 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
 
     is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.config.builtin is None)
+    is_probed = any(probe.sample for probe in job.probes)
     final: dict[str, float] = {Metric.OUTER_LOOPS: result.outer_loops}
     if result.rise_above_start and result.status is not Status.DIVERGED:
         final[Metric.RISE_ABOVE_START] = result.rise_above_start
     if job.target is not None:  # stopped by its own luck, it says nothing about an expectation
         final |= job.target.costs(first.checkpoints, job.instance.problem.n, result.status is Status.DIVERGED)
-    elif is_judged or job.config.algorithm.bounds or job.setup.audit or job.config.repeats > 1:
+    elif is_judged or is_probed or job.config.algorithm.bounds or job.setup.audit or job.config.repeats > 1:
         add_statistics(job, record, first, repetitions)
     elif first.log_paths == 0 and runs_only_our_code(job):  # its cost is exact, at any step
         record.tags[Tag.DETERMINISTIC] = str(True)
