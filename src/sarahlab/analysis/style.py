@@ -73,4 +73,4 @@ def short_number(number: float) -> str:
 
 
 def number_label(number: float) -> str:
-    return f"{number:.5g}" if number < 1e5 else f"{number:.2g}".replace("e+0", "e")
+    return f"{number:.5g}" if number < 99999 else f"{number:.2g}".replace("e+0", "e")

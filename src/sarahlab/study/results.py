@@ -105,7 +105,8 @@ class Results:
                     self._add_findings(section, self.judge(item.claim, part, section.notes))
                 else:
                     self._add(section, item)
-        if any(item.claim for item in items):
+        if claims := [each for item in items if item.claim for each in (item.claim, item.claim.control) if each]:
+            section.notes[:0] = () if section.errors else self._notes_on_runs_of(claims)
             section.introduction = f"{section.introduction} {verdicts.READING}".strip()
         drawn_from = dict.fromkeys(source for item in items if not item.claim for source in item.sources)
         section.notes += [note for source in drawn_from for note in _notes_on(self.of(source))]
@@ -117,7 +118,6 @@ class Results:
         """Adds to the notes what they should say of its runs."""
         given, notes = self.of(claim.source, for_a_claim=True), [] if notes is None else notes
         findings = findings_of(claim, given)
-        notes += given.notes if isinstance(given, Comparison) else given.only(claim.applies).selection.notes
         notes += [note for finding in findings for note in finding.notes]
         if self.skips_undecided_sweeps and part and claim.source is None:
             findings = self._without_undecided_sweeps(findings, part, notes)
@@ -132,6 +132,15 @@ class Results:
         for claim in own_claims(list(runs)):
             self._add_findings(self.own, findings_of(claim, runs))
             self.own.notes += runs.only(claim.applies).selection.notes
+
+    def _notes_on_runs_of(self, claims: Sequence[Claim]) -> Iterator[str]:
+        """Once for each source, however many claims share it."""
+        for source in dict.fromkeys(claim.source for claim in claims):
+            given, tests = self.of(source, for_a_claim=True), [each.applies for each in claims if each.source is source]
+            if isinstance(given, Comparison):
+                yield from given.notes
+            else:
+                yield from given.only(lambda run, own=tests: any(test(run) for test in own)).selection.notes
 
     def _without_undecided_sweeps(self, findings: Sequence[Finding], part: Study, notes: list[str]) -> list[Finding]:
         """A sweep of a few seeds was not made to test a theorem, and cannot."""

@@ -142,7 +142,12 @@ def plot_costs(
             ax.set(xscale="log", yscale="log")
             everything = pd.concat(line.points for line in drawn[k].lines)
             if (ticks := np.unique(everything["x"]))[-1] < 100 * ticks[0]:  # too narrow for powers of ten
-                ax.set_xticks(ticks, [shown(number_label(tick)) for tick in ticks])
+                apart = [
+                    tick
+                    for k, tick in enumerate(ticks)
+                    if not k or tick / ticks[k - 1] > (ticks[-1] / ticks[0]) ** 0.14
+                ]
+                ax.set_xticks(apart, [shown(number_label(tick)) for tick in apart])
                 ax.set_xticks([], minor=True)
             if k < len(slopes):
                 style: Style = {"color": "black", "linestyle": ":"}
