@@ -216,7 +216,7 @@ def test_optuna_searches_on_the_named_metric(lab):
         (("--target", "1e-3", "--at-equal", "eta"), "give the values to compare at"),
         (("--target", "1e-3", "--at-equal", "m", "m=[n,2n]"), "give its values without them"),
         (("--target", "1e-3", "m=[]"), "list the values to tune over"),
-        (("--redraw",), "takes only --out and --size"),
+        (("--redraw",), "takes only --out and the look"),
         (("--target", "1e-3", "problem=sigmoid", "--metric", "suboptimality"), "F* is unknown"),
     ],
 )

@@ -23,7 +23,7 @@ hydra:
       - {algo: dawdle, tracking.experiment: theory-convex, dataset.rows: 4, iterations: 4000}
       - {algo: heedless, tracking.experiment: theory-cost, dataset.rows: "4,8,16", gamma: "1/2,1/4", tol: 1e-9}
 """
-ON_THE_CHAIN = ("-m", "hydra/launcher=basic", "problem.n=2,8")
+ON_THE_CHAIN = ("-m", "hydra/launcher=basic", "problem.n=2,4,8")
 LOOPS = ("gamma=1/4", "m=100/mu", "repeats=20", "dataset=digits", "dataset.rows=16")
 CONTROLS = {
     "uphill": ["lemma1", "theorem1", "theorem2", "lemma2", "step_size_bound"],
@@ -58,8 +58,8 @@ def judged(shared_lab):
     leaps = (*ON_THE_CHAIN, "algo=leap", "problem.epsilon=1e-7,2e-7", "seed=0", "eta=theory")
     for experiment in ("theory_chain", "theory_plain_chain"):
         shared_lab.run(*leaps, f"experiment={experiment}")
-    gd = (*ON_THE_CHAIN, "experiment=theory_plain_chain", "algo=gd", "problem.n=4,16", "problem.epsilon=2e-6,4e-6")
-    shared_lab.run(*gd, "seed=0", "eta=1/L_avg,256/L_F,1024/L_F", "passes=3e4")
+    gd = (*ON_THE_CHAIN, "experiment=theory_plain_chain", "algo=gd", "problem.n=4,8,16", "problem.epsilon=2e-6,4e-6")
+    shared_lab.run(*gd, "seed=0", "eta=1/L_avg,64/L_F,256/L_F,1024/L_F", "passes=3e4")
     shared_lab.run(*gd, "seed=0", "eta=1/L_avg", "passes=4e4")  # another budget keeps this scan apart
     shared_lab.run(
         "problem=chain",

@@ -60,6 +60,15 @@ def test_frames_are_drawn_as_they_were_filtered_and_edited(frames):
     assert plot((runs, curves), x="eta").data["median"].item() == pytest.approx(expected[-1])
 
 
+def test_frames_that_would_give_a_wrong_figure_are_refused(frames):
+    runs, curves = frames
+    with pytest.raises(SarahLabError, match="from its start"):
+        plot((runs, curves[curves["passes"] > 12]), x="eta", target=1e-4)
+    with pytest.raises(SarahLabError, match="differs between the seeds"):
+        plot((runs.assign(half=runs["seed"] > 0), curves), color_by="half")
+    assert plot((runs, curves.merge(runs[["run_id", "algo", "seed", "eta"]]))).data.equals(plot(frames).data)
+
+
 def test_two_panels_fit_one_column_with_one_legend_and_legible_text(frames):
     for font in ("sans", "serif"):
         figure = plot(frames, size="one-column", font=font, hide="eta")

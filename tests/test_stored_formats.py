@@ -92,3 +92,17 @@ def test_format_3_keeps_its_marks_and_verdicts(lab):
     then, now = json.loads((lab.folder / "released-verdicts.json").read_text(encoding="utf-8")), findings(lab)
     judged = {row["claim"]: row["verdict"] for row in then if row["cases"]}
     assert judged == {name: now[name].verdict for name in judged} and judged["theorem4"] == "violated"
+
+
+def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
+    """The store has every experiment at a tiny size, and beside it what commit f2d4954 made of that."""
+    unpack(lab, "outputs-format-3-paper")
+    lab.run("--paper", "--table1", "--out", "now", script="scripts/figures.py")
+    lab.run("--out", "now", script="scripts/theory.py")
+    files = sorted((lab.folder / "then").glob("*.csv"))
+    assert len(files) > 40
+    for file in files:
+        then, now = (read_exactly(each) for each in (file, lab.folder / "now" / file.name))
+        words = ["curve", "note", "uncertainty"]  # names have more settings now, and a list in a cell is text
+        then, now = (rows.drop(columns=words, errors="ignore") for rows in (then, now))
+        pd.testing.assert_frame_equal(then, now, rtol=1e-9, obj=file.name)

@@ -102,6 +102,7 @@ def test_a_study_runs_what_is_missing_and_then_only_what_an_edit_outdates(lab):
         ("plot(runs, height", "plt(runs, height", "plt is not defined"),
         ("runs.samples()", "runs.sample()", "did you mean samples"),
         ("where(algo=mine)", "where(algo='svrg')", "no job of main has algo='svrg'"),
+        ("passes=6", "passes=6, grids=[{'passes': 3}]", "would not be used"),
         ("probes=[", "probe=[", "did you mean probes"),
     ],
 )
@@ -121,6 +122,26 @@ def test_a_function_that_fails_costs_only_its_own_files(lab):
     assert "Not made: figure1" in (lab.folder / "outputs/paper/report.html").read_text(encoding="utf-8")
 
 
+def test_a_probe_cannot_give_a_false_verdict_or_cost_another_experiments_runs(lab):
+    repeated = PAPER.replace('algo=[mine, "saga"], seed=range(2)', "algo=[mine, 'saga'], repeats=9")
+    build(lab, repeated.replace("where(algo=mine)", "where(algo='saga')").replace("DROP, 0", "DROP, 5"))
+    (case,) = verdicts(lab.folder / "outputs/paper")["small_drop"]["cases"]
+    assert case["verdict"] == "inconclusive" and "below the floor" in case["note"]
+    edited = build(lab, repeated.replace("- run.objective", "+ run.objective"), "--list")
+    assert "main: 2 of 2" in edited and "sizes: 0 of 3" in edited
+    twice = repeated.replace("[PROBE]", "[PROBE, Probe(lambda setup: True, sample=lambda setup, run: {DROP: 0})]")
+    assert "two probes record a statistic called drop" in build(lab, twice, status=1)
+
+
+def test_a_partial_build_leaves_no_verdict_that_it_cannot_vouch_for(lab):
+    out = lab.folder / "outputs/paper"
+    build(lab)
+    build(lab, PAPER.replace("passes=6", "passes=[6, 7]"), "--no-run")
+    assert verdicts(out)["small_drop"]["cases"][0]["note"] == "4 of 8 runs of main are missing"
+    assert verdicts(out)["small_drop"]["verdict"] == "inconclusive"
+    assert "removed" in build(lab, PAPER, "--only", "small_drop") and not list(out.glob("verdicts.*"))
+
+
 LAWS = """
 from sarahlab.study import *
 
@@ -135,16 +156,21 @@ study.claim(sizes, name="linear")(law(1))
 study.claim(sizes, name="root")(law(0.5))
 study.claim(sizes, name="unchecked", control=sizes)(law(1))
 study.claim(sizes.where(n=[10, 20]), name="two_points")(law(1))
+coarse = study.experiment("coarse", **QUADRATIC, checkpoint_every=400, **{"problem.n": [10, 20, 40]})
+scan = study.experiment("scan", **QUADRATIC | {"eta": ["0.1/L", "1000/L", "0.05/L"]}, **{"problem.n": [10, 20, 40]})
+study.claim(coarse, name="coarse")(law(1))
+study.claim(scan, name="wide_scan")(lambda runs: power_law(at_best_steps(runs.cost_to(1e-6)), "n", 1))
+study.claim(sizes, name="empty")(lambda runs: [])
 study.claim(sizes, name="untuned")(lambda runs: power_law(at_best_steps(runs.cost_to(1e-6)), "n", 1))
 """
 
 
-def test_a_power_law_needs_three_sizes_a_failing_control_and_a_bracketed_step(lab):
+def test_a_power_law_needs_three_sizes_close_checkpoints_a_failing_control_and_a_bracketed_step(lab):
     """A pass of gradient descent costs n, and the number of passes is the same at each n."""
     assert "control_unchecked ran at one step size" in build(lab, LAWS)
     assert {name: each["verdict"] for name, each in verdicts(lab.folder / "outputs/paper").items()} == {
         **{"linear": "holds", "root": "violated", "control_unchecked": "holds"},
-        **dict.fromkeys(("unchecked", "two_points", "untuned"), "inconclusive"),
+        **dict.fromkeys(("unchecked", "two_points", "untuned", "coarse", "wide_scan", "empty"), "inconclusive"),
     }
 
 

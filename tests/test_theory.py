@@ -107,7 +107,7 @@ def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_eviden
     assert lines[1].startswith("Nguyen et al.") and lines[2] == "  Holds as far as sampling shows"
     assert lines[3] == "    - Lemma 1: at its step, SARAH descends in expectation"
     assert not any("corollary" in line.lower() for line in lines)  # those without runs are only counted
-    assert max(map(len, lines[: lines.index("", 1)])) <= 100
+    assert max(map(len, (line for line in lines if line.startswith(" ")))) <= 100
     headline = "holds (sampled and exact; 1 of 3 cases inconclusive)"
     assert any(line.strip().startswith(f"theorem1: {headline}") for line in lines)
     row = json.loads((solved.folder / "out/verdicts.json").read_text(encoding="utf-8"))[1]

@@ -18,6 +18,9 @@ from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric
 
+WIDEST_BRACKET = 2  # the ratio of two checkpoints' costs between which a crossing is interpolated to within some 6 %
+WIDEST_GAP = 4  # the ratio of a best step to its neighbours in a scan
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -32,6 +35,7 @@ class Cost:
     by_seed: Mapping[int, float]
     censored: bool  # some seed never reached ε, so its cost is only a lower limit
     is_exact: bool  # nothing about it is random
+    more_than: float | None = None  # if its checkpoints are too far apart to interpolate: the last cost that missed ε
 
     @classmethod
     def of(cls, curve: Curve, epsilon: float, seeds: SeedCosts) -> "Cost":
@@ -60,10 +64,17 @@ class Cost:
         return self.configuration.run_ids
 
     def times(self, factor: float) -> "Cost":
-        return replace(self, by_seed={seed: spent * factor for seed, spent in self.by_seed.items()})
+        by_seed = {seed: spent * factor for seed, spent in self.by_seed.items()}
+        return replace(self, by_seed=by_seed, more_than=self.more_than and self.more_than * factor)
 
     def expectation(self, among: int = 1) -> Expectation:
         """The intervals of so many costs hold together."""
+        found = self._as_measured(among)
+        if self.more_than is None:
+            return found
+        return found._replace(interval=found.interval._replace(low=min(found.interval.low, self.more_than)))
+
+    def _as_measured(self, among: int) -> Expectation:
         censoring = "ε was not reached, so this is a lower limit" if self.censored else ""
         if self.is_exact:
             return Expectation(Estimate.exact(self.value), Evidence.EXACT, censoring)
@@ -109,9 +120,13 @@ def crossing_costs(
 ) -> list[Cost]:
     """For each configuration and ε, the ``unit`` that was spent until the metric first fell to ε."""
     curves = build_curves(selection, metric, unit)
-    return [
-        Cost.of(curve, epsilon, curve.cost_to(epsilon, interpolated=True)) for curve in curves for epsilon in epsilons
-    ]
+    return [_crossing(curve, epsilon) for curve in curves for epsilon in epsilons]
+
+
+def _crossing(curve: Curve, epsilon: float) -> Cost:
+    seen, cost = curve.cost_to(epsilon), Cost.of(curve, epsilon, curve.cost_to(epsilon, interpolated=True))
+    is_coarse = not cost.censored and np.mean(seen.more_than * WIDEST_BRACKET < np.maximum(seen.reached, 1)) >= 1 / 2
+    return replace(cost, more_than=float(np.mean(seen.more_than))) if is_coarse else cost
 
 
 def exponents(costs: Sequence[Cost], sizes: Sequence[Size]) -> list[Estimate]:
@@ -130,14 +145,18 @@ def run_ids(costs: Iterable[Cost]) -> list[str]:
 
 class BestSteps(NamedTuple):
     costs: list[Cost]  # one for each method, problem and ε
-    at_the_edge: list[Cost]  # those of them whose step was the longest that was tried
+    doubts: list[str]  # for each of them, why a step that was not tried may do better
+
+    @property
+    def doubt(self) -> str:
+        return next(filter(None, self.doubts), "")
 
     @property
     def is_bracketed(self) -> bool:
-        return not self.at_the_edge
+        return not self.doubt
 
     def of(self, costs: list[Cost]) -> "BestSteps":
-        return BestSteps(costs, [cost for cost in self.at_the_edge if cost in costs])
+        return BestSteps(costs, [self.doubts[self.costs.index(cost)] for cost in costs])
 
     @property
     def steps(self) -> str:
@@ -154,9 +173,17 @@ def at_best_steps(costs: Sequence[Cost]) -> BestSteps:
         best = at_best_steps(runs.cost_to(1e-2))
         print(best.steps, best.is_bracketed, best.costs)
     """
-    best, at_the_edge = [], []
-    for scan in grouped(costs, lambda cost: (cost.run.algo, cost.run.problem_id, cost.epsilon)).values():
-        best.append(min(scan, key=lambda cost: (cost.censored, cost.value, cost.run.eta)))
-        if not any(cost.run.eta > best[-1].run.eta for cost in scan):
-            at_the_edge.append(best[-1])
-    return BestSteps(best, at_the_edge)
+    scans = list(grouped(costs, lambda cost: (cost.run.algo, cost.run.problem_id, cost.epsilon)).values())
+    best = [min(scan, key=lambda cost: (cost.censored, cost.value, cost.run.eta)) for scan in scans]
+    return BestSteps(best, list(map(_doubt_about, best, scans)))
+
+
+def _doubt_about(best: Cost, scan: Sequence[Cost]) -> str:
+    ratios = [cost.run.eta / best.run.eta for cost in scan]
+    longer, shorter = [ratio for ratio in ratios if ratio > 1], [1 / ratio for ratio in ratios if ratio < 1]
+    if not longer:
+        return "the longest step tried was the best, so a longer one may do better"
+    if not shorter:
+        return "the shortest step tried was the best, so a shorter one may do better"
+    is_wide = max(min(longer), min(shorter)) > WIDEST_GAP * (1 + 1e-9)
+    return f"no step within a factor of {WIDEST_GAP} on each side of the best was tried" if is_wide else ""

@@ -1,5 +1,6 @@
 """Tracked runs as tidy pandas frames, and such frames as runs again."""
 
+import itertools
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +10,7 @@ import pandas as pd
 
 from sarahlab.analysis.selection import ALL_VERSIONS, Selection, select
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.facts import decode
+from sarahlab.core.facts import RunFacts, decode, encode
 from sarahlab.core.run import Run
 from sarahlab.core.schema import F_STAR_CERTIFIED, STANDING_COLUMNS, Metric, Tag, has_a_curve
 from sarahlab.tracking.formats import upgraded
@@ -98,16 +99,19 @@ def _run_in(row: Mapping[str, Any], points: pd.DataFrame) -> Run:
     known = {str(column): value for column, value in row.items() if pd.isna(value) is not True}
     columns = {column: int(v) if isinstance(v, float) and v.is_integer() else v for column, v in known.items()}
     stored = {column: str(value) for column, value in columns.items()}
+    facts = decode(stored, stored)
+    settings = {*STANDING_COLUMNS, *itertools.chain(*encode(RunFacts(**facts)))}  # a merge may have put them there
+    points = points.drop(columns=[column for column in points if column in settings])
     last = points.select_dtypes("number").sort_index().ffill().iloc[-1].dropna()
     final = {mark: known[mark] for mark in (Metric.RISE_ABOVE_START, Metric.PASSES_TO_TARGET) if mark in known}
     run = Run(
-        **decode(stored, stored),
+        **facts,
         run_id=row["run_id"],
         experiment=row["experiment"],
         started=row["started"],
         last_asked=int(known.get(Tag.LAST_ASKED, row["started"])),
         final=final | last.to_dict(),
-        columns={column: value for column, value in columns.items() if column not in points} | last.to_dict(),
+        columns={column: value for column, value in columns.items() if column not in last} | last.to_dict(),
     )
     return upgraded(run)
 

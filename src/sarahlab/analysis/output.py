@@ -18,7 +18,7 @@ from sarahlab.provenance.digests import digest
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_ENDINGS = (".png", ".pdf", ".csv", ".tex", "_full.tex")
+_ENDINGS = (".png", ".pdf", ".csv", ".tex", "_full.tex", ".json")
 
 
 class Drawn(NamedTuple):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.comparison.standings import Comparison
-from sarahlab.analysis.comparison.tables import headline, open_pairs, pairs_table, standings_table
+from sarahlab.analysis.comparison.tables import headline, named_in_latex, open_pairs, pairs_table, standings_table
 from sarahlab.analysis.curves import curves_of
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
 from sarahlab.analysis.outcomes import Outcome, Quantity, usual_metric
@@ -21,7 +21,8 @@ from sarahlab.analysis.plotting import plot
 from sarahlab.analysis.run_set import Runs
 from sarahlab.analysis.selection import Selection, closest_checkpoints
 from sarahlab.analysis.style import AXIS_LABELS
-from sarahlab.analysis.tables import RUN_IDS, Table
+from sarahlab.analysis.tables import RUN_IDS, Table, commented, tabular, underlined
+from sarahlab.analysis.typesetting import as_latex
 from sarahlab.core.naming import grouped
 from sarahlab.core.schema import ABOVE_START, Metric
 from sarahlab.tracking.query import RunSource
@@ -57,7 +58,7 @@ class Ending(NamedTuple):
 
 
 def runs_section(selection: Selection, title: str, name: str | None, options: Mapping[str, Any]) -> Section:
-    layout, _ = read_options(options)
+    layout, appearance = read_options(options)
     section = Section(f"Runs of {title}", "Lines are medians over seeds, and bands span all seeds.")
     section.notes += selection.notes
     name = file_name(name or layout.kind)
@@ -65,7 +66,7 @@ def runs_section(selection: Selection, title: str, name: str | None, options: Ma
     if layout.kind == "convergence":
         by_problem = endings_of(selection)
         section.summary += endings_in_words(by_problem)
-        section.tables[f"{name}_final"] = final_values(by_problem)
+        section.tables[f"{name}_final"] = final_values(by_problem, Appearance(names=Appearance.of(appearance).names))
         section.unprinted.add(f"{name}_final")
     return section
 
@@ -98,9 +99,9 @@ def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
     if finished:
         best = finished[0]
         tied = [each.name for each in finished if each.rank == best.rank]
-        reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {best.passes:.3g} passes"
+        reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {_count(best.passes)} passes"
         if math.isfinite(best.to_resolution):
-            reached = f"the resolution of F*, {best.outcome.median:.2g}, after {best.to_resolution:.3g} passes"
+            reached = f"the resolution of F*, {best.outcome.median:.2g}, after {_count(best.to_resolution)} passes"
         elif best.metric != Metric.SUBOPTIMALITY:
             reached = f"F = {best.objective:.6g} and {reached}"
         verb = "reached" if len(endings) == len(tied) else f"did best of {len(endings)} configurations, with"
@@ -109,7 +110,7 @@ def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
         if (most := max(each.passes for each in finished)) > UNEQUAL * (
             fewest := min(each.passes for each in finished)
         ):
-            lines[0] += f" The runs spent from {fewest:.3g} to {most:.3g} passes, so their costs are not equal."
+            lines[0] += f" The runs spent from {_count(fewest)} to {_count(most)} passes, so their costs are not equal."
     for mark, opening in (("diverged", "Diverged"), (ABOVE_START, "Ended above the start")):
         if failed := [
             f"{each.name} ({each.count(mark)} of {each.seeds} seeds)" for each in endings if each.count(mark)
@@ -118,11 +119,15 @@ def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
     return lines
 
 
+def _count(passes: float) -> str:
+    return f"{passes:.3g}" if passes < 100 else f"{passes:,.0f}"
+
+
 def _listed(names: Sequence[str]) -> str:
     return "; ".join(names[:MOST_NAMED]) + (f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else "")
 
 
-def final_values(by_problem: Mapping[str, Sequence[Ending]], caption: str = "") -> Table:
+def final_values(by_problem: Mapping[str, Sequence[Ending]], appearance: Appearance, caption: str = "") -> Table:
     ranked = [(problem, each) for problem, endings in by_problem.items() for each in endings]
     rows = pd.DataFrame(_final_row(problem, each) for problem, each in ranked)
     in_full = pd.DataFrame(
@@ -134,18 +139,46 @@ def final_values(by_problem: Mapping[str, Sequence[Ending]], caption: str = "") 
     ours = "Final values, the best first: the median over seeds and their range. A ranking of medians is no verdict."
     values = [column for column in rows if column.startswith("final ")]
     rows = rows[["problem"] * (len(by_problem) > 1) + ["method", *values, "range", "passes", "seeds", RUN_IDS]]
-    return Table(rows, f"{caption} {ours}".strip(), in_full=in_full)
+    marks = "The median of the final values over seeds. The best is underlined, which is no verdict."
+    compact = commented(caption) + commented(marks) + _compact(by_problem, appearance)
+    return Table(rows, f"{caption} {ours}".strip(), in_full=in_full, compact=compact)
+
+
+def _compact(by_problem: Mapping[str, Sequence[Ending]], appearance: Appearance) -> str:
+    """Configurations against problems. A value has its passes beside it, unless those are about equal."""
+    everything = [each for endings in by_problem.values() for each in endings]
+    spent = [each.passes for each in everything if math.isfinite(each.outcome.median)] or [1]
+    columns = []
+    for endings in by_problem.values():
+        cells = {}
+        for each in endings:
+            cell = as_latex(_value(each.outcome.median))
+            if math.isfinite(each.outcome.median):
+                cell = underlined(cell) if len(endings) > 1 and each.rank == endings[0].rank else cell
+                cell += f" ({_count(each.passes)} passes)" if max(spent) > UNEQUAL * min(spent) else ""
+            cells[each.name] = cell
+        columns.append(cells)
+    methods = named_in_latex({each.name: each.outcome.run for each in everything}, appearance)
+    titles = appearance.retitled(list(by_problem))
+    heads = [
+        as_latex(*title)
+        + as_latex(f": {AXIS_LABELS[endings[0].metric]}") * (len({each.metric for each in everything}) > 1)
+        for title, endings in zip(titles, by_problem.values(), strict=True)
+    ]
+    rows = [[text, *(cells.get(name, "--") for cells in columns)] for name, text in methods.items()]
+    return tabular([["method", *heads], *rows], "l" + "r" * len(heads))
+
+
+def _value(number: float) -> str:
+    return f"{number:.1e}" if math.isfinite(number) else "diverged"
 
 
 def _final_row(problem: str, ending: Ending) -> dict[str, str]:
-    median, low, high = (
-        f"{value:.1e}" if math.isfinite(value) else "diverged"
-        for value in (ending.outcome.median, ending.outcome.low, ending.outcome.high)
-    )
+    median, low, high = map(_value, (ending.outcome.median, ending.outcome.low, ending.outcome.high))
     objective = {} if ending.metric == Metric.SUBOPTIMALITY else {"final F": f"{ending.objective:.6g}"}
     return {
         **{"problem": problem, "method": ending.name, f"final {AXIS_LABELS[ending.metric]}": median, **objective},
-        **{"range": f"{low} to {high}" if low != high else "", "passes": f"{ending.passes:.4g}"},
+        **{"range": f"{low} to {high}" if low != high else "", "passes": _count(ending.passes)},
         **{"seeds": str(ending.seeds), RUN_IDS: " ".join(ending.outcome.configuration.run_ids)},
     }
 

@@ -20,7 +20,7 @@ SPARE_LOOKS = (
     ("#00AADD", "*"),
 )
 MARKERS = "osD^vP<>"
-DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (5, 1.2, 1, 1.2)), (0, (1, 1)))
+DASHES: tuple[Any, ...] = ("-", (0, (3.5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1.2)))
 
 GREY = "0.82"  # of what is there for context
 

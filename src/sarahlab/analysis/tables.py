@@ -65,7 +65,7 @@ class Table:
 
 def _flat(rows: pd.DataFrame) -> pd.DataFrame:
     """The labels of a grouped or pivoted frame become columns, or they would be lost."""
-    is_numbered = rows.index.names == [None] and pd.api.types.is_integer_dtype(rows.index)
+    is_numbered = rows.index.names == [None] and set(rows.index) == set(range(len(rows)))
     heads = [" ".join(map(str, head)).strip() if isinstance(head, tuple) else str(head) for head in rows.columns]
     return rows.set_axis(heads, axis=1).reset_index(drop=is_numbered or rows.empty)
 
@@ -89,6 +89,10 @@ def commented(text: str) -> str:
 
 def in_bold(latex: str) -> str:
     return rf"\textbf{{\boldmath {latex}}}"
+
+
+def underlined(latex: str) -> str:
+    return rf"\underline{{{latex}}}"
 
 
 def write_csv(rows: pd.DataFrame, path: Path) -> None:

@@ -96,6 +96,7 @@ def _made(study: "Study", only: Collection[str] | None) -> list[str]:
 
 
 def _build(study: "Study", plan: "Plan", only: Collection[str] | None, out: Path, file: Path) -> None:
+    from sarahlab.analysis.claims.verdicts import VERDICTS
     from sarahlab.study.report import REPORT, check_faultless, publish
     from sarahlab.study.results import Results, add_verdicts
     from sarahlab.tracking.query import RunSource
@@ -108,8 +109,13 @@ def _build(study: "Study", plan: "Plan", only: Collection[str] | None, out: Path
     if only is None:
         results.judge_own_bounds(results.of_plans([plan.steps[name].experiment for name in planned]))
     sections.append(results.own)
-    if only is None:  # or the files of all the claims would be replaced by those of a few
+    if only is None:
         add_verdicts(sections)
+    elif any(section.findings for section in sections) and (out / f"{VERDICTS}.json").is_file():
+        results.own.not_made.append(VERDICTS)
+        results.own.notes.append(
+            f"The files {VERDICTS}.* may be out of date now, so they are removed until a whole build."
+        )
     redraw = ["study", str(file), *(f"--only={name}" for name in sorted(only or ()))]
     publish(sections, results.source, out, redraw, study.title if only is None else None)
     for section in sections:

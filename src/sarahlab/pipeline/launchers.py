@@ -45,7 +45,7 @@ class HydraSweep:
         from sarahlab.pipeline.composer import Composer
 
         self.jobs, self.origin = jobs, ORIGIN.get()
-        self._task, self._config, self._composer = task, config, Composer(context.config_loader)
+        self.task, self._config, self._composer = task, config, Composer(context.config_loader)
         self._context = HydraContext(cast(ConfigLoader, self._composer), context.callbacks)
         self._sizes_its_batches = config.hydra.launcher.get("batch_size") == "auto"
 
@@ -61,11 +61,12 @@ class HydraSweep:
         with in_one_line():
             return self._composer.job_config(self._config, overrides)
 
-    def of_keywords(self, grids: Sequence[Mapping[str, Any]]) -> Self:
+    def of_keywords(self, task: TaskFunction, grids: Sequence[Mapping[str, Any]]) -> Self:
         """The same launcher for other jobs, which are given as to ``sweep``. They keep what was typed for this one."""
         from sarahlab.pipeline.composer import overrides_in_python
 
         other, (typed,) = copy.copy(self), self.jobs
+        other.task = task
         jobs = (job for grid in grids for job in overrides_in_python(grid, self.config_of))
         other.jobs = [[*job, *typed] for job in jobs]
         return other
@@ -76,7 +77,7 @@ class HydraSweep:
             # joblib sends Hydra's whole state with each batch, which takes as long as tracking a run.
             self._config.hydra.launcher.batch_size = str(min(max(len(jobs) // (16 * (os.cpu_count() or 1)), 1), 8))
         with in_one_line():
-            launcher = Plugins.instance().instantiate_launcher(self._context, self._task, self._config)
+            launcher = Plugins.instance().instantiate_launcher(self._context, self.task, self._config)
         names = [SILENT_JOB if silently else f"{place}{OF}{len(jobs)}" for place in range(1, len(jobs) + 1)]
         named = [
             [*job.config.overrides, f"hydra.job.name={name}", f"++hydra.job.env_set.{PLAN}='{job.plan}'"]

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from sarahlab.core import schema
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
 from sarahlab.core.schema import F_STAR_CERTIFIED, Artifact, Metric, Statistic, Status, Tag
 from sarahlab.pipeline.job import Job
@@ -226,7 +227,10 @@ def _samples(job: Job, repetition: Repetition) -> Samples:
         samples[schema.AVERAGE_GRADIENT] = repetition.grad_sum / max(repetition.iterations, 1)
     for probe in job.probes:
         if probe.sample:
-            samples |= probe.sample(job.setup, repetition)
+            further = probe.sample(job.setup, repetition)
+            for name in further.keys() & samples.keys():
+                raise SarahLabError(f"two probes record a statistic called {name}, or every run does; rename one")
+            samples |= {Statistic(name): value for name, value in further.items()}
     return samples
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.claims.claim import Claim, probes_of
 from sarahlab.analysis.experiments import Design, Experiment
 from sarahlab.analysis.plots.appearance import Appearance
 from sarahlab.analysis.plots.layout import check_layout, read_options
@@ -111,7 +111,7 @@ class Study:
         """Decorates a function that gets the runs of each source, and returns a data frame or a ``Table``.
 
         ``study.table("name", source)`` needs no function: it is an experiment's final values, or a comparison's
-        costs. That of a comparison takes ``names``, ``order`` and ``titles``.
+        costs. It takes ``names``, ``order`` and ``titles``.
         """
         return self._add_output(TABLE, sources, name, caption, options)
 
@@ -162,6 +162,16 @@ class Study:
     def claims(self) -> list[Claim]:
         return [item.claim for part in self.parts for item in part.items if item.claim]
 
+    def probes_on(self, name: str) -> list[Probe]:
+        """For an experiment's jobs. A claim on other experiments must not have them run again."""
+
+        def concerns(source: Source | None) -> bool:
+            return not isinstance(source, Experiment) or source.name == name
+
+        return probes_of(
+            each for claim in self.claims for each in (claim, claim.control) if each and concerns(each.source)
+        )
+
     def _add_experiment(self, name: str, settings: Mapping[str, Any], grids: Any, **kind: Any) -> Experiment:
         _check_name(name, [each.name for part in self.whole.parts for each in part.experiments])
         if not isinstance(grids, Sequence) or not all(isinstance(grid, Mapping) for grid in grids):
@@ -170,6 +180,8 @@ class Study:
             settings.get("tracking.experiment"), list
         ):
             raise SarahLabError("an experiment is tracked under one name; give tracking.experiment one value")
+        for key in (key for key in settings if grids and all(key in grid for grid in grids)):
+            raise SarahLabError(f"every grid has a {key} of its own, so the experiment's would not be used")
         self.experiments.append(Experiment(name, *_caller(), settings, grids, _expand, **kind))
         return self.experiments[-1]
 
@@ -188,7 +200,7 @@ class Study:
         if kind == FIGURE:
             check_layout(read_options(options)[0], is_a_comparison(source))
         else:
-            for option in options.keys() - ({"names", "order", "titles"} if is_a_comparison(source) else set()):
+            for option in options.keys() - {"names", "order", "titles"}:
                 raise SarahLabError(f"{option} is not an option of this table")
             Appearance.of(options)
         return self._add(Item(kind, sources[0], _caller()[0], (source,), None, caption, options))

@@ -10,7 +10,7 @@ from sarahlab.analysis import overview
 from sarahlab.analysis.claims import verdicts
 from sarahlab.analysis.claims.cases import Case, Judgement, Verdict
 from sarahlab.analysis.claims.claim import Claim
-from sarahlab.analysis.claims.findings import Finding, findings_of, with_control
+from sarahlab.analysis.claims.findings import Finding, doubted, findings_of
 from sarahlab.analysis.claims.own_bounds import own_claims
 from sarahlab.analysis.comparison.records import ComparisonRecord, comparisons_in, named_comparison
 from sarahlab.analysis.comparison.standings import Comparison, DeletedRuns
@@ -121,10 +121,15 @@ class Results:
         notes += [note for finding in findings for note in finding.notes]
         if self.skips_undecided_sweeps and part and claim.source is None:
             findings = self._without_undecided_sweeps(findings, part, notes)
+        if isinstance(claim.source, Experiment) and (lack := self._lack_in(claim.source)):
+            findings = [doubted(finding, (Verdict.HOLDS, Verdict.VIOLATED), lack) for finding in findings]
         if claim.control:
             controls = self.judge(claim.control, part, notes)
-            notes += _on_tuning(claim.control, self.of(claim.control.source, for_a_claim=True))
-            findings = [*(with_control(finding, controls[0]) for finding in findings), *controls]
+            notes += _on_a_control(controls[0], self.of(claim.control.source, for_a_claim=True), given)
+            if controls[0].verdict is not Verdict.VIOLATED:
+                why = "its control is not seen to fail, so this test shows nothing"
+                findings = [doubted(finding, [Verdict.HOLDS], why) for finding in findings]
+            findings += controls
         return findings
 
     def judge_own_bounds(self, runs: Runs) -> None:
@@ -172,8 +177,9 @@ class Results:
 
         if made is None:
             section.not_made.append(item.name)
-            if any(given) and not all(each.is_a_config for s in item.sources for each in experiments_in(s)):
-                section.notes.append(f"{item.name} returned nothing.")
+            if not all(each.is_a_config for source in item.sources for each in experiments_in(source)):
+                why = "its function returned nothing" if any(given) else "it has no runs"
+                section.notes.append(f"{item.name} is not made, as {why}. Any earlier files of it are removed.")
         elif item.kind == SUMMARY:
             section.summary += [made] if isinstance(made, str) else map(str, made)
         elif item.kind == TABLE:
@@ -190,11 +196,13 @@ class Results:
             for source in (source for source in item.sources if isinstance(source, Experiment)):
                 if (item.options or {}).get("in_words", not source.is_a_config):
                     shown[source.name] = self.of(source) if source.tuning else self.of_plans([source])
-        for given in filter(None, shown.values()):
+        for name, given in ((name, given) for name, given in shown.items() if given):
             if isinstance(given, Comparison):
                 yield from overview.comparison_in_words(given)
             else:
-                yield from overview.endings_in_words(overview.endings_of(given.selection))
+                yield from (
+                    f"{name}: {line}" for line in overview.endings_in_words(overview.endings_of(given.selection))
+                )
 
     def _add_findings(self, home: Section, findings: Sequence[Finding]) -> None:
         for finding in findings:
@@ -211,15 +219,19 @@ class Results:
             if finding.cases:
                 section.further[f"{name}.csv"] = verdicts.cases_table(finding)
 
+    def _lack_in(self, experiment: Experiment) -> str:
+        if not (planned := self.planned.get(experiment.name)):
+            return ""
+        lacking = len(planned - {run.identity for run in self.of_plans([experiment])})
+        return f"{lacking} of {len(planned)} runs of {experiment.name} are missing" if lacking else ""
+
     def _missing(self, part: Study, drawn_from: Sequence[Source]) -> list[str]:
         notes, unplanned = [], []
         for experiment in (each for each in part.experiments if each.tuning is None):
             if experiment.name not in self.planned:
                 unplanned += [experiment] * experiment.is_a_config
-            elif lacking := len(self.planned[experiment.name] - {run.identity for run in self.of(experiment)}):
-                notes.append(
-                    f"{lacking} of {len(self.planned[experiment.name])} runs of {experiment.name} are missing."
-                )
+            elif lack := self._lack_in(experiment):
+                notes.append(f"{lack}.")
         designs = [source for source in drawn_from if isinstance(source, Design)]
         runs = [run for design in designs for run in self.of(design)] if designs else self.everything.runs
         return [*notes, *missing_notes(unplanned, runs)]
@@ -259,18 +271,25 @@ def _notes_on(given: Runs | Comparison) -> list[str]:
     return [*given.selection.notes, *(given.design.variants(given.selection)[1] if given.design else [])]
 
 
-def _on_tuning(control: Claim, given: Runs | Comparison) -> list[str]:
-    if isinstance(given, Comparison) or not given or not all(is_known(run.eta) for run in given):
-        return []
-    if any(len({run.eta for run in runs}) > 1 for runs in grouped(given, lambda run: run.problem_id).values()):
-        return []
-    return [f"{control.name} ran at one step size, which may not be its best; at_best_steps takes a scan of them."]
+def _on_a_control(control: Finding, runs: Runs | Comparison, of_the_claim: Runs | Comparison) -> Iterator[str]:
+    """The ways in which it may be handicapped."""
+    if isinstance(runs, Comparison) or isinstance(of_the_claim, Comparison) or not runs:
+        return
+    if of_the_claim and {run.problem_id for run in runs} != {run.problem_id for run in of_the_claim}:
+        yield f"{control.name} ran on other problems than its claim did."
+    if not all(is_known(run.eta) for run in runs):
+        return
+    scans = [{run.eta for run in own} for own in grouped(runs, lambda run: (run.algo, run.problem_id)).values()]
+    if all(len(steps) == 1 for steps in scans):
+        yield f"{control.name} ran at one step size, which may not be its best; at_best_steps takes a scan of them."
+    elif control.verdict is Verdict.VIOLATED and set(control.run_ids) == set(runs.run_ids):
+        yield f"{control.name} counts as failing if any of its steps does; at_best_steps would judge only the best."
 
 
 def _usual_table(given: Runs | Comparison, item: Item) -> Table:
     if isinstance(given, Comparison):
         return standings_table(given, Appearance.of(item.options or {}), item.caption)
-    return overview.final_values(overview.endings_of(given.selection), item.caption)
+    return overview.final_values(overview.endings_of(given.selection), Appearance.of(item.options or {}), item.caption)
 
 
 def _figure_in(made: Any) -> Any:

@@ -1,13 +1,12 @@
 """Planning a study's experiments, so that every mistake shows first, and then running what is missing."""
 
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from omegaconf import DictConfig
 
-from sarahlab.analysis.claims.claim import probes_of
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.experiments import Experiment
 from sarahlab.analysis.selection import check_columns
@@ -59,32 +58,27 @@ class Step:
 class Plan:
     def __init__(self, file: Path, study: Study, experiments: Sequence[Experiment], arguments: Sequence[str]) -> None:
         """``arguments`` are Hydra's, and choose the launcher."""
-        self._file, self._origin, self._probes = file, Origin.new(), probes_of(study.claims)
+        self._file, self._study, self._origin = file, study, Origin.new()
         path, origin = file.absolute(), self._origin
-
-        def task(config: DictConfig) -> object:
-            """What Hydra calls for each job, in a process that may never have seen the study."""
-            probes = probes_of(load_study(path).claims)
-            return run_task(config, lambda: probes, origin)
-
         own_configs = ["--config-dir", str(file.parent / "conf")] if (file.parent / "conf").is_dir() else []
-        common = sweep_of([*own_configs, *on_all_cores(arguments), *arguments], task, origin)
+        common = sweep_of([*own_configs, *on_all_cores(arguments), *arguments], _task(path, "", origin), origin)
         sweeps = {}
         for each in experiments:  # all the quick checks come before any data are read
+            task = _task(path, each.name, origin)
             with mistakes_at(each.place):
                 if each.is_a_config:
                     sweeps[each] = sweep_of([*own_configs, f"experiment={each.name}", *arguments], task, origin)
                 else:
                     tracking = {"tracking.experiment": each.tracked_as}
                     sweeps[each] = common.of_keywords(
-                        [tracking | {**each.settings, **grid} for grid in each.grids or [{}]]
+                        task, [tracking | {**each.settings, **grid} for grid in each.grids or [{}]]
                     )
         self.steps = {each.name: self._step(each, sweep) for each, sweep in sweeps.items()}
 
     def _step(self, experiment: Experiment, sweep: HydraSweep) -> Step:
         with mistakes_at(experiment.place):
             if (tuning := experiment.tuning) is None:
-                return Step(experiment, sweep, _resolved(sweep, sweep.jobs, self._probes))
+                return Step(experiment, sweep, _resolved(sweep, sweep.jobs, self._study.probes_on(experiment.name)))
             candidates = candidates_of(sweep, tuning["tune"], tuning["at_equal"])
             return Step(experiment, sweep, _resolved(sweep, [each.overrides for each in candidates], []), candidates)
 
@@ -127,11 +121,20 @@ class Plan:
             print(f"{name}:", file=sys.stderr, flush=True)
             with mistakes_at(step.experiment.place):
                 if tuning is None:
-                    runner = Runner(self._probes, self._origin, step.sweep.launch)
+                    runner = Runner(self._study.probes_on(name), self._origin, step.sweep.launch)
                     runner.run([job.config for job in step.jobs]).check_complete()
                 else:
                     seeds, error_rate = tuning["tuning_seeds"], tuning["error_rate"]
                     compare(step.sweep, step.candidates, step.typed, seeds, error_rate, study=str(self._file))
+
+
+def _task(file: Path, experiment: str, origin: Origin) -> Callable[[DictConfig], object]:
+    def task(config: DictConfig) -> object:
+        """What Hydra calls for each job, in a process that may never have seen the study."""
+        probes = load_study(file).probes_on(experiment)
+        return run_task(config, lambda: probes, origin)
+
+    return task
 
 
 def _resolved(sweep: HydraSweep, jobs: Sequence[Sequence[str]], probes: Sequence[Probe]) -> list[Job]:

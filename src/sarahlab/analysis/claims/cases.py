@@ -26,6 +26,8 @@ class Verdict(StrEnum):
     @classmethod
     def of(cls, measured: Estimate, lowest: float = -math.inf, highest: float = math.inf) -> "Verdict":
         """Holds if the whole interval is in the range, and is violated if none of it is."""
+        if measured.low > measured.high:  # no interval at all
+            return cls.INCONCLUSIVE
         if measured.low > highest or measured.high < lowest:
             return cls.VIOLATED
         is_inside = lowest <= measured.low and measured.high <= highest and not math.isnan(measured.value)
@@ -59,6 +61,7 @@ class Case:
     note: str = ""
     evidence: Evidence | None = None  # None if nothing was measured
     is_suspect: bool = False  # it is undecided, and what was measured lies beyond the bound
+    tolerance: float = 0.0  # by which it may pass the bound and still hold
 
     @property
     def measured_text(self) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 from sarahlab.analysis.claims.cases import Case, Evidence, Judgement, Verdict
 from sarahlab.analysis.claims.claim import Claim
 from sarahlab.analysis.comparison.standings import Comparison
-from sarahlab.analysis.experiments import Experiment
+from sarahlab.analysis.experiments import Design, Experiment
 from sarahlab.analysis.labels import own_method_names
 from sarahlab.analysis.run_set import Runs
 from sarahlab.core.errors import SarahLabError
@@ -92,6 +92,7 @@ class Finding:
         """The case that decides it, in a sentence."""
         case = self.decisive
         against = f" against {case.bound_text}" if case.bound_text else ""
+        against += f", with a tolerance of {case.tolerance:g}" if case.tolerance else ""
         measured = f"measured {case.measured_text}{against}" if case.measured_text else ""
         return f"{case.name}: {'; '.join(filter(None, [measured, case.note])) or case.verdict}."
 
@@ -163,14 +164,14 @@ def _judgement(claim: Claim, given: Runs | Comparison) -> Judgement:
         found = Judgement(list(found) if isinstance(found, list | Iterator) else [found])
     for case in found.cases:
         if not isinstance(case, Case) or not isinstance(case.verdict, Verdict):
-            raise SarahLabError(f"a claim must return cases with a Verdict, as power_law does, and not {case!r:.60}")
+            kind = type(case.verdict if isinstance(case, Case) else case).__name__
+            raise SarahLabError(f"a claim must return cases with a Verdict, as power_law does, and not a {kind}")
+    if not found.cases and claim.source is not None and not isinstance(claim.source, Design):
+        return Judgement([Case("no case", Verdict.INCONCLUSIVE, given.run_ids, note="the function returned none")])
     return found
 
 
-def with_control(finding: Finding, control: Finding) -> Finding:
-    """A test that its control passes too shows nothing."""
-    if control.verdict is Verdict.VIOLATED:
-        return finding
-    note = "its control does not fail, so this test shows nothing"
-    doubted = {Verdict.HOLDS: {"verdict": Verdict.INCONCLUSIVE, "note": note}}
-    return replace(finding, cases=[replace(case, **doubted.get(case.verdict, {})) for case in finding.cases])  # type: ignore[arg-type]
+def doubted(finding: Finding, verdicts: Collection[Verdict], why: str) -> Finding:
+    """With its cases that have these verdicts undecided."""
+    cases = [replace(c, verdict=Verdict.INCONCLUSIVE, note=why) if c.verdict in verdicts else c for c in finding.cases]
+    return replace(finding, cases=cases)

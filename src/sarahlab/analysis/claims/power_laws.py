@@ -72,10 +72,23 @@ def power_law(
                 note = f"a power law needs {MIN_SIZES} values of {size.name}, as a line fits any two"
             elif verdict is Verdict.VIOLATED and bound and not any(_passes(cost, bound) for cost in own):
                 note = "it grows faster, but is not seen to pass its bound"
-            if isinstance(given, BestSteps) and not given.is_bracketed:  # it was not seen at its best
-                note = "the longest step tried was the best, so a longer one may do better"
+            if isinstance(given, BestSteps) and not any(cost.censored for cost in own):
+                note = given.doubt or note  # it was not seen at its best
+            if coarse := sum(cost.more_than is not None for cost in own):
+                note = f"at {coarse} of {len(own)} points ε falls between checkpoints that are too far apart"
             verdict = Verdict.INCONCLUSIVE if note else verdict
-            cases.append(Case(f"{name}: exponent in {size.name}", verdict, run_ids(own), fitted, power, note, evidence))
+            cases.append(
+                Case(
+                    f"{name}: exponent in {size.name}",
+                    verdict,
+                    run_ids(own),
+                    fitted,
+                    power,
+                    note,
+                    evidence,
+                    tolerance=TOLERANCE,
+                )
+            )
     panels = {
         "\n".join(f"{case.name}: {case.measured}" for case in cases[k :: len(sizes)]): _lines(series, sizes, size)
         for k, size in enumerate(sizes)

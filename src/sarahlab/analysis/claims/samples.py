@@ -118,6 +118,9 @@ class Sample(Configuration):
             lack = f"{statistic} was not tracked in these runs"
             return Expectation(Estimate(math.nan), Evidence.SAMPLED, doubt=lack, objection=lack)
         moments = self.moments(statistic)
+        if moments.mean < floor - resolution - MARGIN * self.change_rounding(floor):
+            fault = f"its mean is below the floor of {floor:g}, which it should never be"
+            return Expectation(Estimate(moments.mean), Evidence.SAMPLED, doubt=fault, objection=fault)
         doubt = doubt_about(moments, self.largest(statistic), floor, resolution)
         if self.run.deterministic and moments.size < MIN_SAMPLES:
             doubt = "only some of its iterates were evaluated; audit=all makes it exact"

@@ -24,9 +24,10 @@ _HOLDING = {
     Evidence.EXACT: "Holds exactly",
     Evidence.SAMPLED: "Holds as far as sampling shows",
     Evidence.BY_CONSTRUCTION: "True by construction",
+    None: "Holds, on evidence that its cases do not state",
 }
 FAILS, UNDECIDED, UNJUDGED = "Fails", "Undecided", "No run meets its conditions"
-BROKEN_CONTROLS, CONTROLS = "Controls that should have failed, and did not", "Controls that fail, as they must"
+BROKEN_CONTROLS, CONTROLS = "Controls that were not seen to fail", "Controls that fail, as they must"
 OUTSIDE = "Outside the conditions, where nobody claims it"
 _OPENINGS = (FAILS, *_HOLDING.values(), UNDECIDED, UNJUDGED, BROKEN_CONTROLS, CONTROLS, OUTSIDE)
 
@@ -56,7 +57,7 @@ def _opening(finding: Finding) -> str:
     if finding.claim.is_control:
         return CONTROLS if finding.verdict is Verdict.VIOLATED else BROKEN_CONTROLS
     if finding.verdict is Verdict.HOLDS:
-        return _HOLDING[finding.evidence[0] if finding.evidence else Evidence.SAMPLED]
+        return _HOLDING[finding.evidence[0] if finding.evidence else None]
     return FAILS if finding.verdict is Verdict.VIOLATED else UNDECIDED
 
 
@@ -77,7 +78,7 @@ def verdict_table(findings: Sequence[Finding]) -> Table:
     """The CSV has every claim, with its bare verdict. The LaTeX has those with runs, by their headlines."""
     rows = pd.DataFrame([_row(finding) for finding in findings])
     shown = rows.assign(verdict=rows["headline"]).loc[[bool(finding.cases) for finding in findings], _SHOWN_COLUMNS]
-    return Table(shown, "Verdicts, each with the case that decides it.", in_full=rows)
+    return Table(shown.reset_index(drop=True), "Verdicts, each with the case that decides it.", in_full=rows)
 
 
 def _row(finding: Finding) -> dict[str, str]:

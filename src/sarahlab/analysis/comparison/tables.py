@@ -3,7 +3,7 @@
 import itertools
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ import pandas as pd
 from sarahlab.analysis.comparison.intervals import MARGIN, Reading
 from sarahlab.analysis.comparison.standings import Comparison, Contest, Standing
 from sarahlab.analysis.plots.appearance import Appearance, keys_of
-from sarahlab.analysis.tables import Table, commented, in_bold, tabular
+from sarahlab.analysis.tables import Table, commented, in_bold, tabular, underlined
 from sarahlab.analysis.typesetting import as_latex
+from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric
 
 _PAIR_COLUMNS: tuple[str, ...] = ("problem", "target", "first", "second", "ratio", "ratio_low", "ratio_high", "winner")
@@ -48,16 +49,13 @@ def pairs_table(contests: Sequence[Contest]) -> pd.DataFrame:
 
 def _compact(contests: Sequence[Contest], appearance: Appearance) -> str:
     """Methods against contests, with the longer of the two lists down the side."""
-    methods = {each.name: each.run for contest in contests for each in contest.standings}
-    appearance.check_methods({key for name, run in methods.items() for key in keys_of(name, run)})
-    fastest_first = [each.name for contest in contests for each in sorted(contest.standings, key=_fastest_first)]
-    rows = []
-    for name in sorted(methods, key=lambda name: (appearance.place(name, methods[name]), fastest_first.index(name))):
-        theirs, ours = appearance.renamed(name, methods[name])
+    ranked = [each for contest in contests for each in sorted(contest.standings, key=_fastest_first)]
+    methods, rows = named_in_latex({each.name: each.run for each in ranked}, appearance), []
+    for name, text in methods.items():
         own = [next((each for each in contest.standings if each.name == name), None) for contest in contests]
         cells = [_cell(contest, each) if each else "--" for contest, each in zip(contests, own, strict=True)]
         settings = [as_latex(each.best_settings) for each in own if each and len(contests) == 1]
-        rows.append([as_latex(theirs, is_marked=True) + as_latex(ours), *settings, *cells])
+        rows.append([text, *settings, *cells])
     if len(contests) == 1:
         return tabular([["method", "best settings", "passes"], *rows], "llr")
     table = [["method", *_heads(contests, appearance)], *rows]
@@ -65,6 +63,14 @@ def _compact(contests: Sequence[Contest], appearance: Appearance) -> str:
         table[0][0] = ""
         table = [list(column) for column in zip(*table, strict=True)]
     return tabular(table, "l" + "r" * (len(table[0]) - 1))
+
+
+def named_in_latex(methods: Mapping[str, Run], appearance: Appearance) -> dict[str, str]:
+    """By our name for each, the user's, and in their order."""
+    appearance.check_methods({key for name, run in methods.items() for key in keys_of(name, run)})
+    ordered = sorted(methods, key=lambda name: appearance.place(name, methods[name]))
+    renamed = {name: appearance.renamed(name, methods[name]) for name in ordered}
+    return {name: as_latex(theirs, is_marked=True) + as_latex(ours) for name, (theirs, ours) in renamed.items()}
 
 
 def _heads(contests: Sequence[Contest], appearance: Appearance) -> list[str]:
@@ -86,7 +92,7 @@ def _cell(contest: Contest, standing: Standing) -> str:
     elif (
         rivals and math.isfinite(standing.cost.value) and all(standing.cost.value <= each.cost.value for each in rivals)
     ):
-        median = rf"\underline{{{median}}}"
+        median = underlined(median)
     return median + as_latex(("" if standing.entry.is_bracketed else "†") + space + interval)
 
 

@@ -124,6 +124,8 @@ def _read(option: str, value: Any) -> Any:
             return _one_of(option, value, FONTS)
         case "size" | "height", _:
             return _INCHES.of(option, value)
+        case "columns" | "most_lines", float() if not value.is_integer():
+            raise SarahLabError(f"{option}={value}: {option} must be a whole number")
         case "columns" | "most_lines", _:
             return int(size_up_to(1000).of(option, value))
         case "names" | "titles", Mapping():

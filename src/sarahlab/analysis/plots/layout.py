@@ -61,6 +61,8 @@ def read_options(options: Mapping[str, Any]) -> tuple[Layout, dict[str, Any]]:
     given = {key: value for key, value in options.items() if value is not None}
     if isinstance(given.get("hide"), str):
         given["hide"] = [given["hide"]]
+    if (ring := given.get("ring")) and not (isinstance(ring, tuple) and len(ring) == 2 and callable(ring[1])):
+        raise SarahLabError("ring must be a name and a function of a run, which gives the passes to circle")
     if "target" in given:
         given["target"] = REAL.of("target", given["target"])
     layout = Layout(**{key: value for key, value in given.items() if key in LAYOUT_OPTIONS})

@@ -163,7 +163,7 @@ def _styles(entries: Sequence[Line], highlighted: set[str], appearance: Appearan
         colour = _shade(palette[place] if palette else colour, kin.index(line.name), len(kin))
         style: Style = {"color": colour, "marker": marker, "linestyle": dash, "linewidth": width, "markersize": size}
         if is_baseline:
-            style |= {"color": sns.desaturate(colour, 0.55), "linewidth": 0.7 * width, "markerfacecolor": "white"}
+            style |= {"color": sns.desaturate(colour, 0.55), "linewidth": 0.7 * width, "markersize": 0.85 * size}
         elif highlighted or (line.run and line.run.algo_code):  # a user's own method stands out by itself
             style |= {"linewidth": 1.7 * width, "markersize": 1.25 * size, "zorder": 3}
         styles[line.name] = style | line.style

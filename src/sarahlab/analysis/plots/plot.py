@@ -37,7 +37,7 @@ def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]]
     if not selection.runs:
         raise SarahLabError(" ".join(["no finished run matches the selection.", *selection.left_out_notes()]))
     check_against_runs(layout, selection.runs)
-    notes = []
+    notes = [] if isinstance(frames, Runs) else _notes_on_frames(frames, layout)
     for column in filter(None, [layout.metric, None if layout.x in COSTS else layout.x, layout.y]):
         if lacking := sum(column not in run.columns for run in selection.runs):
             notes.append(f"{lacking} run(s) have no {column} and are left out.")
@@ -52,10 +52,23 @@ def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]]
     return figure
 
 
+def _notes_on_frames(frames: TrackedRuns, layout: Layout) -> list[str]:
+    runs, curves = frames
+    starts = curves.groupby("run_id")[Metric.GRAD_EVALS].min().reindex(runs["run_id"].unique())
+    if layout.target is not None and (starts > 0).any():
+        raise SarahLabError("the passes to a target need each curve from its start, and these were cut")
+    return [f"{starts.isna().sum()} run(s) have no rows among the curves, and are left out."] * bool(
+        starts.isna().any()
+    )
+
+
 def _of_runs(selection: Selection, layout: Layout, appearance: Mapping[str, Any], notes: list[str]) -> PrintFigure:
     configurations = selection.configurations(closest_checkpoints)
     if "seed" in (layout.color_by, layout.panels):
         configurations = [single for pooled in configurations for single in _split_by_seed(pooled, layout)]
+    for column in filter(None, (layout.color_by, layout.panels)):
+        if any(len({run.columns.get(column) for run in each.runs}) > 1 for each in configurations):
+            raise SarahLabError(f"{column} differs between the seeds of one line, which are drawn together")
     problems, facets = problem_names(selection.runs), dict[str, list[Configuration]]()
     for each in in_order(configurations):
         facets.setdefault(_panel_of(each.run, layout) or problems[problem_key(each.run)], []).append(each)
