@@ -94,6 +94,10 @@ def test_format_3_keeps_its_marks_and_verdicts(lab):
     assert judged == {name: now[name].verdict for name in judged} and judged["theorem4"] == "violated"
 
 
+# The stored scans have two steps or two sizes. They were given verdicts that so few runs cannot support.
+TOO_SMALL_TO_DECIDE = {"control_gd": "a shorter one may do better", "gd_on_plain_chain": "a line fits any two"}
+
+
 def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
     """The store has every experiment at a tiny size, and beside it what commit f2d4954 made of that."""
     unpack(lab, "outputs-format-3-paper")
@@ -104,5 +108,10 @@ def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
     for file in files:
         then, now = (read_exactly(each) for each in (file, lab.folder / "now" / file.name))
         words = ["curve", "note", "uncertainty"]  # names have more settings now, and a list in a cell is text
+        if file.stem == "verdicts":
+            then, now = (rows[~rows.claim.isin(TOO_SMALL_TO_DECIDE)] for rows in (then, now))
+        elif file.stem in TOO_SMALL_TO_DECIDE:
+            assert set(now.verdict) == {"inconclusive"} and now.note.str.contains(TOO_SMALL_TO_DECIDE[file.stem]).all()
+            words.append("verdict")
         then, now = (rows.drop(columns=words, errors="ignore") for rows in (then, now))
         pd.testing.assert_frame_equal(then, now, rtol=1e-9, obj=file.name)

@@ -30,6 +30,7 @@ from .designs import TABLE1, TABLE1_COMPARED, TABLE1_RATES, TABLE1_STEPS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SETTINGS = ("eta", "m", "b", "gamma", "L")
 EPSILON = 1e-6
 IN_THE_PAPERS_TABLE = ("gd", "svrg", "scsg", "snvrg", "spider", "spiderboost", "sarah")
 
@@ -103,9 +104,8 @@ def _grid_row(problem: str, tries: Sequence[Curve]) -> dict[str, str]:
     best = min(tries, key=_progress)
     edge = " (edge of the grid)" if best is tries[0] or best is tries[-1] else ""
     varied = [column for column in best.run.typed if len({curve.run.setting(column) for curve in tries}) > 1]
-    settings = list(map(best.run.setting, varied or [key for key in best.run.typed if not key.startswith("max_")])) or [
-        "its defaults"
-    ]
+    chosen = [column for column in best.run.typed if column in _SETTINGS or column.startswith("algo.")]
+    settings = list(map(best.run.setting, varied or chosen)) or ["its defaults"]
     return {
         "problem": problem,
         "method": best.run.label,
