@@ -100,6 +100,7 @@ def test_a_highlight_stands_out_and_every_line_differs_without_colour(frames):
             ("o" if line.get_marker() in "o8hHp" else line.get_marker(), str(line._dash_pattern)) for line in lines
         }
         assert len(shapes) == len(entries(figure)) == len(RATES)
+        assert {line.get_dash_capstyle() for line in lines} == {"butt"}  # round ends would close the gaps
     widths = {
         line.get_label().split(",")[0]: line.get_linewidth() for line in plot(frames, highlight="page").axes[0].lines
     }

@@ -138,7 +138,9 @@ def _styled(ax: Axes, panel: Panel, coloured: Sequence[int], styles: Mapping[str
     drawn = dict(zip(sorted(coloured, key=lambda k: names.index(panel.lines[k].name)), ax.lines, strict=True))
     for k, artist in drawn.items():
         line = panel.lines[k]
-        artist.set(**{"markerfacecolor": "auto", "markeredgecolor": "auto", **styles[line.name]}, label=line.name)
+        # seaborn gives dashes the round ends of solid lines, which close the gaps.
+        plain = {"markerfacecolor": "auto", "markeredgecolor": "auto", "dash_capstyle": "butt"}
+        artist.set(**plain | styles[line.name], label=line.name)
     return drawn
 
 
@@ -148,6 +150,8 @@ def _styles(entries: Sequence[Line], highlighted: set[str], appearance: Appearan
     by_algo, palette = looks(line.run for line in entries if line.run), palette_of(appearance, len(families))
     width, size = mpl.rcParams["lines.linewidth"], mpl.rcParams["lines.markersize"]
     styles, taken = dict[str, Style](), set[tuple[str, Any]]()
+    own = {line.name for line in entries if line.run and line.run.algo_code}
+    bold = highlighted or (own if len(own) < len(entries) else set())  # a user's method stands out by itself
     # By the names of the methods, so that a baseline has the same dashes in each figure.
     for line in sorted(entries, key=lambda line: (line.name not in highlighted, line.run.algo if line.run else "")):
         place, kin = families.index(line.family), [each.name for each in entries if each.family == line.family]
@@ -164,7 +168,7 @@ def _styles(entries: Sequence[Line], highlighted: set[str], appearance: Appearan
         style: Style = {"color": colour, "marker": marker, "linestyle": dash, "linewidth": width, "markersize": size}
         if is_baseline:
             style |= {"color": sns.desaturate(colour, 0.55), "linewidth": 0.7 * width, "markersize": 0.85 * size}
-        elif highlighted or (line.run and line.run.algo_code):  # a user's own method stands out by itself
+        elif line.name in bold:
             style |= {"linewidth": 1.7 * width, "markersize": 1.25 * size, "zorder": 3}
         styles[line.name] = style | line.style
     return {line.name: styles[line.name] for line in entries}

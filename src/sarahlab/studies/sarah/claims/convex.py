@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,9 +35,6 @@ from .inequalities import (
     unmet_conditions,
 )
 from .scaling import marked_if_settled
-
-if TYPE_CHECKING:
-    pass
 
 MIN_SIZES = 3
 EXPONENT_TOLERANCE = 0.1
