@@ -106,7 +106,7 @@ class Results:
                 else:
                     self._add(section, item)
         if claims := [each for item in items if item.claim for each in (item.claim, item.claim.control) if each]:
-            section.notes[:0] = () if section.errors else self._notes_on_runs_of(claims)
+            section.notes[:0] = () if section.errors else _said_once(list(self._notes_on_runs_of(claims)))
             section.introduction = f"{section.introduction} {verdicts.READING}".strip()
         drawn_from = dict.fromkeys(source for item in items if not item.claim for source in item.sources)
         section.notes += [note for source in drawn_from for note in _notes_on(self.of(source))]
@@ -269,6 +269,16 @@ def _notes_on(given: Runs | Comparison) -> list[str]:
     if isinstance(given, Comparison):
         return given.notes
     return [*given.selection.notes, *(given.design.variants(given.selection)[1] if given.design else [])]
+
+
+def _said_once(notes: Sequence[str]) -> list[str]:
+    """Those that differ only in a count at their start. The counts cannot be added, as sources share runs."""
+    rests = [note.lstrip("0123456789") for note in notes]
+    merged = (
+        f"Some{rest}" if rest != note and rests.count(rest) > 1 else note
+        for note, rest in zip(notes, rests, strict=True)
+    )
+    return list(dict.fromkeys(merged))
 
 
 def _on_a_control(control: Finding, runs: Runs | Comparison, of_the_claim: Runs | Comparison) -> Iterator[str]:
