@@ -24,8 +24,8 @@ from sarahlab.studies.sarah.study import study
 
 PACKAGE = ROOT / "src/sarahlab"
 # A package may import only those before it.
-LAYERS = ("core", "provenance", "kernels", "userjit", "data", "problems", "solvers", "tracking", "pipeline", "analysis")
-LAYERS += ("tuning", "runs", "study", "studies", "commands")
+LAYERS = ("core", "provenance", "kernels", "userjit", "data", "problems", "solvers", "refuting", "tracking", "pipeline")
+LAYERS += ("analysis", "tuning", "runs", "study", "studies", "commands")
 ONLY = {"analysis": {"core", "provenance", "tracking"}, "tracking": {"core", "provenance"}}
 HOMES = {"mlflow": {"tracking"}, "hydra": {"pipeline"}, "numba": {"kernels", "userjit", "problems", "solvers"}}
 # The parts of numba that its manual shows. Any other is internal.

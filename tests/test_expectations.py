@@ -9,7 +9,7 @@ from conftest import make_data
 from sarahlab import LogisticProblem, QuadraticProblem, solve
 from sarahlab.solvers import paths
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.solvers.paths import TooManyPaths, every_path
+from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import resolve
 from sarahlab.studies.sarah import spike
 from sarahlab.studies.sarah.claims.outer_loops import Loop
@@ -168,5 +168,5 @@ def test_all_paths_weigh_each_draw_by_its_chance(settings):
 
 @pytest.mark.parametrize(("algo", "settings"), [("page", {}), ("sarah", {"sampling": "shuffle"}), ("sarah", {"m": 50})])
 def test_no_sum_is_given_where_the_paths_cannot_all_be_taken(algo, settings):
-    with pytest.raises(TooManyPaths):
+    with pytest.raises(CannotEnumerate):
         over_all_paths(QuadraticProblem([1, 2]), algo, outer_loops=1, **settings)

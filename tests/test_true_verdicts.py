@@ -79,7 +79,7 @@ def test_a_true_bound_is_never_violated(judge):
     def check(problem, method, step):
         algo, *rest = method
         for name, finding in judge(algo, problem, step, *rest).items():
-            if name in TRUE_CLAIMS or finding.claim.is_a_users:
+            if name in TRUE_CLAIMS or finding.claim.own_bound:
                 assert finding.verdict != "violated", (name, finding.decisive)
                 seen.update("rounding" if "rounding" in case.note else case.verdict for case in finding.cases)
 

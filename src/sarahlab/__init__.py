@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sarahlab.analysis.frames import load_runs as load_runs
     from sarahlab.analysis.plotting import plot as plot
+    from sarahlab.commands.refute import refute as refute
     from sarahlab.commands.sweep import sweep as sweep
     from sarahlab.core.errors import SarahLabError as SarahLabError
     from sarahlab.core.schema import Status as Status
@@ -28,10 +29,12 @@ if TYPE_CHECKING:
     from sarahlab.problems.network import NetworkProblem as NetworkProblem
     from sarahlab.problems.own_loss import LinearLossProblem as LinearLossProblem
     from sarahlab.problems.penalised import PenalisedLogisticProblem as PenalisedLogisticProblem
+    from sarahlab.problems.piecewise import PiecewiseProblem as PiecewiseProblem
     from sarahlab.problems.pytorch import TorchProblem as TorchProblem
     from sarahlab.problems.quadratic import QuadraticProblem as QuadraticProblem
     from sarahlab.problems.sigmoid import SigmoidProblem as SigmoidProblem
     from sarahlab.problems.softmax import SoftmaxProblem as SoftmaxProblem
+    from sarahlab.refuting.expectation import expectation as expectation
     from sarahlab.solvers.algorithm import algorithm as algorithm
     from sarahlab.solvers.estimators.recursive_kernels import StepRule as StepRule
     from sarahlab.solvers.oracle import Oracle as Oracle
@@ -52,6 +55,7 @@ _HOMES = {
     "NonnegativePCAProblem": "problems.losses",
     "Oracle": "solvers.oracle",
     "PenalisedLogisticProblem": "problems.penalised",
+    "PiecewiseProblem": "problems.piecewise",
     "Problem": "problems.base",
     "QuadraticProblem": "problems.quadratic",
     "Result": "solvers.running",
@@ -66,9 +70,11 @@ _HOMES = {
     "TorchProblem": "problems.pytorch",
     "algorithm": "solvers.algorithm",
     "check": "problems.checks",
+    "expectation": "refuting.expectation",
     "load_data": "data.load",
     "load_runs": "analysis.frames",
     "plot": "analysis.plotting",
+    "refute": "commands.refute",
     "solve": "solvers.solve",
     "sweep": "commands.sweep",
 }

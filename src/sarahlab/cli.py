@@ -1,4 +1,4 @@
-"""``sarahlab run|compare|check|figures|theory|report|study|runs|ui``"""
+"""``sarahlab run|compare|check|figures|theory|refute|report|study|runs|ui``"""
 
 import argparse
 import io
@@ -20,12 +20,13 @@ COMMANDS = {  # by name: its module and function in `commands`, and its help
     "check": ("run:check", "test a problem's gradients and constants"),
     "figures": ("analyse:figures", "draw the paper's figures, or any tracked runs"),
     "theory": ("analyse:theory", "test the paper's theory on tracked runs"),
+    "refute": ("refute:main", "search for a small problem on which a method breaks its bound"),
     "report": ("analyse:report", "write one HTML page with the figures, claims and verdicts"),
     "study": ("study:main", "build a whole paper from its file: runs, figures, tables, claims and a report"),
     "runs": ("runs:main", "list, delete, rerun or export tracked runs"),
     "ui": ("ui:main", "open MLflow's UI on the store"),
 }
-TAKE_KEYS = ("run", "compare", "check", "theory")
+TAKE_KEYS = ("run", "compare", "check", "theory", "refute")
 
 
 def main(argv: Sequence[str] | None = None) -> None:

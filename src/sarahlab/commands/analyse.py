@@ -23,7 +23,6 @@ from sarahlab.study.results import Results, add_verdicts
 from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
 
-STEPS = ",".join(f"{2.0**power:g}*theory" for power in range(-1, 8))
 *FIGURE_SETS, THEORY = study.sections
 _LAYOUT = {key: key for key in ("metric", "x", "y", "target", "profile", "color_by")} | {"facet_by": "panels"}
 
@@ -104,6 +103,7 @@ def _without_tests_of_theory(selection: Selection) -> tuple[Selection, list[str]
     def is_a_test(run: Run) -> bool:
         return bool(re.match(r"sarahlab theory |python \S*theory\.py'? ", str(run.columns.get(Tag.COMMAND, ""))))
 
+    selection = selection.only(lambda run: not run.hunts)
     tests = list(filter(is_a_test, selection.runs))
     notes = [
         f"{len(tests)} run(s) that sarahlab theory made are left out; --where repeats={run.repeats} draws them."
@@ -159,11 +159,21 @@ def theory(arguments: Sequence[str]) -> None:
         "overrides",
         nargs="*",
         metavar="KEY=VALUE",
-        help="first run this job at steps from 1/2 to 128 times the theoretical one, as in: algo=mine iterations=200",
+        help="first search for a counterexample, and run this job at steps from 1/2 to 128 times the theoretical one, "
+        "as in: algo=mine iterations=200",
     )
+    parser.add_argument("--seconds", type=float, help="of that search, for each method; default: 10, and 0 leaves it out")
     options = parser.parse_intermixed_args(arguments)
     if options.overrides:
-        _sweep_the_step(options.overrides)
+        from sarahlab.commands.testing import run_tests  # late, as judging alone needs no Hydra
+
+        def undecided() -> list[Run]:
+            results = Results(RunSource(), options.experiment, options.code_version)
+            return results.needing_samples(THEORY.claims)
+
+        run_tests(options.overrides, options.seconds, options.out, undecided)
+    elif options.seconds is not None:
+        raise SarahLabError("--seconds limits the search for a counterexample, so name a method, as in algo=mine")
     results = Results(RunSource(), options.experiment, options.code_version)
     sections = _judged(results)
     publish(sections, results.source, options.out, ["theory", *as_flags(options, "experiment", "code_version")])
@@ -186,15 +196,6 @@ def _judged(results: Results, says_what_is_missing: bool = True) -> list[Section
     sections = [results.own, of_the_paper]
     add_verdicts(sections)
     return sections
-
-
-def _sweep_the_step(overrides: Sequence[str]) -> None:
-    from sarahlab.commands import run  # late, as judging alone needs no Hydra
-
-    given = {override.partition("=")[0] for override in overrides}
-    defaults = {"eta": STEPS, "repeats": "30", "checkpoint_every": "never"}
-    run.main(["-m", *(f"{key}={value}" for key, value in defaults.items() if key not in given), *overrides])
-    print()
 
 
 def report(arguments: Sequence[str]) -> None:

@@ -11,6 +11,7 @@ from sarahlab.core.schema import Metric
 
 LEFT_SIDES = (Metric.MEAN_GRAD_NORM_SQ, Metric.GRAD_NORM_SQ, Metric.SUBOPTIMALITY)
 OF_THE_RUN = ("gap", "T")  # F(w_0) − F*, and the iterations
+AT_THE_OPTIMUM = ("dist_sq", "sigma_sq")  # ‖w_0 − w*‖², and the mean of ‖∇f_i(w*)‖²
 
 
 class Relation(NamedTuple):
@@ -24,6 +25,10 @@ class Relation(NamedTuple):
         if len(parts) != 3:
             raise SarahLabError(f"{key} {text!r}: write one comparison, as in b <= sqrt(n)")
         return cls(*(part.strip() for part in parts))
+
+    @property
+    def names(self) -> frozenset[str]:
+        return names_in("bound", self.left) | names_in("bound", self.right)
 
     def check_names(self, key: str, sides: Collection[str], ours: Collection[str], settings: Collection[str]) -> None:
         where, known = f"{key} {' '.join(self)}", {*ours, *settings}
@@ -45,5 +50,20 @@ def read_bound(text: object, settings: Collection[str]) -> Relation:
     bound = Relation.read("bound", text)
     if bound.sign != "<=" or bound.left not in LEFT_SIDES:
         raise SarahLabError(f"bound {text!r}: write QUANTITY <= EXPRESSION, with one of {', '.join(LEFT_SIDES)}")
-    bound.check_names("bound", [bound.right], CONSTANTS + OF_THE_RUN, settings)
+    free = [name for name in AT_THE_OPTIMUM if name not in settings]  # a user's own name wins
+    bound.check_names("bound", [bound.right], [*CONSTANTS, *OF_THE_RUN, *free], settings)
     return bound
+
+
+class HuntRecord(NamedTuple):
+    """What a search for a counterexample to one bound found. It is kept with the run that came closest."""
+
+    origin: str  # of the claim; empty for a method's own bound
+    is_refuted: bool
+    case: str
+    measured: float
+    bound: float
+    is_sampled: bool
+    is_complete: bool  # or else the measured value is a lower limit
+    evidence: str
+    tries: int

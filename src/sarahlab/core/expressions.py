@@ -26,6 +26,7 @@ _OPERATORS: dict[type, Callable[..., float]] = {
 }
 _FUNCTIONS: dict[str, Callable[..., float]] = {
     "sqrt": math.sqrt,
+    "exp": math.exp,
     "log": math.log,
     "log2": math.log2,
     "floor": math.floor,

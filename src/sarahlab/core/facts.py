@@ -12,6 +12,7 @@ from typing import Any
 from sarahlab.core.quantities import means_L
 from sarahlab.core.schema import (
     FORMAT_VERSION,
+    HUNT,
     LARGEST,
     NO_DATASET,
     SHARED_SETTINGS,
@@ -68,6 +69,8 @@ class RunFacts:
     f_star_error: float = _param(UNKNOWN)
     f_star_certified: bool | None = _param()
     f_lower_bound: float = _param(UNKNOWN)
+    dist_sq: float = _param(UNKNOWN)  # this and the next only where a bound names them
+    sigma_sq: float = _param(UNKNOWN)
     grad_map_step: float = _param(UNKNOWN)  # of the gradient mapping, if F has a proximal term
 
     # The algorithm. `algo` is only the name in its config: `algo_builtin` says whose code ran, if it was ours.
@@ -113,6 +116,7 @@ class RunFacts:
     deterministic: bool = _tag(False)  # it was seen to draw nothing at random
     closed_forms: str | None = _tag()  # the exact values that come from a formula and not from running the code
     largest: Mapping[str, Value] = _group("tag", LARGEST)  # by statistic
+    hunts: Mapping[str, Value] = _group("tag", HUNT)  # by bound, what the search that chose this run found, as JSON
 
     configuration: str | None = _tag()  # a readable form of `configuration_id`, by which the UI can group seeds
 
@@ -151,7 +155,7 @@ class RunFacts:
         own = {"n": self.n, "d": self.d, "mu": self.mu, "L_avg": self.L_avg, "L_F": self.L_F}
         constants = {name: self.L if means_L(name, "L" in self.typed, self.sampling) else own[name] for name in own}
         settings = {name: getattr(self, name) for name in SHARED_SETTINGS} | dict(self.algo_options)
-        found = constants | {"theory": self.eta_theory} | settings
+        found = constants | {"theory": self.eta_theory, "dist_sq": self.dist_sq, "sigma_sq": self.sigma_sq} | settings
         return {name: value for name, value in found.items() if not isinstance(value, str) and is_known(value)}
 
     @property

@@ -54,6 +54,7 @@ class Metric(StrEnum):
 TARGET_METRICS = (Metric.SUBOPTIMALITY.value, Metric.GRAD_NORM_SQ.value, Metric.GRAD_MAP_SQ.value)
 WITH_A_PROXIMAL_TERM = {Metric.GRAD_NORM_SQ: Metric.GRAD_MAP_SQ, Metric.MEAN_GRAD_NORM_SQ: Metric.MEAN_GRAD_MAP_SQ}
 TAIL_SIZE = 32
+HUNT = "theory.hunt."  # the prefix of the tag with a search's result, before the name of its bound
 LARGEST = "theory.largest."  # the prefix of a statistic's tag
 
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import sarahlab
 from sarahlab.core import schema
+from sarahlab.core.bounds import AT_THE_OPTIMUM
 from sarahlab.core.facts import RunFacts
 from sarahlab.core.schema import UNKNOWN, Tag, Value
 from sarahlab.data.options import DataOptions
@@ -94,6 +95,8 @@ def _add_problem(facts: RunFacts, job: Job) -> RunFacts:
     if (optimum := job.instance.optimum) is not None:
         error = optimum.error if optimum.certified else UNKNOWN
         facts = replace(facts, f_star=optimum.value, f_star_error=error, f_star_certified=optimum.certified)
+    if any(bound.names.intersection(AT_THE_OPTIMUM) for bound in job.config.algorithm.bounds.values()):
+        facts = replace(facts, **job.instance.at_the_optimum)  # type: ignore[arg-type]
     return replace(
         facts,
         problem=job.config.problem_name,

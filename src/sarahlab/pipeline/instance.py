@@ -21,7 +21,7 @@ from sarahlab.data.prepare import Dataset
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.scoring import Scorer, scorer_for
-from sarahlab.problems.base import CompiledProblem, Optimum, Problem
+from sarahlab.problems.base import CompiledProblem, Optimum, Problem, at_the_optimum
 from sarahlab.problems.checks import Faults, find_faults
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.problems.optima import ConvexLinearProblem
@@ -55,6 +55,10 @@ class Instance:
             if isinstance(self.problem, ConvexLinearProblem) and self.problem.f_star is None:
                 self.problem.newton_optimum = Optimum(w=arrays["w"], **facts["optimum"]) if arrays else None
         return self.problem.optimum()
+
+    @cached_property
+    def at_the_optimum(self) -> dict[str, float]:
+        return at_the_optimum(self.problem, self.optimum)
 
     @cached_property
     def faults(self) -> Faults:

@@ -31,7 +31,7 @@ from sarahlab.provenance.imports import own_files
 from sarahlab.provenance.loaded_code import names_used_by, user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.solvers.paths import TooManyPaths, every_path
+from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
 
@@ -211,7 +211,7 @@ def _over_every_path(algorithm: Algorithm, problem: Problem, **typed: Any) -> tu
             assert audit is not None
             objective += chance * checkpoints[-1].objective
             average += chance * float(audit.sums_before(result.iterations)) / max(result.iterations, 1)
-    except TooManyPaths:
+    except CannotEnumerate:
         return None
     return objective, average
 

@@ -13,6 +13,7 @@ from sarahlab.core.schema import MAX_OBJECTIVE, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.target import Target
+from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS, find
@@ -68,7 +69,7 @@ class JobConfig:
     @property
     def ignores_its_dataset(self) -> bool:
         """Whether data were chosen for a problem that takes none."""
-        usual = shipped_config("config")["dataset"] | shipped_config(f"dataset/{default_choices()['dataset']}")
+        usual = usual_dataset()
         return self.data is None and any(value != usual.get(key) for key, value in self.given["dataset"].items())
 
     @staticmethod
@@ -124,6 +125,10 @@ class JobConfig:
         )
 
 
+def usual_dataset() -> dict[str, Any]:
+    return dict(shipped_config("config")["dataset"] | shipped_config(f"dataset/{default_choices()['dataset']}"))
+
+
 def _split(group: str, config: Mapping[str, Any]) -> tuple[str, str, dict[str, Any]]:
     options = {key: value for key, value in config.items() if value is not None}
     target = str(options.pop("_target_", ""))
@@ -142,7 +147,7 @@ def _check_problem(name: str, target: str, options: Mapping[str, Any]) -> bool:
         signature.bind(*data, **options)
     except TypeError as error:
         raise SarahLabError(f"problem={name} {error}") from None
-    if is_builtin(target):
+    if is_builtin(target) and load(target).code is not PiecewiseProblem:  # which takes lists, and checks them itself
         for key, value in options.items():
             if not isinstance(value, bool) and not names_in(f"problem.{key}", value):
                 NON_NEGATIVE.of(f"problem.{key}", value)

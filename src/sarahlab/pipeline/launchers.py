@@ -57,6 +57,12 @@ class HydraSweep:
     def at_equal(self) -> list[str]:
         return list(self._config.hydra.sweeper.get("at_equal") or [])
 
+    @property
+    def workers(self) -> int:
+        """How many jobs its launcher starts at once on this machine. Others may have to wait in a queue."""
+        asked = self._config.hydra.launcher.get("n_jobs") or 1
+        return int(asked if asked > 0 else max((os.cpu_count() or 1) + 1 + asked, 1))
+
     def config_of(self, overrides: Overrides) -> "JobConfig":
         with in_one_line():
             return self._composer.job_config(self._config, overrides)
@@ -76,15 +82,19 @@ class HydraSweep:
         if self._sizes_its_batches:
             # joblib sends Hydra's whole state with each batch, which takes as long as tracking a run.
             self._config.hydra.launcher.batch_size = str(min(max(len(jobs) // (16 * (os.cpu_count() or 1)), 1), 8))
-        with in_one_line():
-            launcher = Plugins.instance().instantiate_launcher(self._context, self.task, self._config)
         names = [SILENT_JOB if silently else f"{place}{OF}{len(jobs)}" for place in range(1, len(jobs) + 1)]
         named = [
             [*job.config.overrides, f"hydra.job.name={name}", f"++hydra.job.env_set.{PLAN}='{job.plan}'"]
             for job, name in zip(jobs, names, strict=True)
         ]
         with nullcontext() if silently else _progress_bar(self.origin.sweep, len(jobs)):
-            return [_result_or_error(job) for job in launcher.launch(named, initial_job_idx=0)]
+            return self.launch_task(self.task, named)
+
+    def launch_task(self, task: TaskFunction, jobs: Sequence[Sequence[str]]) -> list[Any]:
+        """Call any function with the config of each of these overrides. Returns the value or the error of each."""
+        with in_one_line():
+            launcher = Plugins.instance().instantiate_launcher(self._context, task, self._config)
+        return [_result_or_error(job) for job in launcher.launch(jobs, initial_job_idx=0)]
 
 
 def on_all_cores(overrides: Overrides) -> list[str]:

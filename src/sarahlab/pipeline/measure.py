@@ -3,8 +3,6 @@
 import io
 import itertools
 import math
-import pickle
-import random
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -22,7 +20,7 @@ from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.plugins import is_builtin
 from sarahlab.provenance.loaded_code import may_draw_by_itself
 from sarahlab.solvers.monitor import Watch
-from sarahlab.solvers.paths import MAX_PATHS, TooManyPaths, every_path
+from sarahlab.solvers.paths import MAX_PATHS, CannotEnumerate, every_path, shared_random_state
 from sarahlab.solvers.running import Solved, run
 from sarahlab.tracking.record import Record
 
@@ -152,7 +150,7 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
     problem, config = job.instance.problem, job.config
     if config.builtin is None and may_draw_by_itself(config.algorithm.function):
         return False
-    shared_state = _shared_random_state()
+    shared_state = shared_random_state()
     again = run(
         problem,
         config.algorithm,
@@ -163,12 +161,7 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
         repetition=repetition,
         code=job.compilation().code,
     )
-    return _agree(first, again) and _shared_random_state() == shared_state
-
-
-def _shared_random_state() -> object:
-    """Of the generators that libraries draw from when they are given none."""
-    return random.getstate(), pickle.dumps(np.random.get_state())
+    return _agree(first, again) and shared_random_state() == shared_state
 
 
 def _are_among(objectives: list[float | Series], paths: list[tuple[float, Repetition]]) -> bool:
@@ -196,7 +189,7 @@ def _enumerated(job: Job, first: Solved) -> list[tuple[float, Repetition]]:
     paths = every_path(job.instance.problem, job.config.algorithm, job.settings, math.inf if job.setup.audit else 0.0)
     try:
         return [(chance, _as_numbers(job, solved)) for chance, solved in paths]
-    except TooManyPaths:
+    except CannotEnumerate:
         return []
 
 

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -148,10 +148,24 @@ def is_composite(problem: Problem) -> bool:
     return proximal_term_of(problem) != NO_PENALTY
 
 
+def at_the_optimum(problem: Problem, optimum: Optimum | None) -> dict[str, float]:
+    """‖w_0 − w*‖² and the mean of ‖∇f_i(w*)‖², by their names in a bound. It is empty unless w* is known."""
+    if optimum is None or optimum.w is None or not optimum.certified:
+        return {}
+    w = np.asarray(optimum.w, dtype=np.float64)
+    noise = math.fsum(float(np.sum(np.square(problem.component_gradient(i, w)))) for i in range(problem.n))
+    return {"dist_sq": float(np.sum(np.square(problem.initial_point() - w))), "sigma_sq": noise / problem.n}
+
+
 def batch_method(problem: Problem, name: str) -> Callable[[Vector, Indices], Any] | None:
     """An optional method of a problem. One with other parameters than ``(w, batch)`` is the user's own business."""
     method = getattr(problem, name, None)
-    return method if inspect.ismethod(method) and list(inspect.signature(method).parameters) == ["w", "batch"] else None
+    return method if inspect.ismethod(method) and _parameters(method.__func__)[1:] == ["w", "batch"] else None
+
+
+@lru_cache(maxsize=64)  # a search starts many short runs
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(function).parameters)
 
 
 def mean_objective(problem: Problem, w: Vector, batch: Indices, weights: Vector) -> float:

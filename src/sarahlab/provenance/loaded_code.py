@@ -7,7 +7,7 @@ constant that was computed at import, code typed into a notebook, and a module t
 import dis
 import hashlib
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import fields, is_dataclass
 from functools import cached_property, partial, reduce
 from itertools import pairwise
@@ -99,9 +99,9 @@ def names_used_by(function: object, seen: tuple[object, ...] = ()) -> set[str]:
     return set(names).union(*(names_used_by(value, (*seen, function)) for value in used))
 
 
-def may_draw_by_itself(function: object) -> bool:
+def may_draw_by_itself(function: object, besides: Collection[str] = ()) -> bool:
     """Whether it names a source of randomness, or uses a value that we cannot see into, such as a generator."""
-    return bool(names_used_by(function) & _RANDOM) or user_code_digest([function]) is None
+    return bool(names_used_by(function) & _RANDOM.difference(besides)) or user_code_digest([function]) is None
 
 
 def _describe(value: object, enclosing: tuple[object, ...]) -> object:

@@ -49,6 +49,7 @@ class Condition(NamedTuple):
 
     is_met: Callable[[Scope], bool]
     otherwise: str
+    relation: Relation | None = None  # as a user stated it
 
 
 CONVEX_COMPONENTS = Condition(lambda scope: scope.convex, "the components are not convex")
@@ -159,7 +160,7 @@ def algorithm(
             theory_has_prox=True,
             look=look,
             theory=theory,
-            conditions=tuple(_read_condition(text, settings) for text in _listed(traits.get("conditions"))),
+            conditions=tuple(read_condition(text, settings, theory) for text in _listed(traits.get("conditions"))),
             held_to=held_to,
             bounds=_read_bounds(traits.get("bound"), settings),
             tune=None if traits.get("tune") is None else _listed(traits["tune"]),
@@ -208,12 +209,20 @@ def _read_tuned(texts: Sequence[str], settings: Collection[str]) -> dict[str, li
     return tuned
 
 
-def _read_condition(text: str, settings: Collection[str]) -> Condition:
+def read_condition(text: str, settings: Collection[str], theory: Formula | None) -> Condition:
     if text == "convex":
         return CONVEX_COMPONENTS
     comparison = Relation.read("condition", text)
-    comparison.check_names("condition", [comparison.left, comparison.right], CONSTANTS, settings)
-    return Condition(comparison.is_true, f"the theorem needs {text}")
+    ours = [*CONSTANTS, *["T"] * ("T" not in settings), *["theory"] * (theory is not None)]
+    comparison.check_names("condition", [comparison.left, comparison.right], ours, settings)
+    if "T" in settings or "T" not in comparison.names:
+        return Condition(comparison.is_true, f"the theorem needs {text}", comparison)
+
+    def is_met(scope: Scope) -> bool:
+        is_fixed = scope.given("iterations") and not any(map(scope.given, ("passes", "outer_loops", "tol")))
+        return is_fixed and comparison.is_true(lambda name: scope("iterations" if name == "T" else name))
+
+    return Condition(is_met, f"the theorem needs {text}, with iterations=T as the only budget", comparison)
 
 
 def _read_colour(colour: object) -> str:

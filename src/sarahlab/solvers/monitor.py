@@ -43,6 +43,7 @@ class Watch(NamedTuple):
 
     measures: Callable[[Vector], dict[str, float]] = lambda w: {}  # further curves
     is_goal: Callable[[Checkpoint], bool] = lambda point: False  # the first such checkpoint is the run's last
+    blowup: float = BLOWUP  # the run has diverged when its squared gradient has grown by this factor
 
 
 class CheckpointMonitor:
@@ -69,7 +70,7 @@ class CheckpointMonitor:
             self._gradient = np.array(self._problem.gradient(w) if gradient is None else gradient)
             measure = Measurement(float(self._problem.objective(w)), self.stationarity(w, self._gradient))
             if self._measured is None:
-                self.blowup = BLOWUP * max(1.0, measure.grad_norm_sq)
+                self.blowup = self._watch.blowup * max(1.0, measure.grad_norm_sq)
             self._measured = (w, measure)
         return self._measured[1]
 

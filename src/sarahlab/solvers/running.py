@@ -18,10 +18,11 @@ from sarahlab.core.schema import F_STAR_CERTIFIED, WITH_A_PROXIMAL_TERM, Metric,
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
 from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.chosen import ChosenOracle
 from sarahlab.solvers.engine import Budget, Engine, Stop
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor, IterateAudit, Watch
 from sarahlab.solvers.oracle import Oracle
-from sarahlab.solvers.sampling import Choose, Sampler
+from sarahlab.solvers.sampling import Draws, Sampler
 from sarahlab.solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -96,19 +97,19 @@ def run(
     repetition: int = 0,
     w0: ArrayLike | None = None,
     indices: Sequence[int] | Indices | None = None,
-    choose: Choose | None = None,
+    draws: Draws | None = None,
     code: "MachineCode | None" = None,
     progress: Callable[[int], None] | None = None,
     watch: Watch | None = None,
 ) -> Solved:
-    """Repetitions of one seed are independent. ``choose`` decides each draw. ``code`` replaces the function."""
+    """Repetitions of one seed are independent. ``draws`` decides each draw. ``code`` replaces the function."""
 
     def generator(*purpose: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(repetition, *purpose)))
 
     streams, scheme = itertools.count(), settings.sampling or "uniform"
     smoothness = problem.component_smoothness if scheme == "importance" else None
-    sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices, choose)
+    sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices, draws)
     monitor = CheckpointMonitor(problem, spacing, watch or Watch())
     audit = IterateAudit(density, generator(AUDIT), settings.values.get("eta")) if density else None
     start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
@@ -117,7 +118,8 @@ def run(
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is a result
         try:
             if code is None:
-                algorithm.function(Oracle(engine, choices), **settings.values)
+                oracle = Oracle(engine, choices) if draws is None else ChosenOracle(engine, draws)
+                algorithm.function(oracle, **settings.values)
             else:
                 code.run(engine, choices(), settings.values)
         except Stop as stop:
@@ -127,8 +129,7 @@ def run(
             raise
         w, status, seconds = engine.finish(status)
     counts = (engine.grad_evals, engine.iterations, engine.outer_loops)
-    starts_kernels = is_ours_or_a_librarys(algorithm.function) and not algorithm.is_plain_numpy
-    compiled = code is not None or (engine.components.is_compiled and (engine.ran_kernels or starts_kernels))
+    compiled = code is not None or (engine.components.is_compiled and (engine.ran_kernels or _starts_kernels(algorithm)))
     drew = choices.cache_info().currsize and choices().bit_generator.state != generator(CHOICES).bit_generator.state
     values = settings.values | settings.budgets
     result = Result(
@@ -146,6 +147,10 @@ def run(
         audit,
     )
     return Solved(result, monitor.points, audit, math.inf if drew else sampler.log_paths)
+
+
+def _starts_kernels(algorithm: Algorithm) -> bool:
+    return is_ours_or_a_librarys(algorithm.function) and not algorithm.is_plain_numpy
 
 
 def _explain_a_float_count(error: Exception, algorithm: Algorithm, settings: Settings) -> None:

@@ -1,9 +1,10 @@
 """Streams of mini-batches that depend on the seed alone, however they are consumed."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
-from typing import Protocol
+from functools import cached_property, lru_cache
+from typing import NoReturn, Protocol
 
 import numpy as np
 
@@ -22,7 +23,19 @@ class Stream(Protocol):
     def advance(self, batches: int) -> None: ...
 
 
-Choose = Callable[[list[float]], int]  # given the chances of a draw's outcomes, which of them it is to have
+class Draws(Protocol):
+    """Decides the outcome of each draw, given the chances of all."""
+
+    equal: Sequence[int]  # the sizes of the groups of equal components, if a draw is to tell only those apart
+
+    def sample(self, chances: Sequence[float]) -> int: ...
+
+    def coin(self, chances: Sequence[float], is_cut: bool = False, usual: int | None = None) -> int:
+        """``is_cut`` says that further outcomes are left out, and ``usual`` names the one to try first."""
+
+    def refuse(self, reason: str) -> NoReturn: ...
+
+    def refuse_merging(self) -> NoReturn: ...
 
 
 class Sampler:
@@ -35,9 +48,9 @@ class Sampler:
         smoothness: Vector | None,
         generator: Callable[[], np.random.Generator],
         indices: Sequence[int] | Indices | None = None,
-        choose: Choose | None = None,
+        draws: Draws | None = None,
     ) -> None:
-        self._n, self._scheme, self._generator, self._choose = n, scheme, generator, choose
+        self._n, self._scheme, self._generator, self._draws = n, scheme, generator, draws
         self._replay = None if indices is None else _Replay(indices, n)
         self._opened: list[tuple[_RandomStream, float]] = []  # each with the log of how many batches it can give
         self._smoothness = smoothness
@@ -70,7 +83,7 @@ class Sampler:
 
     def stream_by_importance(self, importance: Vector) -> Stream:
         """Single samples. Under importance sampling each pass follows this vector, as it is when the pass begins."""
-        if self._scheme != "importance" or self._replay is not None or self._choose is not None:
+        if self._scheme != "importance" or self._replay is not None or self._draws is not None:
             return self.stream(1)
         rng = self._generator()
         stream = _RandomStream(1, lambda _: _pass_in_proportion(rng, importance))
@@ -88,8 +101,8 @@ class Sampler:
 
     def _drawing(self, b: int, replace: bool) -> Callable[[int], Indices]:
         """A function that gives about as many samples as it is asked for."""
-        if (choose := self._choose) is not None:
-            return lambda _: self._chosen_batch(choose, b, replace)
+        if (draws := self._draws) is not None:
+            return self._choosing(draws, b, replace)
         rng, n = self._generator(), self._n
         if self._scheme == "importance":
             return lambda size: self._importance(rng.random(size))
@@ -100,15 +113,22 @@ class Sampler:
         deck = np.arange(n, dtype=np.uint32)
         return lambda size: _without_replacement(rng, deck, b, size)
 
-    def _chosen_batch(self, choose: Choose, b: int, replace: bool) -> Indices:
-        weights = self.weights if self.weights.size else np.ones(self._n)
-        left, batch = np.flatnonzero(weights).tolist(), []
-        for _ in range(b):
-            shares = 1 / weights[left]
-            batch.append(left[choose((shares / shares.sum()).tolist())])
-            if not replace:
-                left.remove(batch[-1])
-        return np.array(batch)
+    def _choosing(self, draws: Draws, b: int, replace: bool) -> Callable[[int], Indices]:
+        shares = self._shares() if self._scheme == "importance" else np.ones(self._n)
+        if draws.equal:
+            starts = np.cumsum([0, *draws.equal[:-1]])
+            batches, chances = _batches_of_groups(tuple(draws.equal), tuple(shares[starts]), b, replace)
+            return lambda _: batches[draws.sample(chances)]
+
+        def one_by_one(_: int) -> Indices:
+            left, batch = np.flatnonzero(shares).tolist(), []
+            for _ in range(b):
+                batch.append(left[draws.sample((shares[left] / shares[left].sum()).tolist())])
+                if not replace:
+                    left.remove(batch[-1])
+            return np.array(batch)
+
+        return one_by_one
 
     def _importance(self, uniforms: Vector) -> Indices:
         out = np.empty(uniforms.size, np.uint32)
@@ -156,6 +176,27 @@ class _ReplayStream:
 
     def advance(self, batches: int) -> None:
         self._replay.left = self._replay.left[batches * self._b :]
+
+
+@lru_cache(maxsize=4)
+def _batches_of_groups(
+    sizes: tuple[int, ...], shares: tuple[float, ...], b: int, replace: bool
+) -> tuple[list[Indices], list[float]]:
+    """A batch for each way to split b among groups of equal components, and its chance."""
+    starts, batches, chances = np.cumsum([0, *sizes[:-1]]), [], []
+    limits = [(b if replace else min(b, size)) * (share > 0) for size, share in zip(sizes, shares, strict=True)]
+    for first in itertools.product(*(range(limit + 1) for limit in limits[:-1])):
+        if 0 <= b - sum(first) <= limits[-1]:
+            split = list(zip(starts, sizes, shares, (*first, b - sum(first)), strict=True))
+            batches.append(np.concatenate([start + np.arange(k) % size for start, size, _, k in split]))
+            if replace:
+                log_ways = sum(k * math.log(size * share) - math.lgamma(k + 1) for _, size, share, k in split if k)
+                chances.append(math.exp(log_ways + math.lgamma(b + 1) - b * math.log(sum(sizes))))
+            else:
+                log_ways = sum(_log_subsets(size, k) for _, size, _, k in split)
+                chances.append(math.exp(log_ways - _log_subsets(sum(sizes), b)))
+    total = math.fsum(chances)  # 1, but for the rounding of the logarithms
+    return batches, [chance / total for chance in chances]
 
 
 def _log_subsets(n: int, b: int) -> float:

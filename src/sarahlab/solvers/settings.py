@@ -25,7 +25,7 @@ from sarahlab.core.quantities import (
 )
 from sarahlab.core.schema import Reason
 from sarahlab.problems.base import Problem, is_composite
-from sarahlab.solvers.algorithm import Algorithm, Formula
+from sarahlab.solvers.algorithm import Algorithm, Formula, Scope
 from sarahlab.solvers.sampling import SCHEMES
 
 DEFAULT_PASSES = 30
@@ -98,6 +98,11 @@ def resolve(problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any]) ->
         eta_theory is not None and eta_theory > by_proven("theory") * ROUNDING,
         tuple(_outside_theory(algorithm, values, by_proven)),
     )
+
+
+def scope_of(problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any], settings: Settings) -> Scope:
+    """What the names in a theorem stand for."""
+    return _Scope(problem, algorithm, typed, settings.values)
 
 
 def at_their_defaults(

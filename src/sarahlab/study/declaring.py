@@ -19,7 +19,7 @@ from sarahlab.core.quantities import ERROR_RATE, TUNING_SEEDS
 
 FIGURE, TABLE, SUMMARY, SHOWING, CLAIM = "figure", "table", "summary", "figures and table", "claim"
 _OUR_FILES = ("report", "verdicts")
-_OF_A_CLAIM = {each.name for each in fields(Claim)} - {"judge", "source", "control", "is_a_users"}
+_OF_A_CLAIM = {each.name for each in fields(Claim)} - {"judge", "source", "control", "own_bound"}
 
 Source = Experiment | Design
 Function = TypeVar("Function", bound=Callable[..., Any])

@@ -138,6 +138,14 @@ class Results:
             self._add_findings(self.own, findings_of(claim, runs))
             self.own.notes += runs.only(claim.applies).selection.notes
 
+    def needing_samples(self, claims: Sequence[Claim]) -> list[Run]:
+        """The runs of the cases that more repetitions may decide, within these claims or a user's own bounds."""
+        runs = self.of(None, for_a_claim=True)
+        general = [*own_claims(list(runs)), *(each for each in claims if each.source is None and not each.is_control)]
+        findings = (finding for claim in general for finding in findings_of(claim, runs) if not finding.is_outside)
+        ids = {run_id for each in findings for case in each.cases if case.needs_samples for run_id in case.run_ids}
+        return [run for run in runs if run.run_id in ids]
+
     def _notes_on_runs_of(self, claims: Sequence[Claim]) -> Iterator[str]:
         """Once for each source, however many claims share it."""
         for source in dict.fromkeys(claim.source for claim in claims):

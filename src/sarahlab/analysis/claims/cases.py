@@ -62,6 +62,7 @@ class Case:
     evidence: Evidence | None = None  # None if nothing was measured
     is_suspect: bool = False  # it is undecided, and what was measured lies beyond the bound
     tolerance: float = 0.0  # by which it may pass the bound and still hold
+    needs_samples: bool = False  # it is undecided, and more repetitions may decide it
 
     @property
     def measured_text(self) -> str:

@@ -29,7 +29,7 @@ class Claim:
     bound_is_a_minimum: bool = False
     is_control: bool = False  # it is known to be false, and shows that a test can fail
     control: "Claim | None" = None  # that must fail for this one to hold
-    is_a_users: bool = False  # a method's own bound, so it is shown only for the methods that state it
+    own_bound: str = ""  # the name of the user's bound that it tests; it is shown only for the methods that state that
 
 
 def probes_of(claims: Iterable[Claim]) -> list[Probe]:

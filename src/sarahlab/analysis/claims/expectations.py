@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
@@ -44,7 +45,8 @@ class Expectation(NamedTuple):
         is_lost = abs(self.interval.value - bound) <= blur
         reason = self.objection or self.doubt or ("the difference from the bound is lost in rounding" * is_lost)
         note, is_suspect = "; ".join(filter(None, [*notes, reason])), self.interval.value > bound + blur
-        return Case(name, Verdict.INCONCLUSIVE, run_ids, self.trusted, bound, note, self.evidence, is_suspect)
+        case = Case(name, Verdict.INCONCLUSIVE, run_ids, self.trusted, bound, note, self.evidence, is_suspect)
+        return replace(case, needs_samples=self.evidence is Evidence.SAMPLED and not (self.objection or is_lost))
 
 
 def bracket(name: str, steps: Sequence[tuple[float, Case]]) -> Case:

@@ -9,6 +9,7 @@ from typing import Any
 
 from sarahlab.analysis.claims.cases import Case, Evidence, Judgement, Verdict
 from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.claims.hunts import case_of, hunts_on, what_was_tried
 from sarahlab.analysis.comparison.standings import Comparison
 from sarahlab.analysis.experiments import Design, Experiment
 from sarahlab.analysis.labels import own_method_names
@@ -24,6 +25,7 @@ class Finding:
     judgements: dict[str, Judgement]  # by the changes of each variant of its experiment
     cases: list[Case]
     notes: list[str]
+    tried: str = ""  # what a verdict of holds rests on, where any run can test the claim
 
     @property
     def name(self) -> str:
@@ -70,7 +72,11 @@ class Finding:
 
     @property
     def qualification(self) -> str:
-        return "; ".join(filter(None, [" and ".join(self.evidence), self.doubts]))
+        return "; ".join(filter(None, [" and ".join(self.evidence), self.doubts, self.tried * self._stands]))
+
+    @property
+    def _stands(self) -> bool:
+        return self.verdict in (Verdict.HOLDS, Verdict.INCONCLUSIVE) and not self.is_outside
 
     @property
     def headline(self) -> str:
@@ -135,11 +141,15 @@ def findings_of(claim: Claim, given: Runs | Comparison) -> list[Finding]:
 
 def _findings(claim: Claim, method: str, runs: Runs) -> Iterator[Finding]:
     """A run outside a claim's conditions cannot refute it, so it is judged under another name."""
+    hunts, runs = hunts_on(claim, runs), runs.only(lambda run: not run.hunts)
     reasons = {run: claim.missing_data(run) or claim.unmet_conditions(run) for run in runs.selection.candidates}
     finding, left_out = _judge(claim, method, False, runs.only(lambda run: not reasons[run])), runs.only(reasons.get)  # type: ignore[arg-type]
     for sample in left_out.samples():
         finding.cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reasons[sample.run]))
-    if finding.cases or not (method or claim.is_a_users):
+    refuting = [case_of(record, run, claim) for run, record in hunts if record.is_refuted]
+    tried = what_was_tried(claim, [record for _, record in hunts], runs.only(lambda run: not reasons[run]))
+    finding = replace(finding, cases=[*refuting, *finding.cases], tried=tried)
+    if finding.cases or not (method or claim.own_bound):
         yield finding
 
     aside = _judge(claim, method, True, left_out.only(lambda run: not claim.missing_data(run)))

@@ -15,7 +15,7 @@ from sarahlab.analysis.labels import problem_key
 from sarahlab.analysis.plotting import plot_lines
 from sarahlab.analysis.run_set import Runs
 from sarahlab.core import schema
-from sarahlab.core.bounds import Relation
+from sarahlab.core.bounds import AT_THE_OPTIMUM, Relation
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.quantities import REAL
@@ -37,7 +37,7 @@ def own_claims(runs: Sequence[Run]) -> Iterator[Claim]:
     """For each bound, the claim itself and the search for the step at which it fails."""
     for name, text in sorted({bound for run in runs for bound in _bounds(run).items()}):
         title = "Its bound" if name == "bound" else f"Its bound {name}"
-        shared = partial(Claim, missing_data=partial(_lacks, name), needs_every_case=False, is_a_users=True)
+        shared = partial(Claim, missing_data=partial(_lacks, name), needs_every_case=False, own_bound=name)
         yield shared(
             name=name,
             title=f"{title}: in expectation, {text}",
@@ -71,6 +71,8 @@ def _lacks(name: str, run: Run) -> str:
         return "the last gradient mapping is not measured at the method's step"
     if bound.left == Metric.SUBOPTIMALITY and (reason := run.why_no_optimum):
         return reason
+    if unknown := sorted(bound.names.intersection(AT_THE_OPTIMUM) - run.quantities.keys()):
+        return f"{unknown[0]} needs a problem whose minimiser is known"
     return run.why_no_gap if _uses_gap(bound) else ""
 
 

@@ -1,0 +1,42 @@
+"""What the tracked searches for counterexamples add to a claim."""
+
+import json
+import math
+from collections.abc import Sequence
+
+from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
+from sarahlab.analysis.claims.claim import Claim
+from sarahlab.analysis.labels import problem_names
+from sarahlab.analysis.run_set import Runs
+from sarahlab.analysis.statistics import Estimate
+from sarahlab.core.bounds import HuntRecord
+from sarahlab.core.run import Run
+
+MOST_NAMED = 2  # problems in a headline
+
+
+def hunts_on(claim: Claim, runs: Runs) -> list[tuple[Run, HuntRecord]]:
+    name = claim.own_bound or claim.name
+    records = [(run, HuntRecord(**json.loads(str(run.hunts[name])))) for run in runs if name in run.hunts]
+    return [(run, record) for run, record in records if record.origin == claim.origin]
+
+
+def case_of(record: HuntRecord, run: Run, claim: Claim) -> Case:
+    """Of a counterexample."""
+    evidence, note = Evidence.SAMPLED if record.is_sampled else Evidence.EXACT, record.evidence
+    if claim.bound_is_a_minimum:  # it measures steps
+        return Case(record.case, Verdict.VIOLATED, [run.run_id], note="the bound fails there", evidence=evidence)
+    low = record.bound if record.is_sampled else record.measured
+    measured = Estimate(record.measured, low, record.measured if record.is_complete else math.inf)
+    return Case(record.case, Verdict.VIOLATED, [run.run_id], measured, record.bound, note, evidence)
+
+
+def what_was_tried(claim: Claim, records: Sequence[HuntRecord], runs: Runs) -> str:
+    """A user's bound that holds on one data set must not pass for a true one."""
+    if not records and not claim.own_bound:
+        return ""
+    problems = list(problem_names(runs).values())
+    where = " and ".join(problems) if len(problems) <= MOST_NAMED else f"{len(problems)} problems"
+    tries = max((record.tries for record in records), default=0)
+    search = f"a search found no counterexample in {tries:,} tries" if records else "no counterexample was sought"
+    return f"run on {where}; {search}" if problems else search

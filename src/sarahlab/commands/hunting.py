@@ -1,0 +1,197 @@
+"""A search as part of a command: on the launcher's cores, and with its results tracked, drawn and written."""
+
+import json
+import os
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import chdir, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from omegaconf import DictConfig
+
+from sarahlab.commands.run import probes, task_of
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.schema import HUNT
+from sarahlab.pipeline.app import sweep_of
+from sarahlab.pipeline.job_config import SETTINGS, JobConfig, usual_dataset
+from sarahlab.pipeline.launchers import HydraSweep, on_all_cores
+from sarahlab.pipeline.overrides import key_of, plain
+from sarahlab.pipeline.plugins import changed_in_mid_sweep, load
+from sarahlab.refuting.examiner import MethodFailed, OutOfTime
+from sarahlab.refuting.hunt import Hunt, search_on
+from sarahlab.refuting.outcome import Outcome
+from sarahlab.refuting.search import Progress
+from sarahlab.refuting.theorem import Statement, Theorem
+from sarahlab.refuting.trials import ONE, Multiple
+from sarahlab.refuting.watchdog import Watchdog
+from sarahlab.tracking.record import Origin
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+EXPERIMENT = "refute"
+SECONDS_FOR_A_CURVE = 1.0
+
+
+def sweep_for(overrides: Sequence[str]) -> HydraSweep:
+    origin = Origin.new()
+    return sweep_of([*on_all_cores(overrides), *overrides], task_of(origin), origin)
+
+
+def hunt_and_track(
+    sweep: HydraSweep,
+    config: JobConfig,
+    theorems: Sequence[Theorem],
+    limits: tuple[float, int, float],
+    out: Path,
+    uses_workers: bool = False,
+) -> bool:
+    """Returns whether it was interrupted."""
+    hunt = Hunt(theorems, *limits)
+    outcomes = hunt.run(partial(_on_workers, sweep, config, theorems) if uses_workers and sweep.workers > 1 else None)
+    for outcome in outcomes:
+        print(outcome.in_words(config.algo_name), end="\n\n", flush=True)
+    for theorem in (each for each in theorems if each not in [outcome.search.theorem for outcome in outcomes]):
+        print(f"{config.algo_name}, {theorem.statement.name}: no try was finished, so nothing is known of it\n")
+    if outcomes:
+        _keep(outcomes, config, sweep.origin, out)
+    return hunt.was_interrupted
+
+
+def _on_workers(
+    sweep: HydraSweep,
+    config: JobConfig,
+    theorems: Sequence[Theorem],
+    known: dict[int, Progress],
+    seconds: float,
+    deadline: float,
+) -> None:
+    forks = list(zip(*(progress.forked(sweep.workers) for progress in known.values()), strict=True))
+    statements = [(theorems[place].statement, theorems[place].fixed) for place in known]
+    version, folder = load(config.algo_target).version, Path.cwd()
+
+    def task(composed: DictConfig) -> Sequence[Progress]:
+        with chdir(folder):
+            return _search_in_a_worker(JobConfig.read(plain(composed)), version, statements, forks, seconds, deadline)
+
+    jobs = [[*(each for each in config.overrides if key_of(each) != "seed"), f"seed={k}"] for k in range(len(forks))]
+    for found in sweep.launch_task(task, jobs):
+        if isinstance(found, Exception):
+            raise found if isinstance(found, SarahLabError) else SarahLabError(f"a worker failed: {found}")
+        for progress, further in zip(known.values(), found, strict=True):
+            progress.absorb(further)
+
+
+def _search_in_a_worker(
+    config: JobConfig,
+    version: str | None,
+    statements: Sequence[tuple[Statement, Mapping[str, Any]]],
+    forks: Sequence[Sequence[Progress]],
+    seconds: float,
+    deadline: float,
+) -> Sequence[Progress]:
+    """The job's seed is the worker's number."""
+    if load(config.algo_target).version != version:
+        raise changed_in_mid_sweep(f"the code of the method {config.algo_name}")
+    search_on([Theorem(config.algorithm, *each) for each in statements], forks[config.seed], seconds, deadline)
+    return forks[config.seed]
+
+
+def _keep(outcomes: Sequence[Outcome], config: JobConfig, origin: Origin, out: Path) -> None:
+    """The scripts come first, as they need no store."""
+    from sarahlab.analysis.output import Section, file_name
+    from sarahlab.study.report import check_faultless, publish
+    from sarahlab.tracking.query import RunSource
+
+    section, names = Section(f"The search on {config.algo_name}"), {}
+    for outcome in outcomes:
+        name = names[outcome.statement.name] = file_name(f"{config.algo_name}_{outcome.statement.name}")
+        script = outcome.script("" if config.builtin else config.algo_target)
+        (out / f"replay_{name}.py").write_text(script, encoding="utf-8")
+        print(f"wrote {out / f'replay_{name}.py'}")
+    for outcome, run_id in zip(outcomes, _track(outcomes, config, origin), strict=True):
+        name = names[outcome.statement.name]
+        section.summary += outcome.in_words(config.algo_name).splitlines()
+        section.add_figure(name, str(outcome.statement), _against_the_bound(outcome), [run_id])
+        section.add_figure(f"{name}_problem", "The components and their mean", _components(outcome), [run_id])
+    publish([section], RunSource(), out, ["refute", f"algo={config.algo_name}"])
+    replace(section, summary=[]).show(out)
+    check_faultless([section])
+
+
+def _track(outcomes: Sequence[Outcome], config: JobConfig, origin: Origin) -> list[str]:
+    """Each as an ordinary run on its problem, with the search's result as a tag. Returns their ids."""
+    from sarahlab.pipeline.batch import Runner
+    from sarahlab.tracking.location import tracking_uri
+    from sarahlab.tracking.store import open_store
+
+    is_named = "tracking.experiment" in map(key_of, config.overrides) or os.environ.get("MLFLOW_EXPERIMENT_NAME")
+    experiment = config.experiment if is_named else EXPERIMENT
+    batch = Runner(probes(), origin, is_quiet=True).run([_job(each, config, experiment) for each in outcomes])
+    batch.check_complete()
+    store, run_ids = open_store(tracking_uri()), []
+    for outcome, identity in zip(outcomes, batch.identities, strict=True):
+        run_ids.append(store.jobs(experiment, identity, "FINISHED")[0].run_id)
+        record = json.dumps(outcome.record(config.algo_name)._asdict())
+        store.set_tags(run_ids[-1], {HUNT + outcome.statement.name: record})
+    print(f"tracked {len(set(run_ids))} run(s) in the experiment {experiment}")
+    return run_ids
+
+
+def _job(outcome: Outcome, config: JobConfig, experiment: str) -> JobConfig:
+    settings = outcome.settings
+    own = {key: value for key, value in settings.items() if key not in SETTINGS}
+    return JobConfig.read(
+        {
+            **config.given,
+            **{key: settings.get(key) for key in SETTINGS},
+            "algo": {key: value for key, value in config.given["algo"].items() if key not in SETTINGS} | own,
+            "problem": {"name": "piecewise", "_target_": "sarahlab.PiecewiseProblem", **outcome.instance.problem.options},
+            "dataset": usual_dataset(),
+            "tracking": {"experiment": experiment},
+            **{"seed": 0, "repeats": 1, "checkpoint_every": None, "audit": "all", "compile": "auto", "target": None},
+        }
+    )
+
+
+def _against_the_bound(outcome: Outcome) -> "Figure":
+    """At its horizon, and at those nearby that the theorem covers too."""
+    import pandas as pd
+
+    from sarahlab.analysis.plotting import plot_lines
+
+    horizon, found = outcome.statement.horizon, outcome.result
+    points = {found.horizon: (found.total, outcome.instance.bound)}
+    others = np.unique(np.linspace(1, max(found.horizon, 6), 12).round().astype(int)).tolist()
+    with Watchdog() as watchdog, suppress(OutOfTime):
+        examiner = outcome.search.examiner.watched_by(watchdog, time.time() + SECONDS_FOR_A_CURVE)
+        for steps in (each for each in others if each not in points and horizon in found.trial.settings):
+            with suppress(SarahLabError, MethodFailed):
+                trial = found.trial.with_setting(horizon, Multiple(steps, ONE))
+                points[steps] = examiner.glance(trial).total, examiner.instance(trial).bound
+    is_exact = all(total.is_complete for total, _ in points.values())
+    measured = "measured" if is_exact else "sampled mean" if found.total.is_sampled else "measured, at least"
+    rows = [(steps, total.value, measured) for steps, (total, _) in sorted(points.items())]
+    rows += [(steps, bound, "the bound") for steps, (_, bound) in sorted(points.items())]
+    frame = pd.DataFrame(rows, columns=[horizon, left := f"expected {outcome.statement.left}", "line"])
+    return plot_lines(frame, horizon, left, by="line", log="y" * bool(frame[left].min() > 0))
+
+
+def _components(outcome: Outcome) -> "Figure":
+    import pandas as pd
+
+    from sarahlab.analysis.plotting import plot_lines
+
+    problem = outcome.instance.problem
+    shares, start, firsts = np.linspace(-1.5, 1.5, 121), problem.initial_point(), np.cumsum([0, *problem.counts[:-1]])
+    lines = {
+        f"kind {k + 1} ({count} of {problem.n})": partial(problem.batch_objective, batch=np.array([first]))
+        for k, (count, first) in enumerate(zip(problem.counts, firsts, strict=True))
+    }
+    x, unit = ("w", start[0]) if problem.d == 1 else ("w, as a multiple of the start", 1.0)
+    rows = [(t * unit, f(t * start), name) for name, f in (lines | {"F": problem.objective}).items() for t in shares]
+    return plot_lines(pd.DataFrame(rows, columns=[x, "value", "function"]), x, "value", by="function")

@@ -1,0 +1,125 @@
+"""``sarahlab refute`` and ``sarahlab.refute``"""
+
+import argparse
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.files import make_dir
+from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
+
+if TYPE_CHECKING:
+    from sarahlab.refuting.outcome import Counterexample
+    from sarahlab.refuting.theorem import Theorem
+    from sarahlab.solvers.algorithm import Algorithm
+
+_TAKEN_KEYS = ("algo", "eta", "m", "b", "gamma", "sampling", "iterations", "seed", "tracking.experiment")
+
+
+def refute(
+    algo: "str | Algorithm",
+    seconds: float = 60,
+    seed: int = 0,
+    *,
+    bound: str | None = None,
+    tries: int | None = None,
+    fixed: Mapping[str, Any] | None = None,
+) -> "Counterexample | None":
+    """Search small problems for one on which a method breaks its bound. It prints what it found, and tracks nothing.
+
+    It returns the first counterexample, with its ``problem``, ``settings``, ``measured`` and ``bound``, or None, which
+    is no proof. ``bound`` names one of several bounds, and ``fixed`` holds settings that are not to be varied. With a
+    number of ``tries`` that fits in the ``seconds``, the result depends on the seed alone::
+
+        found = refute("sarahpp", bound="theorem4")
+        solve(found.problem, "sarahpp", **found.settings)
+    """
+    from sarahlab.refuting.hunt import Hunt
+    from sarahlab.solvers.algorithms import find
+
+    limits = _limits(seconds, read_seed("seed", seed), tries)
+    hunt = Hunt(checked_theorems(find(algo), fixed or {}, bound), *limits)
+    outcomes = hunt.run(wants_all=False)
+    refuted = [outcome for outcome in outcomes if outcome.is_refuted][:1]
+    print(*(outcome.in_words() for outcome in refuted or outcomes), sep="\n\n")
+    if hunt.was_interrupted and not refuted:
+        raise KeyboardInterrupt  # None would pass for a whole search
+    return refuted[0].counterexample() if refuted else None
+
+
+def _limits(seconds: object, seed: int, tries: object) -> tuple[float, int, float]:
+    return POSITIVE.of("seconds", seconds), seed, math.inf if tries is None else SIZE.of("tries", tries)
+
+
+def theorems_of(algorithm: "Algorithm", fixed: Mapping[str, Any]) -> list["Theorem"]:
+    """Its own bounds, and the built-in ones that it is held to."""
+    from sarahlab.refuting.theorem import Statement, Theorem, own_statements
+
+    statements = own_statements(algorithm)
+    if algorithm.held_to and algorithm.theory is not None:
+        from sarahlab.studies.sarah.statements import statements_on
+
+        built_in = (Statement(**each) for each in statements_on(algorithm.held_to, algorithm.defaults))
+        statements += [each for each in built_in if each.name not in algorithm.bounds]
+    return [Theorem(algorithm, statement, fixed) for statement in statements]
+
+
+def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str | None) -> list["Theorem"]:
+    from sarahlab.solvers.settings import check
+
+    check(algorithm, fixed)
+    for key in fixed.keys() - {*algorithm.defaults, "iterations", *["sampling"] * bool(algorithm.sampling)} | {"L"} & {*fixed}:
+        raise SarahLabError(f"{key} cannot be fixed in a search; iterations and the settings of {algorithm.name} can")
+    if not (theorems := theorems_of(algorithm, fixed)):
+        example = 'bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'
+        raise SarahLabError(f"{algorithm.name} states no bound to refute; @algorithm takes one, as in {example}")
+    names = [theorem.statement.name for theorem in theorems]
+    if name is not None and name not in names:
+        raise SarahLabError(f"{algorithm.name} has no bound called {name}; {suggest(str(name), names)}")
+    chosen = [theorem for theorem in theorems if name in (None, theorem.statement.name)]
+    for theorem in chosen:
+        theorem.check_fixed(fixed)
+    return chosen
+
+
+def main(arguments: Sequence[str]) -> None:
+    options = _parser().parse_intermixed_args(arguments)
+    for override in options.overrides:
+        key = override.partition("=")[0].lstrip("+")
+        if key not in _TAKEN_KEYS and not key.startswith(("algo.", "hydra")):
+            hint = f"write --{override}" if key in vars(options) else f"it takes {', '.join(_TAKEN_KEYS)} and algo.NAME"
+            raise SarahLabError(f"{key} has no use in a search, which makes its own problems; {hint}")
+    if not any(override.startswith(("algo=", "algo._target_=", "+algo._target_=")) for override in options.overrides):
+        raise SarahLabError("name the method, as in: sarahlab refute algo=mine")
+    _limits(options.seconds, 0, options.tries)
+    make_dir(options.out)
+
+    from sarahlab.commands import hunting  # late, so that --help and mistakes do not wait
+
+    overrides = [*options.overrides, *([] if options.seed is None else [f"seed={options.seed}"])]
+    sweep = hunting.sweep_for(overrides)
+    if len(sweep.jobs) > 1:
+        raise SarahLabError("a search takes one method, and one value of each setting that is fixed")
+    config = sweep.config_of(sweep.jobs[0])
+    theorems = checked_theorems(config.algorithm, config.typed, options.bound)
+    limits = _limits(options.seconds, config.seed, options.tries)
+    if hunting.hunt_and_track(sweep, config, theorems, limits, options.out, uses_workers=options.tries is None):
+        print("Interrupted, so these are the best results so far.", file=sys.stderr)
+        sys.exit(130)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sarahlab refute", description="Search small problems for one on which a method breaks its bound."
+    )
+    add = parser.add_argument
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="the method, and any settings to fix: algo=mine b=1")
+    add("--seconds", type=float, default=60, help="the limit of the search, for all bounds together; default: 60")
+    add("--seed", type=int, metavar="N", help="of the search; default: 0")
+    add("--bound", metavar="NAME", help="one of the method's bounds; default: all")
+    add("--tries", type=int, metavar="N", help="stop after so many for each bound, on one core")
+    add("--out", type=Path, default=Path("outputs", "refute"), metavar="DIR")
+    return parser

@@ -1,0 +1,169 @@
+"""Sums of piecewise quadratics in a few variables, whose constants are known exactly."""
+
+from bisect import bisect
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.problems.base import Optimum, Problem
+
+MAX_COMPONENTS = 10**7
+_ZERO = 1e-13  # beside its terms, a sum that is this small is taken to cancel
+
+
+class _Pieces(NamedTuple):
+    """½ wᵀHw + gᵀw + c, by kind and piece."""
+
+    H: NDArray[np.float64]
+    g: NDArray[np.float64]
+    c: NDArray[np.float64]
+
+
+class PiecewiseProblem(Problem):
+    """The problems that ``refute`` searches. There are ``counts[k]`` equal components of kind k, one after another.
+
+    The ``knots`` cut the first variable into pieces. On piece p, kind k has the second derivative ``curvatures[k][p]``,
+    which is a matrix if there are several variables. Each component is 0 at w = 0, with the gradient ``slopes[k]``. The
+    slopes must average to 0, and F must be positive elsewhere, so that w* = 0 and F* = 0.
+
+    This is one Huber function and three flat ones::
+
+        problem = PiecewiseProblem([[0, 1, 0], [0, 0, 0]], counts=[1, 3], knots=[-1, 1], start=5)
+        solve(problem, "sarah", iterations=10)
+    """
+
+    f_star = 0.0
+
+    def __init__(
+        self,
+        curvatures: ArrayLike,
+        counts: Sequence[int] | None = None,
+        slopes: ArrayLike | None = None,
+        knots: Sequence[float] = (),
+        start: ArrayLike = 1.0,
+    ) -> None:
+        self._start, self.knots = _numbers("start", start).ravel(), _numbers("knots", knots).ravel().tolist()
+        self.d, pieces = self._start.size, len(self.knots) + 1
+        self.curvatures = _numbers("curvatures", curvatures, (-1, pieces, self.d, self.d))
+        kinds = len(self.curvatures)
+        self.slopes = np.zeros((kinds, self.d)) if slopes is None else _numbers("slopes", slopes, (kinds, self.d))
+        sizes = np.ones(kinds) if counts is None else _numbers("counts", counts, (kinds,))
+        self._check(sizes)
+        self.counts, self.n = [int(size) for size in sizes], int(sizes.sum())
+        self._kind_of, shares = np.repeat(np.arange(kinds), self.counts), sizes / self.n
+
+        spectra = np.linalg.eigvalsh(self.curvatures)
+        smoothness = np.abs(spectra).max(axis=(1, 2))
+        self.component_smoothness, self.L = smoothness[self._kind_of], float(smoothness.max())
+        self.L_avg = float(np.sqrt(shares @ smoothness**2))
+        self.convex = bool(spectra.min() >= -_ZERO * self.L)
+        if np.abs(shares @ self.slopes).max() > _ZERO * np.abs(self.slopes).max():
+            raise SarahLabError("the slopes of all components must average to 0, so that w* = 0")
+
+        mean = np.einsum("k,kpij->pij", shares, self.curvatures)
+        mean[np.abs(mean) <= _ZERO * self.L] = 0.0
+        spectra = np.linalg.eigvalsh(mean)
+        self.L_F, self.mu = float(np.abs(spectra).max()), float(spectra.min() * (spectra.min() > _ZERO * self.L))
+        self._components = self._joined(self.curvatures, self.slopes)
+        self._mean = self._joined(mean[None], np.zeros((1, self.d)))
+        if spectra[bisect(self.knots, 0.0)].min() <= _ZERO * self.L or not self._is_positive_elsewhere():
+            raise SarahLabError("F must curve upwards at 0 and be positive elsewhere, so that w* = 0")
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The shortest arguments that give this problem."""
+        of_a_kind = ([len(self.knots) + 1] if self.knots else []) + ([self.d, self.d] if self.d > 1 else [])
+        options = {"curvatures": self.curvatures.reshape(-1, *of_a_kind).tolist(), "counts": self.counts}
+        if self.slopes.any():
+            options["slopes"] = (self.slopes if self.d > 1 else self.slopes[:, 0]).tolist()
+        if self.knots:
+            options["knots"] = self.knots
+        return options | {"start": (self._start if self.d > 1 else self._start[0]).tolist()}
+
+    def __repr__(self) -> str:
+        return f"PiecewiseProblem({', '.join(f'{key}={value}' for key, value in self.options.items())})"
+
+    def initial_point(self) -> Vector:
+        return self._start.copy()
+
+    def optimum(self) -> Optimum:
+        return Optimum(0.0, np.zeros(self.d))
+
+    def objective(self, w: Vector) -> float:
+        return self._value(self._mean, 0, w)
+
+    def gradient(self, w: Vector) -> Vector:
+        return self._gradient(self._mean, 0, w)
+
+    def component_gradient(self, i: int, w: Vector) -> Vector:
+        return self._gradient(self._components, self._kind_of[i], w)
+
+    def batch_objective(self, w: Vector, batch: Indices) -> float:
+        return sum(share * self._value(self._components, k, w) for k, share in enumerate(self._shares_in(batch)))
+
+    def batch_gradient(self, w: Vector, batch: Indices) -> Vector:
+        if len(batch) == 1:
+            return self.component_gradient(batch[0], w)
+        return self._shares_in(batch) @ self._gradient(self._components, slice(None), w)
+
+    def _shares_in(self, batch: Indices) -> Vector:
+        return np.bincount(self._kind_of[batch], minlength=len(self.counts)) / len(batch)
+
+    def _value(self, pieces: _Pieces, kind: int, w: Vector) -> float:
+        at = kind, bisect(self.knots, w[0])
+        return float(w.dot(pieces.H[at].dot(w) / 2 + pieces.g[at]) + pieces.c[at])
+
+    def _gradient(self, pieces: _Pieces, kind: int | slice, w: Vector) -> Vector:
+        at = kind, bisect(self.knots, w[0])
+        return np.asarray(pieces.H[at].dot(w) + pieces.g[at])
+
+    def _joined(self, H: NDArray[np.float64], slopes: NDArray[np.float64]) -> _Pieces:
+        """Outwards from the piece that holds 0, so that values and gradients agree at each knot."""
+        home, count = bisect(self.knots, 0.0), H.shape[1]
+        g, c = np.repeat(slopes[:, None], count, axis=1), np.zeros(H.shape[:2])
+        for piece in (*range(home + 1, count), *range(home - 1, -1, -1)):
+            inner = piece - 1 if piece > home else piece + 1
+            knot, bend = self.knots[min(piece, inner)], H[:, piece, 0, 0] - H[:, inner, 0, 0]
+            g[:, piece, 0] = g[:, inner, 0] - bend * knot
+            c[:, piece] = c[:, inner] + bend * knot**2 / 2
+        return _Pieces(H, g, c)
+
+    def _is_positive_elsewhere(self) -> bool:
+        """Minimised over the other variables, F is a piecewise quadratic of the first."""
+        H, g, c = (each[0] for each in self._mean)
+        coupling = H[0, 0, 1:] @ np.linalg.solve(H[0, 1:, 1:], H[0, 1:, 0]) if self.d > 1 else 0.0
+        edges = [-np.inf, *self.knots, np.inf]
+        for a, b, constant, low, high in zip(H[:, 0, 0] - coupling, g[:, 0], c, edges, edges[1:], strict=False):
+            if low < 0 < high:
+                continue
+            if np.isinf(high - low) and (a < 0 or (a == 0 and b * np.sign(low + high) <= 0)):
+                return False
+            lowest = [np.clip(-b / a, low, high)] if a > 0 else [edge for edge in (low, high) if np.isfinite(edge)]
+            if any(a * t * t / 2 + b * t + constant <= _ZERO * self.L * t * t for t in lowest):
+                return False
+        return True
+
+    def _check(self, sizes: Vector) -> None:
+        if not sizes.size or sizes.min() < 1 or (sizes % 1).any() or sizes.sum() > MAX_COMPONENTS:
+            raise SarahLabError(f"counts must be whole numbers from 1, with a sum of at most {MAX_COMPONENTS:,}")
+        if 0 in self.knots or sorted(set(self.knots)) != self.knots:
+            raise SarahLabError("knots must rise, and none may be 0")
+        changes = self.curvatures - self.curvatures[:, :1]
+        changes[:, :, 0, 0] = 0
+        if changes.any() or (self.curvatures != self.curvatures.swapaxes(2, 3)).any():
+            raise SarahLabError("curvatures must be symmetric, and only their first entry may change at a knot")
+
+
+def _numbers(name: str, given: ArrayLike, shape: tuple[int, ...] = (-1,)) -> NDArray[np.float64]:
+    try:
+        numbers = np.array(given, dtype=np.float64).reshape(shape)
+    except (TypeError, ValueError):
+        sizes = " × ".join("kinds" if size < 0 else str(size) for size in shape)
+        raise SarahLabError(f"{name} must be numbers" + f" in the shape {sizes}" * (shape != (-1,))) from None
+    if not np.isfinite(numbers).all():
+        raise SarahLabError(f"{name} must be finite")
+    return numbers

@@ -1,0 +1,1 @@
+"""The search for a small problem on which a method breaks its bound."""

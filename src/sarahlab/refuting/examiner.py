@@ -1,0 +1,198 @@
+"""Holds one trial against the bound: quickly to guide the search, and strictly before it is called a counterexample."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.files import place_of_fault
+from sarahlab.problems.piecewise import PiecewiseProblem
+from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself
+from sarahlab.refuting.expectation import Runs, Total, last_of
+from sarahlab.refuting.theorem import Instance, Theorem
+from sarahlab.refuting.trials import Knob, Trial
+from sarahlab.refuting.watchdog import TookTooLong, Watchdog
+from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, shared_random_state
+
+MARGIN = 1e-4  # a counterexample passes the bound by at least this share
+NUDGE = 1e-9  # and still does when its numbers are changed by this share
+RISK = 1e-9  # that samples pass for a counterexample to a true bound, each time that they are tested
+GLANCE, SCRUTINY, IN_FULL = 150, 3000, 12_000  # steps: for any trial, for one that may break the bound, and for the last
+MAX_SHARE = 1e300
+SECONDS_FOR_A_RUN, SECONDS_FOR_THE_FIRST = 2.0, 10.0  # the first may compile something
+_STAKES = 0.5 ** np.arange(1, 11)
+_OWN_RANDOMNESS = "it may have randomness beside the oracle's"
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class MethodFailed(Exception):
+    """On one trial. Its text says how and where."""
+
+
+@dataclass
+class Limits:
+    """What the method was seen not to allow, each with the reason."""
+
+    unmerged: str = ""
+    sampled: str = ""
+
+
+class Result(NamedTuple):
+    trial: Trial
+    share: float  # of the bound; 0 if the left side may be rounding
+    total: Total
+    horizon: int
+    seed: int = 0  # of its samples
+
+    @property
+    def steps(self) -> int:
+        """That it took, with two for the start and the end of each run."""
+        return self.total.count * (self.horizon + 2)
+
+    @property
+    def is_past(self) -> bool:
+        return self.share > 1 + MARGIN
+
+
+class Examiner:
+    def __init__(self, theorem: Theorem, knobs: dict[str, Knob], limits: Limits, watchdog: Watchdog) -> None:
+        self.theorem, self._knobs, self._limits, self._watchdog = theorem, knobs, limits, watchdog
+        self.deadline, self._allowed = math.inf, SECONDS_FOR_THE_FIRST
+        function = theorem.algorithm.function
+        # These two are the oracle's names as well. The global generators show by their state.
+        if not is_ours_or_a_librarys(function) and may_draw_by_itself(function, besides=("random", "shuffle")):
+            limits.sampled = _OWN_RANDOMNESS
+
+    def watched_by(self, watchdog: Watchdog, deadline: float) -> Self:
+        """For further trials, when the search is over."""
+        self._watchdog, self.deadline = watchdog, deadline
+        return self
+
+    def instance(self, trial: Trial) -> Instance:
+        """Raises ``SarahLabError`` for a trial that the theorem does not cover."""
+        typed = {key: each.typed(self._knobs[key].is_whole) for key, each in trial.settings.items()}
+        instance = self.theorem.instance(trial.problem(), typed)
+        for key in typed:
+            if self._knobs[key].is_share and instance.settings.values[key] > 1:
+                raise SarahLabError(f"{key} is kept at most 1")
+        return instance
+
+    def glance(self, trial: Trial, most_steps: int = SCRUTINY) -> Result:
+        """A few paths, and more only while those suggest that the rest would pass the bound."""
+        instance = self.instance(trial)
+        few = max(GLANCE // (instance.horizon + 2), len(trial.counts) + 1)
+        many = max(most_steps // (instance.horizon + 2), few)
+
+        def is_enough(total: Total) -> bool:
+            if total.is_sampled:
+                return total.count >= few
+            if total.value > _to_pass(instance) or total.count >= many:
+                return total.count >= few
+            # Heavy paths come first, so the later ones add no more than the mean so far.
+            hope = total.value * min(1 / max(total.chance, 1e-300), many / total.count)
+            return total.count >= few and hope <= 1.01 * _to_pass(instance)
+
+        return self._result(trial, instance, self._total(instance, is_enough))
+
+    def in_full(self, trial: Trial, seed: int) -> Result:
+        """As many paths as a person would wait for, or fresh samples."""
+        instance = self.instance(trial)
+        many = max(IN_FULL // (instance.horizon + 2), 4)
+        return self._result(trial, instance, self._total(instance, lambda total: total.count >= many, seed), seed)
+
+    def certified(self, seen: Result, seed: int) -> Result | None:
+        """The result that shows this trial to be a counterexample, if it is one."""
+        instance = self.instance(seen.trial)
+        if self._limits.sampled:
+            total, is_shown = self._bet(instance, seed)
+            found = self._result(seen.trial, instance, total, seed)
+            return found if is_shown and found.is_past else None
+
+        def again(instance: Instance) -> Total:
+            return self._total(instance, lambda total: total.count >= seen.total.count)
+
+        if again(instance) != seen.total:
+            self._limits.sampled = self._limits.sampled or _OWN_RANDOMNESS
+            return self.certified(seen, seed)
+        # A test at a tie, or a step that lands exactly on w*, may be decided by rounding.
+        return seen if all(again(each).value > _to_pass(instance) for each in self._nudged(instance)) else None
+
+    def _nudged(self, instance: Instance) -> Iterator[Instance]:
+        for sign in (1, -1):
+            options = instance.problem.options
+            options["start"] = np.multiply(options["start"], 1 + sign * NUDGE)
+            options["curvatures"] = np.multiply(options["curvatures"], 1 - sign * 3 * NUDGE)
+            values = dict(instance.settings.values)
+            for k, key in enumerate(key for key, value in values.items() if type(value) is float and value % 1):
+                values[key] *= 1 + sign * NUDGE * (-0.7) ** k
+            try:
+                problem = PiecewiseProblem(**options)
+            except SarahLabError:
+                problem = instance.problem
+            yield replace(instance, problem=problem, settings=replace(instance.settings, values=values))
+
+    def _bet(self, instance: Instance, seed: int) -> tuple[Total, bool]:
+        """Bets on fresh samples being above the bound, with several stakes.
+
+        No sample is negative. So if the bound is true, the mean of the fortunes passes 1/RISK with a chance of at most
+        RISK, whatever the distribution and whenever it stops (Ville's inequality).
+        """
+        fortunes, many = np.ones(_STAKES.size), max(4 * IN_FULL // (instance.horizon + 2), 100)
+
+        def is_enough(total: Total) -> bool:
+            fortunes[:] *= 1 + _STAKES * (min(total.last / _to_pass(instance), 1e6) - 1)
+            is_hopeless = total.count >= 30 and total.value < instance.bound
+            return bool(fortunes.mean() > 1 / RISK) or is_hopeless or total.count >= many
+
+        return self._total(instance, is_enough, seed), bool(fortunes.mean() > 1 / RISK)
+
+    def _total(self, instance: Instance, is_enough: Callable[[Total], bool], seed: int = 0) -> Total:
+        limits, theorem = self._limits, self.theorem
+        runs = Runs(instance.problem, theorem.algorithm, instance.typed, instance.settings, theorem.statement.left)
+        if limits.sampled:
+            return last_of(self._watched(runs.sampled(seed)), is_enough)
+        try:
+            state = shared_random_state()
+            total = last_of(self._watched(runs.summed(merges=not limits.unmerged)), is_enough)
+            if shared_random_state() == state:
+                return total
+            limits.sampled = _OWN_RANDOMNESS
+        except CannotMerge as reason:
+            limits.unmerged = str(reason)
+        except CannotEnumerate as reason:
+            limits.sampled = str(reason)
+        return self._total(instance, is_enough, seed)
+
+    def _watched(self, totals: Iterator[Total]) -> Iterator[Total]:
+        while (left := self.deadline - time.time()) > 0:
+            try:
+                with self._watchdog.allowing(allowed := min(self._allowed, left + 0.5)):
+                    total = next(totals, None)
+            except TookTooLong as error:
+                if allowed < self._allowed and self._allowed == SECONDS_FOR_A_RUN:
+                    raise OutOfTime from None
+                raise MethodFailed(f"a run had not ended after {allowed:.2g} s ({place_of_fault(error)})") from error
+            except Exception as error:
+                kind = "" if isinstance(error, SarahLabError) else f"{type(error).__name__}: "
+                raise MethodFailed(f"{kind}{first_line(error)} ({place_of_fault(error)})") from error
+            if total is None:
+                return
+            self._allowed = SECONDS_FOR_A_RUN
+            yield total
+        raise OutOfTime
+
+    def _result(self, trial: Trial, instance: Instance, total: Total, seed: int = 0) -> Result:
+        share = total.value / instance.bound if instance.bound > 0 else MAX_SHARE
+        share = min(share, MAX_SHARE) if total.value > instance.floor else 0.0
+        return Result(trial, share, total, instance.horizon, seed)
+
+
+def _to_pass(instance: Instance) -> float:
+    return max(instance.bound * (1 + MARGIN), instance.floor)

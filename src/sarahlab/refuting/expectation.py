@@ -1,0 +1,148 @@
+"""The expectation of a run's result: summed over its paths, or else sampled."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from sarahlab.core.bounds import LEFT_SIDES
+from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.expressions import evaluate, names_in
+from sarahlab.core.quantities import SIZE, read_seed
+from sarahlab.core.schema import Metric, Status
+from sarahlab.problems.base import Problem, is_composite
+from sarahlab.problems.piecewise import PiecewiseProblem
+from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.algorithms import find
+from sarahlab.solvers.monitor import Watch
+from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, Paths
+from sarahlab.solvers.running import Solved, run
+from sarahlab.solvers.settings import Settings, resolve, scope_of
+
+MAX_PATHS = 100_000  # of a sum that is asked to be complete
+_NO_LIMIT = Watch(blowup=1e250)  # the rare paths that grow are the ones that matter
+
+
+class Total(NamedTuple):
+    """Of the paths or samples so far."""
+
+    value: float
+    count: int  # type: ignore[assignment]
+    chance: float = math.nan  # of those paths together
+    is_complete: bool = False
+    last: float = 0.0  # the value on the last of them
+
+    @property
+    def is_sampled(self) -> bool:
+        return math.isnan(self.chance)
+
+
+class Runs:
+    """Of one method on one problem. A run that overflows counts as 0, so a total is never too large.
+
+    So does a run that returns before its budget of iterations, as no one T could be put into a bound for it.
+    """
+
+    def __init__(
+        self, problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any], settings: Settings, left: str
+    ) -> None:
+        self._problem, self._algorithm, self._settings, self._left = problem, algorithm, settings, left
+        self._scope, self._names = scope_of(problem, algorithm, typed, settings), names_in("quantity", left)
+        self._audit = math.inf if Metric.MEAN_GRAD_NORM_SQ in self._names else 0.0
+        optimum = problem.optimum() if Metric.SUBOPTIMALITY in self._names else None
+        self._f_star = math.nan if optimum is None else optimum.value
+        self._has_lost_one = False
+
+    def summed(self, merges: bool) -> Iterator[Total]:
+        equal = self._problem.counts if merges and isinstance(self._problem, PiecewiseProblem) else ()
+        paths = Paths(self._problem, self._algorithm, self._settings, self._audit, self._value, equal, _NO_LIMIT)
+        total = chance = 0.0
+        for count, (log_chance, _, value) in enumerate(paths, 1):
+            total += math.exp(log_chance + math.log(value)) if value > 0 else 0.0
+            chance += math.exp(log_chance)
+            yield Total(total, count, chance, paths.is_complete and not self._has_lost_one, value)
+
+    def sampled(self, seed: int) -> Iterator[Total]:
+        total, shared = 0.0, (self._problem, self._algorithm, self._settings, seed, math.inf, self._audit)
+        for count in itertools.count(1):
+            total += (value := self._value(run(*shared, repetition=count, watch=_NO_LIMIT)))
+            yield Total(total / count, count, last=value)
+
+    def _value(self, solved: Solved) -> float:
+        result, end = solved.result, solved.checkpoints[-1]
+        if result.status is Status.DIVERGED or result.iterations < self._settings.budgets.get("iterations", 1):
+            self._has_lost_one = True
+            return 0.0
+        found: dict[str, float] = {
+            Metric.SUBOPTIMALITY: max(end.objective - self._f_star, 0.0),
+            Metric.GRAD_NORM_SQ: end.grad_norm_sq,
+            Metric.ITERATIONS: result.iterations,
+        }
+        if solved.audit is not None:
+            found[Metric.MEAN_GRAD_NORM_SQ] = math.fsum(solved.audit.grad_norms_sq[: result.iterations])
+            found[Metric.MEAN_GRAD_NORM_SQ] /= result.iterations
+        try:
+            return evaluate("quantity", self._left, lambda name: found[name] if name in found else self._scope(name))
+        except SarahLabError:  # it overflowed on the way
+            self._has_lost_one = True
+            return 0.0
+
+
+def last_of(totals: Iterator[Total], is_enough: Callable[[Total], bool]) -> Total:
+    for total in totals:
+        if is_enough(total):
+            break
+    return total
+
+
+def expectation(
+    problem: Problem,
+    algo: str | Algorithm,
+    quantity: str,
+    settings: Mapping[str, Any],
+    *,
+    paths: int | None = None,
+    samples: int | None = None,
+    seed: int = 0,
+) -> float:
+    """The expected ``quantity`` at the end of a small run, summed over every way in which its draws can fall.
+
+    The quantity is the left side of a bound, and the settings hold a budget of ``iterations`` or ``outer_loops``. With
+    ``paths`` it sums only so many, which gives a lower limit. With ``samples`` it averages so many runs from a ``seed``::
+
+        expectation(QuadraticProblem([1, 0]), "sarah", "suboptimality", {"eta": 0.5, "iterations": 4})
+    """
+    if (paths is not None and samples is not None) or (seed and samples is None):
+        raise SarahLabError("give either paths, or samples with their seed")
+    runs = _checked_runs(problem, find(algo), quantity, settings)
+    if samples is not None:
+        wanted = SIZE.of("samples", samples)
+        return last_of(runs.sampled(read_seed("seed", seed)), lambda total: total.count == wanted).value
+    limit = MAX_PATHS if paths is None else SIZE.of("paths", paths)
+    try:
+        try:
+            total = last_of(runs.summed(merges=True), lambda total: total.count == limit)
+        except CannotMerge:
+            total = last_of(runs.summed(merges=False), lambda total: total.count == limit)
+    except CannotEnumerate as reason:
+        raise SarahLabError(f"the paths of this method cannot be summed, as {reason}; give samples") from None
+    if paths is None and not total.is_complete:
+        why = "there are too many" if total.count == limit else "some overflow, end early or cannot be listed"
+        raise SarahLabError(f"not all paths can be summed, as {why}; paths={total.count} gives a lower limit")
+    return total.value
+
+
+def _checked_runs(problem: Problem, algorithm: Algorithm, quantity: str, typed: Mapping[str, Any]) -> Runs:
+    if not isinstance(problem, Problem) or is_composite(problem):
+        raise SarahLabError("expectation needs a Problem without a proximal term")
+    settings, names = resolve(problem, algorithm, typed), names_in("quantity", quantity)
+    measured = (*LEFT_SIDES, Metric.ITERATIONS)
+    for name in sorted(names - {*measured, *settings.values}) or [quantity] * names.isdisjoint(measured):
+        raise SarahLabError(f"quantity {name} is unknown; {suggest(str(name), LEFT_SIDES)}")
+    for key in settings.ignored:
+        raise SarahLabError(f"{algorithm.name} does not use {key}")
+    if list(settings.budgets) not in (["iterations"], ["outer_loops"]):
+        raise SarahLabError("the settings must hold one budget, which is iterations or outer_loops")
+    if Metric.SUBOPTIMALITY in names and problem.optimum() is None:
+        raise SarahLabError("suboptimality needs a problem that knows its F*")
+    return Runs(problem, algorithm, typed, settings, quantity)

@@ -1,0 +1,92 @@
+"""Searches for several theorems within one limit of time, here or on other cores too."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from sarahlab.core.errors import SarahLabError
+from sarahlab.refuting.examiner import MethodFailed, OutOfTime
+from sarahlab.refuting.outcome import Outcome
+from sarahlab.refuting.search import Progress, Search
+from sarahlab.refuting.shrinking import shrink
+from sarahlab.refuting.theorem import Theorem
+from sarahlab.refuting.watchdog import Watchdog
+
+TURN = 0.3  # seconds for one theorem, before the next
+ALONE, ROUND = 4.0, 4.0  # seconds before workers are started, which most mistakes do not last, and between their reports
+SECONDS_TO_START_WORKERS = 10.0
+_LAYOUT = "{desc} |{bar}| {n:.0f}/{total:.0f} s{postfix}"
+
+# Given the progress on some theorems, by their places, it has workers search on: for so many seconds, up to a deadline.
+Workers = Callable[[dict[int, Progress], float, float], None]
+
+
+class Hunt:
+    def __init__(self, theorems: Sequence[Theorem], seconds: float, seed: int, tries: float) -> None:
+        self._theorems, self._seconds, self._seed, self._tries = theorems, seconds, seed, tries
+        self.was_interrupted = False
+
+    def run(self, workers: Workers | None = None, wants_all: bool = True) -> list[Outcome]:
+        """Ctrl-C ends it early, with the best so far. Unless it ``wants_all``, so does the first counterexample."""
+        self._began = time.time()
+        self._end = self._began + self._seconds
+        bar = tqdm(desc="Hunting", total=self._seconds, bar_format=_LAYOUT, leave=False, disable=None)
+        with Watchdog() as watchdog, bar:
+            searches = [
+                Search(theorem, Progress(np.random.default_rng(self._seed)), watchdog, self._tries)
+                for theorem in self._theorems
+            ]
+            try:
+                self._search(searches, workers, wants_all, bar)
+                for search in searches:
+                    self._look_again(search)
+            except KeyboardInterrupt:
+                self.was_interrupted = True
+        ran = [search for search in searches if search.progress.best]
+        if not any(search.progress.counterexample for search in ran) and not self.was_interrupted:
+            for search in (search for search in searches if search not in ran):
+                raise SarahLabError(search.why_nothing_ran)
+        return [Outcome.of(search, time.time() - self._began) for search in ran]
+
+    def _search(self, searches: list[Search], workers: Workers | None, wants_all: bool, bar: "tqdm[None]") -> None:
+        deadline = self._end - min(0.1 * self._seconds, len(searches))  # the rest is for a last look
+        while (going := [each for each in searches if not each.is_over]) and time.time() < deadline:
+            if workers and time.time() - self._began > ALONE and self._seconds > ALONE + SECONDS_TO_START_WORKERS:
+                workers({searches.index(each): each.progress for each in going}, ROUND, deadline)
+            else:
+                take_turns(going, min(TURN, self._seconds / 10 / len(going)), deadline)
+            for search in (each for each in going if each.progress.counterexample):
+                shrink(search, time.time() + (self._end - time.time()) / (len(going) if wants_all else 1))
+                if not wants_all:
+                    return
+            closest = max((each.progress.closest.share for each in going if each.progress.closest), default=0.0)
+            bar.set_postfix_str(f"{sum(each.progress.tries for each in searches):,} tries, {closest:.1%} of the bound")
+            bar.update(min(time.time() - self._began, self._seconds) - bar.n)
+
+    def _look_again(self, search: Search) -> None:
+        """With more paths, or with fresh samples: the best of many sampled means is too high."""
+        progress, examiner = search.progress, search.examiner
+        found, examiner.deadline = progress.counterexample, self._end
+        if not (seen := found or progress.closest) or (found and found.total.is_sampled):
+            return
+        with suppress(OutOfTime, MethodFailed):
+            result = examiner.in_full(seen.trial, search.next_seed())
+            if not result.is_past:
+                progress.best = {(): result}
+            elif not found or result.total.is_complete:
+                progress.counterexample = examiner.certified(result, search.next_seed()) or found
+
+
+def take_turns(searches: Sequence[Search], seconds_each: float, deadline: float) -> None:
+    for search in searches:
+        search.advance(seconds_each, deadline)
+
+
+def search_on(theorems: Sequence[Theorem], known: Sequence[Progress], seconds: float, deadline: float) -> None:
+    """What a worker does in one round."""
+    with Watchdog() as watchdog:
+        searches = [Search(theorem, progress, watchdog) for theorem, progress in zip(theorems, known, strict=True)]
+        take_turns(searches, seconds / len(searches), deadline)
