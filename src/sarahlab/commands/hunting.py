@@ -131,11 +131,11 @@ def _track(outcomes: Sequence[Outcome], config: JobConfig, origin: Origin) -> li
 
     is_named = "tracking.experiment" in map(key_of, config.overrides) or os.environ.get("MLFLOW_EXPERIMENT_NAME")
     experiment = config.experiment if is_named else EXPERIMENT
-    batch = Runner(probes(), origin, is_quiet=True).run([_job(each, config, experiment) for each in outcomes])
-    batch.check_complete()
-    store, run_ids = open_store(tracking_uri()), []
-    for outcome, identity in zip(outcomes, batch.identities, strict=True):
-        run_ids.append(store.jobs(experiment, identity, "FINISHED")[0].run_id)
+    runner, store, run_ids = Runner(probes(), origin), open_store(tracking_uri()), []
+    for outcome in outcomes:
+        batch = runner.run([_job(outcome, config, experiment)])
+        batch.check_complete()
+        run_ids.append(store.jobs(experiment, batch.identities[0], "FINISHED")[0].run_id)
         record = json.dumps(outcome.record(config.algo_name)._asdict())
         store.set_tags(run_ids[-1], {HUNT + outcome.statement.name: record})
     print(f"tracked {len(set(run_ids))} run(s) in the experiment {experiment}")

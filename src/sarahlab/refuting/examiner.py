@@ -50,11 +50,21 @@ class Result(NamedTuple):
     total: Total
     horizon: int
     seed: int = 0  # of its samples
+    rise: float = 0.0  # of the share in the last iteration, if that was measured
 
     @property
     def steps(self) -> int:
-        """That it took, with two for the start and the end of each run."""
-        return self.total.count * (self.horizon + 2)
+        return self.total.steps
+
+    @property
+    def heft(self) -> float:
+        """The share with more weight on the paths that are far above the mean. Only rare paths lift it above 1."""
+        return self.share * max(self.total.root_mean_square / self.total.value, 1.0) if self.share else 0.0
+
+    @property
+    def outlook(self) -> float:
+        """The share that a few more iterations may reach."""
+        return self.share + 3 * max(self.rise, 0.0)
 
     @property
     def is_past(self) -> bool:
@@ -84,28 +94,25 @@ class Examiner:
                 raise SarahLabError(f"{key} is kept at most 1")
         return instance
 
-    def glance(self, trial: Trial, most_steps: int = SCRUTINY) -> Result:
+    def glance(self, trial: Trial, most_steps: int = SCRUTINY, fewest_steps: int = GLANCE) -> Result:
         """A few paths, and more only while those suggest that the rest would pass the bound."""
         instance = self.instance(trial)
-        few = max(GLANCE // (instance.horizon + 2), len(trial.counts) + 1)
-        many = max(most_steps // (instance.horizon + 2), few)
 
         def is_enough(total: Total) -> bool:
-            if total.is_sampled:
-                return total.count >= few
-            if total.value > _to_pass(instance) or total.count >= many:
-                return total.count >= few
+            if total.steps < (GLANCE if total.value > _to_pass(instance) else fewest_steps) or total.count < (4 if total.is_sampled else len(trial.counts)):
+                return False
+            if total.is_sampled or total.value > _to_pass(instance) or total.steps >= most_steps:
+                return True
             # Heavy paths come first, so the later ones add no more than the mean so far.
-            hope = total.value * min(1 / max(total.chance, 1e-300), many / total.count)
-            return total.count >= few and hope <= 1.01 * _to_pass(instance)
+            hope = total.value * min(1 / max(total.chance, 1e-300), most_steps / total.steps)
+            return hope <= 1.01 * _to_pass(instance)
 
         return self._result(trial, instance, self._total(instance, is_enough))
 
     def in_full(self, trial: Trial, seed: int) -> Result:
         """As many paths as a person would wait for, or fresh samples."""
         instance = self.instance(trial)
-        many = max(IN_FULL // (instance.horizon + 2), 4)
-        return self._result(trial, instance, self._total(instance, lambda total: total.count >= many, seed), seed)
+        return self._result(trial, instance, self._total(instance, lambda total: total.steps >= IN_FULL, seed), seed)
 
     def certified(self, seen: Result, seed: int) -> Result | None:
         """The result that shows this trial to be a counterexample, if it is one."""
@@ -144,12 +151,12 @@ class Examiner:
         No sample is negative. So if the bound is true, the mean of the fortunes passes 1/RISK with a chance of at most
         RISK, whatever the distribution and whenever it stops (Ville's inequality).
         """
-        fortunes, many = np.ones(_STAKES.size), max(4 * IN_FULL // (instance.horizon + 2), 100)
+        fortunes = np.ones(_STAKES.size)
 
         def is_enough(total: Total) -> bool:
             fortunes[:] *= 1 + _STAKES * (min(total.last / _to_pass(instance), 1e6) - 1)
             is_hopeless = total.count >= 30 and total.value < instance.bound
-            return bool(fortunes.mean() > 1 / RISK) or is_hopeless or total.count >= many
+            return bool(fortunes.mean() > 1 / RISK) or is_hopeless or total.steps >= 4 * IN_FULL
 
         return self._total(instance, is_enough, seed), bool(fortunes.mean() > 1 / RISK)
 

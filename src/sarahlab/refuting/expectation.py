@@ -28,9 +28,11 @@ class Total(NamedTuple):
 
     value: float
     count: int  # type: ignore[assignment]
+    steps: int  # that they took, with two more for the start and the end of each
     chance: float = math.nan  # of those paths together
     is_complete: bool = False
     last: float = 0.0  # the value on the last of them
+    root_mean_square: float = 0.0  # of the paths
 
     @property
     def is_sampled(self) -> bool:
@@ -56,17 +58,19 @@ class Runs:
     def summed(self, merges: bool) -> Iterator[Total]:
         equal = self._problem.counts if merges and isinstance(self._problem, PiecewiseProblem) else ()
         paths = Paths(self._problem, self._algorithm, self._settings, self._audit, self._value, equal, _NO_LIMIT)
-        total = chance = 0.0
-        for count, (log_chance, _, value) in enumerate(paths, 1):
+        total, root, chance, steps = 0.0, 0.0, 0.0, 0
+        for count, (log_chance, solved, value) in enumerate(paths, 1):
             total += math.exp(log_chance + math.log(value)) if value > 0 else 0.0
-            chance += math.exp(log_chance)
-            yield Total(total, count, chance, paths.is_complete and not self._has_lost_one, value)
+            root = math.hypot(root, math.exp(log_chance / 2) * value)
+            chance, steps = chance + math.exp(log_chance), steps + solved.result.iterations + 2
+            yield Total(total, count, steps, chance, paths.is_complete and not self._has_lost_one, value, root)
 
     def sampled(self, seed: int) -> Iterator[Total]:
-        total, shared = 0.0, (self._problem, self._algorithm, self._settings, seed, math.inf, self._audit)
+        total, steps, shared = 0.0, 0, (self._problem, self._algorithm, self._settings, seed, math.inf, self._audit)
         for count in itertools.count(1):
-            total += (value := self._value(run(*shared, repetition=count, watch=_NO_LIMIT)))
-            yield Total(total / count, count, last=value)
+            value = self._value(solved := run(*shared, repetition=count, watch=_NO_LIMIT))
+            total, steps = total + value, steps + solved.result.iterations + 2
+            yield Total(total / count, count, steps, last=value)
 
     def _value(self, solved: Solved) -> float:
         result, end = solved.result, solved.checkpoints[-1]

@@ -1,5 +1,6 @@
 """What a search found, in words and as a script that replays it."""
 
+import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -109,11 +110,11 @@ class Outcome:
     @property
     def _searched(self) -> str:
         progress, knobs = self.search.progress, self.search.proposals.knobs
-        horizon = self.statement.horizon.replace("_", " ")
+        horizon = self.statement.horizon
         summed = f"Every path was summed in {progress.complete:,} of them, and the heaviest paths in the others."
         return (
-            f"{progress.tries:,} tries in {self.seconds:.0f} s, on piecewise quadratics with n up to "
-            f"{progress.largest_n:,}, and up to {progress.longest} {horizon}. It varied "
+            f"{progress.tries:,} tries within {self.seconds:.0f} s, on piecewise quadratics with n up to "
+            f"{progress.largest_n:,}, and {horizon} up to {progress.longest}. It varied "
             f"{', '.join(['the problem', *knobs])}. {'Each was sampled.' if progress.limits.sampled else summed}"
         )
 
@@ -182,7 +183,7 @@ def _problem_in_words(problem: PiecewiseProblem) -> Iterator[str]:
 
 def _component_in_words(curvatures: np.ndarray, slope: np.ndarray, knots: list[float]) -> str:
     first = curvatures[:, 0, 0]
-    bends = [k for k in range(len(knots)) if first[k] != first[k + 1]]
+    bends = [k for k in range(len(knots)) if not np.isclose(first[k], first[k + 1], rtol=1e-12, atol=0)]
     pieces = ", ".join([_text(first[:1]), *(f"then {first[k + 1]:.10g} from {knots[k]:.10g} on" for k in bends)])
     if slope.size > 1:
         linear = f" + {_text(slope)}·w" * bool(slope.any())
@@ -191,7 +192,7 @@ def _component_in_words(curvatures: np.ndarray, slope: np.ndarray, knots: list[f
     if bends:
         return f"f with f′(0) = {_text(slope)} and f″ = {pieces}"
     terms = [f"{first[0]:.10g} w²/2"] * bool(first[0]) + [f"{slope[0]:.10g} w"] * bool(slope[0])
-    return f"f(w) = {' + '.join(terms).replace('+ -', '- ') or 0}"
+    return "f(w) = " + (re.sub(r"(?<![\d.e])1 w", "w", " + ".join(terms)).replace("+ -", "- ") or "0")
 
 
 def _text(numbers: np.ndarray) -> str:

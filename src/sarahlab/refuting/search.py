@@ -2,21 +2,27 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Self
 
 import numpy as np
 from scipy.optimize import minimize
 
 from sarahlab.core.errors import SarahLabError
-from sarahlab.refuting.examiner import Examiner, Limits, MethodFailed, OutOfTime, Result
+from sarahlab.refuting.examiner import GLANCE, IN_FULL, SCRUTINY, Examiner, Limits, MethodFailed, OutOfTime, Result
 from sarahlab.refuting.theorem import Theorem
-from sarahlab.refuting.trials import MAX_UNMERGED, SHORT, Proposals, Trial
+from sarahlab.refuting.trials import MAX_UNMERGED, ONE, SHORT, Multiple, Proposals, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 
 FRESH_TRIALS, PATIENCE, LONGEST_CLIMB = 16, 10, 40
-GAIN = 1.001  # less is no reason to go on climbing
+GAIN = 1.01  # less is no reason to go on climbing
+UNEVEN, HIGH_ENOUGH = 1.2, 10.0  # of a heft: beside its share, and in itself
+EFFORT = {"short": 2, "long": 2, "rising": 3}
+FIRST_RUNG, MOST_STRIDES = 4, 10
+_SHARE, _HEFT, _OUTLOOK = attrgetter("share"), attrgetter("heft"), attrgetter("outlook")
 MOST_REJECTED, MOST_FAILED = 3000, 30  # before the first try that works
 
 
@@ -31,6 +37,7 @@ class Progress:
     rng: np.random.Generator
     limits: Limits = field(default_factory=Limits)
     best: dict[tuple[object, ...], Result] = field(default_factory=dict)  # by the sort of trial
+    steps: dict[str, int] = field(default_factory=lambda: dict.fromkeys(EFFORT, 0))  # by the sort of climb
     counterexample: Result | None = None
     tries: int = 0
     complete: int = 0  # the tries whose every path was summed
@@ -41,12 +48,12 @@ class Progress:
 
     @property
     def closest(self) -> Result | None:
-        return max(self.best.values(), key=lambda each: each.share, default=None)
+        return max(self.best.values(), key=_SHARE, default=None)
 
     def forked(self, count: int) -> list[Self]:
         """For as many workers, each with its own randomness and its counts at zero."""
         blank = replace(self, tries=0, complete=0, failed=0)
-        return [replace(blank, rng=rng, best=dict(self.best)) for rng in self.rng.spawn(count)]
+        return [replace(blank, rng=rng, best=dict(self.best), steps=dict(self.steps)) for rng in self.rng.spawn(count)]
 
     def absorb(self, other: Self) -> None:
         for sort, result in other.best.items():
@@ -56,7 +63,7 @@ class Progress:
         self.limits.unmerged = self.limits.unmerged or other.limits.unmerged
         self.limits.sampled = self.limits.sampled or other.limits.sampled
         self.tries, self.complete = self.tries + other.tries, self.complete + other.complete
-        self.failed += other.failed
+        self.failed, self.steps = self.failed + other.failed, other.steps
         self.largest_n, self.longest = max(self.largest_n, other.largest_n), max(self.longest, other.longest)
 
     def keep(self, sort: tuple[object, ...], result: Result) -> None:
@@ -69,7 +76,6 @@ class Search:
         self.theorem, self.progress, self.most_tries = theorem, progress, most_tries
         self.proposals = Proposals(theorem, progress.rng)
         self.examiner = Examiner(theorem, self.proposals.knobs, progress.limits, watchdog)
-        self._steps = {False: 0, True: 0}  # by whether the climb was long
         self._rejected: list[str] = []  # the reasons, until a try works
 
     @property
@@ -87,33 +93,71 @@ class Search:
         return int(self.progress.rng.integers(1, 2**31))
 
     def _climb_once(self) -> None:
-        rng, is_long = self.progress.rng, self._steps[True] < 0.5 * self._steps[False]
-        self._is_long = is_long
-        self._steps[is_long] += 50  # so that a sort whose trials are all rejected does not hold up the other
+        """Of the sort that has had the least of its share of the steps."""
+        self._sort = min(EFFORT, key=lambda sort: self.progress.steps[sort] / EFFORT[sort])
+        self.progress.steps[self._sort] += 50  # so that a sort whose trials are all rejected does not hold up the rest
         if self.progress.limits.unmerged:
             self.proposals.most_alike = MAX_UNMERGED
-        known = [result for sort, result in self.progress.best.items() if sort[0] == is_long]
-        if known and rng.random() < 0.3:
-            starts = [known[k] for k in rng.integers(len(known), size=3)]
+        if self._sort == "rising":
+            self._follow_a_rise()
+            return
+        rng, is_long = self.progress.rng, self._sort == "long"
+        known = [each for sort, each in self.progress.best.items() if sort[0] == is_long and not _is_tight(each)]
+        if known and rng.random() < 0.35:
+            starts = [known[k] for k in rng.integers(len(known), size=4)]
         else:
             starts = list(filter(None, (self._try(self.proposals.fresh(is_long)) for _ in range(FRESH_TRIALS))))
-        # The best start is often one where the bound is tight, from which every way leads down.
-        # Long runs are there for the rare paths, which a trial with a single path does not have.
-        starts = [each for each in starts if each.share > 0]
-        starts.sort(key=lambda each: (is_long and each.total.count == 1, -each.share))
-        for start in starts[rng.integers(min(len(starts), 3)) :][:1] if starts else ():
-            (self._polish if rng.random() < 0.15 else self._climb)(start)
+        if not (starts := [each for each in starts if each.share > 0]):
+            return
+        # A climb on the share alone tends to end where all paths are alike and the bound is tight.
+        if (uneven := [each for each in starts if each.heft > UNEVEN * each.share]) and rng.random() < 0.6:
+            self._climb(self._climb(max(uneven, key=_HEFT), _HEFT), _SHARE)
+        elif rng.random() < 0.2:
+            self._polish(max(starts, key=_SHARE))
+        else:
+            self._climb(max(starts, key=_SHARE), _SHARE)
 
-    def _climb(self, best: Result) -> None:
+    def _climb(self, best: Result, height: Callable[[Result], float]) -> Result:
         patience = PATIENCE
         for _ in range(LONGEST_CLIMB):
-            result = self._try(self.proposals.changed(best.trial))
-            if result and self._is_long and result.total.count == 1 < best.total.count:
-                continue
-            patience = PATIENCE if result and result.share > GAIN * best.share else patience - bool(result)
-            best = result if result and result.share > best.share else best
-            if not patience or (patience <= PATIENCE - 3 and _is_tight(best)):
+            if result := self._try(self.proposals.changed(best.trial)):
+                patience = PATIENCE if height(result) > GAIN * height(best) else patience - 1
+                best = max(best, result, key=height)
+            if not patience or (patience <= PATIENCE - 3 and _is_tight(best)) or height(best) > HIGH_ENOUGH:
+                break
+        return best
+
+    def _follow_a_rise(self) -> None:
+        """Some failures are spread over all paths, so only a full sum shows them, and that doubles with each step.
+
+        So this climbs at a short horizon, on how the share rises there. Then it sums longer runs while they promise.
+        """
+        if self.theorem.statement.horizon not in self.proposals.knobs or self.progress.limits.sampled:
+            return
+        fresh = filter(None, (self._at(FIRST_RUNG, self.proposals.plain()) for _ in range(FRESH_TRIALS)))
+        random = sorted((each for each in fresh if each.heft > GAIN * each.share), key=_SHARE)
+        if not (starts := list(filter(None, (self._with_its_rise(each.trial) for each in random[-3:])))):
+            return
+        best = max(starts, key=_OUTLOOK)
+        for _ in range(MOST_STRIDES):
+            near = filter(None, map(self._with_its_rise, self.proposals.strides_from(best.trial)))
+            if not (better := next((each for each in near if each.outlook > GAIN * best.outlook), None)):
+                break
+            best = better
+        while best.outlook > GAIN and best.total.is_complete and best.horizon < 3 * SHORT:
+            if not (longer := self._at(best.horizon + 1, best.trial, IN_FULL)):
                 return
+            best = longer._replace(rise=longer.share - best.share)
+
+    def _with_its_rise(self, trial: Trial) -> Result | None:
+        later = self._at(FIRST_RUNG, trial, 4 * GLANCE)
+        if not later or later.heft <= GAIN * later.share:
+            return None
+        earlier = self._at(FIRST_RUNG - 1, trial, 4 * GLANCE)
+        return later._replace(rise=later.share - earlier.share) if earlier and earlier.share else later
+
+    def _at(self, horizon: int, trial: Trial, steps: int = GLANCE) -> Result | None:
+        return self._try(trial.with_setting(self.theorem.statement.horizon, Multiple(horizon, ONE)), steps)
 
     def _polish(self, start: Result) -> None:
         """Nelder and Mead's method moves all the numbers of the problem together, which follows a ridge."""
@@ -130,13 +174,13 @@ class Search:
         options = {"initial_simplex": simplex, "maxfev": LONGEST_CLIMB, "fatol": GAIN - 1, "xatol": math.inf}
         minimize(loss, simplex[0], method="Nelder-Mead", options=options)
 
-    def _try(self, trial: Trial) -> Result | None:
+    def _try(self, trial: Trial, steps: int = GLANCE) -> Result | None:
         """None if the theorem does not cover it, or the method fails on it."""
         progress = self.progress
         if self.is_over:
             raise _Ended
         try:
-            result = self.examiner.glance(trial)
+            result = self.examiner.glance(trial, max(steps, SCRUTINY), steps)
             if result.is_past:
                 progress.counterexample = self.examiner.certified(result, self.next_seed())
                 result = progress.counterexample or result._replace(share=0.0)
@@ -146,7 +190,7 @@ class Search:
         except MethodFailed as failure:
             self._note_failure(failure)
             return None
-        self._steps[self._is_long] += result.steps
+        progress.steps[self._sort] += result.steps
         progress.tries, progress.complete = progress.tries + 1, progress.complete + result.total.is_complete
         progress.largest_n = max(progress.largest_n, int(trial.counts.sum()))
         progress.longest = max(progress.longest, result.horizon)
@@ -177,7 +221,7 @@ class Search:
 
 
 def _is_tight(result: Result) -> bool:
-    return result.share > 0.995
+    return result.share > 0.98 and result.heft < UNEVEN
 
 
 def _sort_of(result: Result) -> tuple[object, ...]:

@@ -100,7 +100,8 @@ class Theorem:
         for reason in (*settings.outside_theory, *(each.otherwise for each in self._further if not each.is_met(scope))):
             raise SarahLabError(reason)
         horizon, b = scope(self.statement.horizon), settings.values.get("b", 1)
-        if horizon > MAX_HORIZON or math.prod(min(b, size) + 1 for size in sorted(problem.counts)[:-1]) > MAX_BATCHES:
+        steps = horizon if self.statement.horizon == ITERATIONS else horizon * (settings.values.get("m", 0) + 1)
+        if steps > MAX_HORIZON or math.prod(min(b, size) + 1 for size in sorted(problem.counts)[:-1]) > MAX_BATCHES:
             raise SarahLabError(f"the search stops at {MAX_HORIZON} iterations, and at {MAX_BATCHES} kinds of batch")
 
         quantities = {

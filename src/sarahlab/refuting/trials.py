@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -125,7 +125,8 @@ class Proposals:
             axes = np.linalg.qr(rng.normal(size=(d, d))).Q if d > 1 and rng.random() < 0.7 else np.eye(d)
             curvatures[kind] = axes * [self._curvature(is_convex) for _ in range(d)] @ axes.T
             curvatures[kind, :, 0, 0] += self._bends(np.sort(knots), curvatures[kind, 0, 0, 0], is_convex)
-        counts = np.array([self._count() for _ in range(kinds)]) if rng.random() < 0.5 else np.full(kinds, self._count())
+        counts = np.array([self._count() for _ in range(kinds)]) * self._pick({1: 4, self._count(): 1})
+        counts = np.minimum(counts, self.most_alike)
         slopes = rng.normal(size=(kinds, d)) * self._pick({0.0: 1, self._between(0.03, 30): 1})
         trial = Trial(counts, curvatures, slopes, np.array(knots), rng.normal(size=d) if d > 1 else np.ones(1), {})
         if not is_convex and rng.random() < 0.5:
@@ -136,6 +137,31 @@ class Proposals:
             trial = trial.with_setting("eta", Multiple(1.0, "theory"))  # errors compound most at the longest step
         units = [self._pick({1.0: 3, self._between(0.01, 100): 1}) for _ in range(2)]
         return trial.scaled(*units).tidied()
+
+    def plain(self) -> Trial:
+        """Two kinds of quadratic in one variable, which have the fewest paths."""
+        rng, is_convex = self._rng, self._rng.random() < 0.5
+        curvatures = np.reshape([1.0, self._curvature(is_convex)], (2, 1, 1, 1))
+        slopes, counts = rng.normal(size=(2, 1)) * self._pick({0.0: 2, 1.0: 1}), rng.integers(1, 5, size=2)
+        trial = Trial(counts, curvatures, slopes, np.zeros(0), np.ones(1), {})
+        for key in (key for key in self.knobs if key != self._horizon):
+            trial = trial.with_setting(key, self._setting(key))
+        return trial.tidied()
+
+    def strides_from(self, trial: Trial) -> Iterator[Trial]:
+        """The trials that differ from a plain one in one respect, and clearly. Their order is random."""
+        others = [replace(trial, slopes=trial.slopes * factor) for factor in (0, 0.3, 3) if trial.slopes.any()]
+        for key, knob in self.knobs.items():
+            special = [None, *(Multiple(1.0, anchor) for anchor in knob.anchors), *[Multiple(1.0, ONE)] * knob.is_share]
+            old = trial.settings.get(key)
+            special += [old._replace(factor=old.factor * x) for x in (0.5, 2)] if old and old.anchor == ONE else []
+            others += [trial.with_setting(key, each) for each in special if each != old and key != self._horizon]
+        for change in ((1, 0), (-1, 0), (0, 1), (0, -1)):
+            others += [replace(trial, counts=counts) for counts in [trial.counts + change] if counts.min() > 0]
+        second = trial.curvatures[1].item()
+        for curvature in {0.0, second + 0.2, second - 0.2, -second} - {second}:
+            others.append(replace(trial, curvatures=np.reshape([1.0, curvature], trial.curvatures.shape)))
+        return (others[k].tidied() for k in self._rng.permutation(len(others)))
 
     def changed(self, trial: Trial) -> Trial:
         moves: dict[Callable[[Trial], Trial], float] = {self._new_curvature: 5, self._new_count: 2, self._new_start: 1}
@@ -157,18 +183,23 @@ class Proposals:
         return bends
 
     def _count(self) -> int:
-        return self._pick({1: 1, round(self._between(1.5, self.most_alike)): 1})
+        return self._pick({1: 5, round(self._between(1.5, MAX_UNMERGED)): 3} | {self._many(): 2})
+
+    def _many(self) -> int:
+        return round(self._between(MAX_UNMERGED + 1, MAX_COUNT))
 
     def _setting(self, key: str) -> Multiple | None:
         """None leaves it at its default."""
         knob, rng = self.knobs[key], self._rng
         anchor = knob.anchors[rng.integers(len(knob.anchors))]
-        choices = {None: 1, Multiple(1.0, anchor): 4, Multiple(self._between(0.01, 1), anchor): 1}
+        # A larger batch mostly takes noise away, and so helps a method.
+        choices: dict[Multiple | None, float] = {None: {"eta": 0.5, "b": 20}.get(key, 3)}
+        choices |= {Multiple(1.0, anchor): 5, Multiple(self._between(0.01, 1), anchor): 1}
         choices |= {Multiple(rng.random(), anchor): 1, Multiple(self._between(1, 30), anchor): 0.5 * (anchor != "theory")}
         if knob.is_whole:
-            choices[Multiple(round(self._between(0.5, 3 * SHORT)), ONE)] = 6
+            choices[Multiple(round(self._between(0.5, 3 * SHORT)), ONE)] = 5
         elif knob.is_share:
-            choices |= {Multiple(self._between(1e-3, 1), ONE): 3, Multiple(rng.random(), ONE): 3}
+            choices |= {Multiple(self._between(1e-3, 1), ONE): 4, Multiple(rng.random(), ONE): 2, Multiple(1.0, ONE): 2}
         return self._pick(choices)
 
     def _horizon_of(self, is_long: bool) -> Multiple:
@@ -176,7 +207,7 @@ class Proposals:
         if len(anchors) > 1 and self._rng.random() < 0.4:
             loops = self._between(2, 40) if is_long else self._between(0.5, 4.5)
             return Multiple(round(loops), anchors[self._rng.integers(1, len(anchors))])
-        return Multiple(round(self._between(SHORT, LONG) if is_long else self._between(0.5, SHORT)), ONE)
+        return Multiple(round(min(self._between(SHORT, LONG) for _ in range(2)) if is_long else self._between(0.5, SHORT)), ONE)
 
     def _new_setting(self, trial: Trial) -> Trial:
         key = list(self.knobs)[self._rng.integers(len(self.knobs))]

@@ -107,6 +107,8 @@ def _figure(series: dict[str, Series]) -> "Figure":
     figure.axes[1].set_yscale("log", base=2)
     figure.axes[1].yaxis.set_major_formatter("{x:g}")
     figure.add_to_legend({"the paper's bound": {"color": "black"}})
+    if np.isinf(points["high"]).any():
+        figure.add_to_legend({"no upper limit is known": {"color": "0.3", "marker": "^", "linestyle": "none"}})
     return figure
 
 
