@@ -9,7 +9,7 @@ from sarahlab.core.process import use_one_thread
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
-    from benchmarks import internals, outside, pipeline, race, reading, solvers, waiting
+    from benchmarks import internals, outside, pipeline, race, reading, refuting, solvers, waiting
     from benchmarks.common import Row
     from sarahlab.core.errors import SarahLabError, suggest
     from sarahlab.core.files import make_dir, outputs_dir
@@ -29,6 +29,8 @@ def main(chosen: list[str]) -> None:
         "reading": reading.reading,
         "tables": reading.tables,
         "growth": reading.growth,
+        "mistakes": refuting.mistakes,
+        "true_theorems": refuting.true_theorems,
         "first_run": waiting.first_run,
         "redrawing": partial(waiting.redrawing, out),
         "large_stores": waiting.large_stores,

@@ -33,7 +33,9 @@ def svrg(oracle: Oracle, eta: float, m: int) -> None:
         snapshot, gradient, total = oracle.w, oracle.full_gradient(), np.zeros(oracle.d)
         for _ in range(m):
             batch, total = oracle.sample(), total + oracle.w
-            oracle.step(oracle.w - eta * (oracle.gradient(oracle.w, batch) - oracle.gradient(snapshot, batch) + gradient))
+            oracle.step(
+                oracle.w - eta * (oracle.gradient(oracle.w, batch) - oracle.gradient(snapshot, batch) + gradient)
+            )
         oracle.restart_from(total / m)
 
 

@@ -174,7 +174,7 @@ def test_the_report_opens_on_what_the_users_sweep_found(lab):
     lab.run(
         "-m", "algo=sarah,sarahpp", "problem=least_squares", "eta=0.01/L,0.3/L,50/L", "passes=9", "dataset.rows=200"
     )
-    lab.run("theory", "algo=sarah", "iterations=20", "repeats=5", "eta=64*theory", script=CLI)
+    lab.run("theory", "algo=sarah", "iterations=20", "repeats=5", "eta=64*theory", "--seconds=0", script=CLI)
     lab.run("report", script=CLI)
     page = (lab.folder / "outputs/report/report.html").read_text(encoding="utf-8")
     runs = load_runs(uri=lab.uri).runs.query("repeats == 1")

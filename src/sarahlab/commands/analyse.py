@@ -162,7 +162,9 @@ def theory(arguments: Sequence[str]) -> None:
         help="first search for a counterexample, and run this job at steps from 1/2 to 128 times the theoretical one, "
         "as in: algo=mine iterations=200",
     )
-    parser.add_argument("--seconds", type=float, help="of that search, for each method; default: 10, and 0 leaves it out")
+    parser.add_argument(
+        "--seconds", type=float, help="of that search, for each method; default: 10, and 0 leaves it out"
+    )
     options = parser.parse_intermixed_args(arguments)
     if options.overrides:
         from sarahlab.commands.testing import run_tests  # late, as judging alone needs no Hydra

@@ -150,7 +150,11 @@ def _job(outcome: Outcome, config: JobConfig, experiment: str) -> JobConfig:
             **config.given,
             **{key: settings.get(key) for key in SETTINGS},
             "algo": {key: value for key, value in config.given["algo"].items() if key not in SETTINGS} | own,
-            "problem": {"name": "piecewise", "_target_": "sarahlab.PiecewiseProblem", **outcome.instance.problem.options},
+            "problem": {
+                "name": "piecewise",
+                "_target_": "sarahlab.PiecewiseProblem",
+                **outcome.instance.problem.options,
+            },
             "dataset": usual_dataset(),
             "tracking": {"experiment": experiment},
             **{"seed": 0, "repeats": 1, "checkpoint_every": None, "audit": "all", "compile": "auto", "target": None},

@@ -71,7 +71,8 @@ def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str
     from sarahlab.solvers.settings import check
 
     check(algorithm, fixed)
-    for key in fixed.keys() - {*algorithm.defaults, "iterations", *["sampling"] * bool(algorithm.sampling)} | {"L"} & {*fixed}:
+    fixable = {*algorithm.defaults, "iterations", *["sampling"] * bool(algorithm.sampling)} - {"L"}
+    for key in sorted(fixed.keys() - fixable):
         raise SarahLabError(f"{key} cannot be fixed in a search; iterations and the settings of {algorithm.name} can")
     if not (theorems := theorems_of(algorithm, fixed)):
         example = 'bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'

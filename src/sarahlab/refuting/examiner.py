@@ -11,8 +11,7 @@ import numpy as np
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.files import place_of_fault
 from sarahlab.problems.piecewise import PiecewiseProblem
-from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself
-from sarahlab.refuting.expectation import Runs, Total, last_of
+from sarahlab.refuting.expectation import OWN_RANDOMNESS, Runs, Total, has_own_randomness, last_of
 from sarahlab.refuting.theorem import Instance, Theorem
 from sarahlab.refuting.trials import Knob, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
@@ -21,11 +20,14 @@ from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, shared_random_s
 MARGIN = 1e-4  # a counterexample passes the bound by at least this share
 NUDGE = 1e-9  # and still does when its numbers are changed by this share
 RISK = 1e-9  # that samples pass for a counterexample to a true bound, each time that they are tested
-GLANCE, SCRUTINY, IN_FULL = 150, 3000, 12_000  # steps: for any trial, for one that may break the bound, and for the last
+GLANCE, SCRUTINY, IN_FULL = (
+    150,
+    3000,
+    12_000,
+)  # steps: for any trial, for one that may break the bound, and for the last
 MAX_SHARE = 1e300
 SECONDS_FOR_A_RUN, SECONDS_FOR_THE_FIRST = 2.0, 10.0  # the first may compile something
 _STAKES = 0.5 ** np.arange(1, 11)
-_OWN_RANDOMNESS = "it may have randomness beside the oracle's"
 
 
 class OutOfTime(Exception):
@@ -75,10 +77,8 @@ class Examiner:
     def __init__(self, theorem: Theorem, knobs: dict[str, Knob], limits: Limits, watchdog: Watchdog) -> None:
         self.theorem, self._knobs, self._limits, self._watchdog = theorem, knobs, limits, watchdog
         self.deadline, self._allowed = math.inf, SECONDS_FOR_THE_FIRST
-        function = theorem.algorithm.function
-        # These two are the oracle's names as well. The global generators show by their state.
-        if not is_ours_or_a_librarys(function) and may_draw_by_itself(function, besides=("random", "shuffle")):
-            limits.sampled = _OWN_RANDOMNESS
+        if has_own_randomness(theorem.algorithm):
+            limits.sampled = OWN_RANDOMNESS
 
     def watched_by(self, watchdog: Watchdog, deadline: float) -> Self:
         """For further trials, when the search is over."""
@@ -99,7 +99,9 @@ class Examiner:
         instance = self.instance(trial)
 
         def is_enough(total: Total) -> bool:
-            if total.steps < (GLANCE if total.value > _to_pass(instance) else fewest_steps) or total.count < (4 if total.is_sampled else len(trial.counts)):
+            if total.steps < (GLANCE if total.value > _to_pass(instance) else fewest_steps) or total.count < (
+                4 if total.is_sampled else len(trial.counts)
+            ):
                 return False
             if total.is_sampled or total.value > _to_pass(instance) or total.steps >= most_steps:
                 return True
@@ -126,7 +128,7 @@ class Examiner:
             return self._total(instance, lambda total: total.count >= seen.total.count)
 
         if again(instance) != seen.total:
-            self._limits.sampled = self._limits.sampled or _OWN_RANDOMNESS
+            self._limits.sampled = self._limits.sampled or OWN_RANDOMNESS
             return self.certified(seen, seed)
         # A test at a tie, or a step that lands exactly on w*, may be decided by rounding.
         return seen if all(again(each).value > _to_pass(instance) for each in self._nudged(instance)) else None
@@ -170,7 +172,7 @@ class Examiner:
             total = last_of(self._watched(runs.summed(merges=not limits.unmerged)), is_enough)
             if shared_random_state() == state:
                 return total
-            limits.sampled = _OWN_RANDOMNESS
+            limits.sampled = OWN_RANDOMNESS
         except CannotMerge as reason:
             limits.unmerged = str(reason)
         except CannotEnumerate as reason:

@@ -12,14 +12,16 @@ from sarahlab.core.quantities import SIZE, read_seed
 from sarahlab.core.schema import Metric, Status
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.problems.piecewise import PiecewiseProblem
+from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find
 from sarahlab.solvers.monitor import Watch
-from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, Paths
+from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, Paths, shared_random_state
 from sarahlab.solvers.running import Solved, run
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
 MAX_PATHS = 100_000  # of a sum that is asked to be complete
+OWN_RANDOMNESS = "it may have randomness beside the oracle's"
 _NO_LIMIT = Watch(blowup=1e250)  # the rare paths that grow are the ones that matter
 
 
@@ -92,6 +94,12 @@ class Runs:
             return 0.0
 
 
+def has_own_randomness(algorithm: Algorithm) -> bool:
+    """Two names are the oracle's as well. The global generators that have them show by their state."""
+    function = algorithm.function
+    return not is_ours_or_a_librarys(function) and may_draw_by_itself(function, besides=("random", "shuffle"))
+
+
 def last_of(totals: Iterator[Total], is_enough: Callable[[Total], bool]) -> Total:
     for total in totals:
         if is_enough(total):
@@ -112,22 +120,25 @@ def expectation(
     """The expected ``quantity`` at the end of a small run, summed over every way in which its draws can fall.
 
     The quantity is the left side of a bound, and the settings hold a budget of ``iterations`` or ``outer_loops``. With
-    ``paths`` it sums only so many, which gives a lower limit. With ``samples`` it averages so many runs from a ``seed``::
+    ``paths`` it sums only so many, which gives a lower limit. With ``samples`` it averages that many runs::
 
         expectation(QuadraticProblem([1, 0]), "sarah", "suboptimality", {"eta": 0.5, "iterations": 4})
     """
     if (paths is not None and samples is not None) or (seed and samples is None):
         raise SarahLabError("give either paths, or samples with their seed")
-    runs = _checked_runs(problem, find(algo), quantity, settings)
+    runs = _checked_runs(problem, algorithm := find(algo), quantity, settings)
     if samples is not None:
         wanted = SIZE.of("samples", samples)
         return last_of(runs.sampled(read_seed("seed", seed)), lambda total: total.count == wanted).value
     limit = MAX_PATHS if paths is None else SIZE.of("paths", paths)
+    state = shared_random_state()
     try:
         try:
             total = last_of(runs.summed(merges=True), lambda total: total.count == limit)
         except CannotMerge:
             total = last_of(runs.summed(merges=False), lambda total: total.count == limit)
+        if shared_random_state() != state or has_own_randomness(algorithm):
+            raise CannotEnumerate(OWN_RANDOMNESS)
     except CannotEnumerate as reason:
         raise SarahLabError(f"the paths of this method cannot be summed, as {reason}; give samples") from None
     if paths is None and not total.is_complete:

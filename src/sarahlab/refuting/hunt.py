@@ -1,5 +1,6 @@
 """Searches for several theorems within one limit of time, here or on other cores too."""
 
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -16,7 +17,10 @@ from sarahlab.refuting.theorem import Theorem
 from sarahlab.refuting.watchdog import Watchdog
 
 TURN = 0.3  # seconds for one theorem, before the next
-ALONE, ROUND = 4.0, 4.0  # seconds before workers are started, which most mistakes do not last, and between their reports
+ALONE, ROUND = (
+    4.0,
+    4.0,
+)  # seconds before workers are started, which most mistakes do not last, and between their reports
 SECONDS_TO_START_WORKERS = 10.0
 _LAYOUT = "{desc} |{bar}| {n:.0f}/{total:.0f} s{postfix}"
 
@@ -59,7 +63,10 @@ class Hunt:
             else:
                 take_turns(going, min(TURN, self._seconds / 10 / len(going)), deadline)
             for search in (each for each in going if each.progress.counterexample):
-                shrink(search, time.time() + (self._end - time.time()) / (len(going) if wants_all else 1))
+                if len(searches) > 1 and wants_all:
+                    seconds = time.time() - self._began
+                    bar.write(f"{search.theorem.statement.name} is refuted, after {seconds:.0f} s", file=sys.stderr)
+                shrink(search, time.time() + (self._end - time.time()) / (min(len(going), 2) if wants_all else 1))
                 if not wants_all:
                     return
             closest = max((each.progress.closest.share for each in going if each.progress.closest), default=0.0)

@@ -143,7 +143,9 @@ class Outcome:
             yield f"The paths of this method cannot be summed, as {reason}. Samples can miss rare paths."
         if self.is_refuted:
             return
-        if kept := [key for key in theorem.algorithm.defaults if key not in (*self.search.proposals.knobs, *theorem.fixed)]:
+        if kept := [
+            key for key in theorem.algorithm.defaults if key not in (*self.search.proposals.knobs, *theorem.fixed)
+        ]:
             yield f"These settings kept their defaults, as the theorem does not name them: {', '.join(kept)}."
         if theorem.fixed:
             yield f"These settings were fixed: {_listed(theorem.fixed)}."

@@ -13,8 +13,9 @@ from scipy.optimize import minimize
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.refuting.examiner import GLANCE, IN_FULL, SCRUTINY, Examiner, Limits, MethodFailed, OutOfTime, Result
+from sarahlab.refuting.proposals import MAX_UNMERGED, SHORT, Proposals
 from sarahlab.refuting.theorem import Theorem
-from sarahlab.refuting.trials import MAX_UNMERGED, ONE, SHORT, Multiple, Proposals, Trial
+from sarahlab.refuting.trials import ONE, Multiple, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 
 FRESH_TRIALS, PATIENCE, LONGEST_CLIMB = 16, 10, 40

@@ -49,7 +49,7 @@ class _Shrinker:
     def simplify(self, rounds_numbers: bool = True) -> bool:
         """Returns whether any step was taken."""
         before, most_steps = self._found, 2 * max(self._found.steps, GLANCE)
-        ways = [self._fewer_steps, _fewer_parts, _fewer_components]
+        ways = [_fewer_parts, self._fewer_steps, _fewer_components]
         for simpler in ways + [self._plainer_settings, _rounder_numbers] * rounds_numbers:
             while any(self._accepts(trial.tidied(), self._enough, most_steps) for trial in simpler(self._found.trial)):
                 pass
@@ -60,9 +60,12 @@ class _Shrinker:
         if self._steps > MOST_STEPS:
             raise OutOfTime
         with suppress(SarahLabError, MethodFailed):
-            result = search.examiner.glance(trial, most_steps)
+            is_narrow = self._found.total.is_complete and self._found.share < CLEARLY  # a glance would give up on it
+            result = search.examiner.glance(trial, most_steps, most_steps if is_narrow else GLANCE)
             self._steps += result.steps
-            if result.share > max(share, 1 + MARGIN) and (found := search.examiner.certified(result, search.next_seed())):
+            if result.share > max(share, 1 + MARGIN) and (
+                found := search.examiner.certified(result, search.next_seed())
+            ):
                 search.progress.counterexample, self._steps = found, self._steps + 3 * found.steps
                 return True
         return False
@@ -91,6 +94,8 @@ class _Shrinker:
 
 def _fewer_parts(trial: Trial) -> Iterator[Trial]:
     kinds, d = trial.slopes.shape
+    if trial.slopes.any():
+        yield replace(trial, slopes=0 * trial.slopes)
     for k in range(kinds if kinds > 1 else 0):
         yield replace(trial, **{name: np.delete(getattr(trial, name), k, 0) for name in ("counts", *_NUMBERS[:2])})
     for k in range(trial.knots.size):
@@ -99,9 +104,9 @@ def _fewer_parts(trial: Trial) -> Iterator[Trial]:
     for j in range(d if d > 1 else 0):
         if j or not trial.knots.size:
             curvatures = np.delete(np.delete(trial.curvatures, j, 2), j, 3)
-            yield replace(trial, curvatures=curvatures, slopes=np.delete(trial.slopes, j, 1), start=np.delete(trial.start, j))
-    if trial.slopes.any():
-        yield replace(trial, slopes=0 * trial.slopes)
+            yield replace(
+                trial, curvatures=curvatures, slopes=np.delete(trial.slopes, j, 1), start=np.delete(trial.start, j)
+            )
 
 
 def _fewer_components(trial: Trial) -> Iterator[Trial]:
@@ -122,7 +127,9 @@ def _rounder_numbers(trial: Trial) -> Iterator[Trial]:
         numbers = getattr(trial, name)
         for size in np.unique(np.abs(numbers[numbers != 0])):
             for rounder in (0.0, 1.0, *_rounder(float(size))):
-                changed = replace(trial, **{name: np.where(np.abs(numbers) == size, np.sign(numbers) * rounder, numbers)})
+                changed = replace(
+                    trial, **{name: np.where(np.abs(numbers) == size, np.sign(numbers) * rounder, numbers)}
+                )
                 if _digits(getattr(changed.tidied(), name)) < _digits(numbers):
                     yield changed
 
@@ -145,4 +152,6 @@ def _rounder(number: float) -> Iterator[float]:
 
 
 def _smaller(count: int) -> list[int]:
-    return sorted({each for each in (1, 2, 3, 5, count // 4, count // 2, 3 * count // 4, count - 1) if 1 <= each < count})
+    return sorted(
+        {each for each in (1, 2, 3, 5, count // 4, count // 2, 3 * count // 4, count - 1) if 1 <= each < count}
+    )

@@ -85,7 +85,9 @@ class Theorem:
         statement = self.statement
         clashes = [key for key in fixed if fixed[key] != statement.fixed.get(key, fixed[key])]
         for key in clashes + [ITERATIONS] * (ITERATIONS in fixed and statement.horizon != ITERATIONS):
-            raise SarahLabError(f"{key}={fixed[key]} cannot be fixed for {statement.name}; choose another bound by name")
+            raise SarahLabError(
+                f"{key}={fixed[key]} cannot be fixed for {statement.name}; choose another bound by name"
+            )
 
     def instance(self, problem: PiecewiseProblem, typed: Mapping[str, Any]) -> Instance:
         """Raises ``SarahLabError``, with the reason, where it says nothing or the search should not go."""
@@ -121,8 +123,11 @@ class Theorem:
         except (ArithmeticError, ValueError):
             raise SarahLabError("the bound is undefined") from None
         noise = FLOOR * (problem.L**2 * quantities["dist_sq"] + quantities["sigma_sq"])
-        floors = dict.fromkeys(LEFT_SIDES, noise) | {Metric.SUBOPTIMALITY: noise / problem.L, Metric.ITERATIONS: 0.0}
-        floor = evaluate("the bound", self.statement.left, lambda name: floors[name] if name in floors else lookup(name))  # type: ignore[index]
+        floors: dict[str, float] = dict.fromkeys(LEFT_SIDES, noise)
+        floors |= {Metric.SUBOPTIMALITY: noise / problem.L, Metric.ITERATIONS: 0.0}
+        floor = evaluate(
+            "the bound", self.statement.left, lambda name: floors[name] if name in floors else lookup(name)
+        )
         return Instance(problem, typed, settings, lookup, bound, floor)
 
 

@@ -16,6 +16,8 @@ from sarahlab.solvers.sampling import Draws
 
 MAX_OUTCOMES = 512  # of one coin
 _TOO_MANY = "it draws from oracle.rng with more outcomes than can be listed"
+_OPERATORS = "add sub mul truediv floordiv mod divmod pow matmul and or xor lshift rshift"
+_QUESTIONS = "lt le gt ge eq ne hash bool int float index neg pos abs round trunc floor ceil array contains repr format"
 
 
 class ChosenOracle(Oracle):
@@ -51,9 +53,7 @@ class _Opaque:
         self._refuse()
 
     def __init_subclass__(cls) -> None:
-        operators = "add sub mul truediv floordiv mod pow matmul and or xor lshift rshift".split()
-        others = "lt le gt ge eq ne hash bool int float index neg pos abs round trunc floor ceil array contains".split()
-        for name in (*operators, *(f"r{name}" for name in operators), *others, "str", "repr", "format"):
+        for name in (*_OPERATORS.split(), *(f"r{name}" for name in _OPERATORS.split()), *_QUESTIONS.split()):
             if f"__{name}__" not in vars(cls):
                 setattr(cls, f"__{name}__", cls._refuse)
 

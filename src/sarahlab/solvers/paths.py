@@ -7,6 +7,7 @@ import pickle
 import random
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -104,7 +105,7 @@ class Paths:
         watch: Watch | None = None,
         most_ways: float = math.inf,
     ) -> None:
-        self._run = lambda path: run(problem, algorithm, settings, 0, math.inf, audit, draws=path, watch=watch)
+        self._run = partial(run, problem, algorithm, settings, 0, math.inf, audit, watch=watch)
         self._weight, self._equal, self._most_ways = weight, equal, most_ways
         self._is_shuffled, self.is_complete = settings.sampling == "shuffle", False
 
@@ -116,7 +117,7 @@ class Paths:
         while True:
             path = _Path(prefix, self._equal, self._most_ways)
             try:
-                solved = self._run(path)
+                solved = self._run(draws=path)
             except Exception as error:
                 refuse_if_our_doing(error, path)
                 raise

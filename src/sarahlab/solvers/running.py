@@ -129,7 +129,9 @@ def run(
             raise
         w, status, seconds = engine.finish(status)
     counts = (engine.grad_evals, engine.iterations, engine.outer_loops)
-    compiled = code is not None or (engine.components.is_compiled and (engine.ran_kernels or _starts_kernels(algorithm)))
+    compiled = code is not None or (
+        engine.components.is_compiled and (engine.ran_kernels or _starts_kernels(algorithm))
+    )
     drew = choices.cache_info().currsize and choices().bit_generator.state != generator(CHOICES).bit_generator.state
     values = settings.values | settings.budgets
     result = Result(
