@@ -27,7 +27,7 @@ def drawn_problems(count):
 
 
 def test_the_constants_of_drawn_problems_hold_everywhere_and_are_reached():
-    rng, problems = np.random.default_rng(1), drawn_problems(60)
+    rng, problems = np.random.default_rng(1), drawn_problems(200)
     assert {(each.d > 1, bool(each.knots), each.convex) for each in problems} == set(itertools.product(*[[0, 1]] * 3))
     for problem in problems:
         check(problem)
