@@ -158,7 +158,7 @@ def test_theory_refutes_a_step_limit_that_digits_would_let_pass(lab, manual):
 
 
 def test_theory_adds_repetitions_to_an_undecided_case_unless_they_were_typed(lab):
-    keys = "algo=sarahpp", "problem=spike", "problem.n=3", "gamma=0.3", "m=9", "iterations=12"
+    keys = "algo=sarahpp", "dataset.rows=50", "gamma=0.3", "m=9", "iterations=12"
     lab.run("theory", *keys, "eta=theory", "repeats=30", "--seconds=0", script=CLI)
     lab.run("theory", *keys, "eta=0.9*theory", "--seconds=0", script=CLI)
     assert sorted(load_runs(uri=lab.uri).runs["repeats"]) == [30, 30, 120, 480]

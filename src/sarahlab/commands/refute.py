@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import make_dir
 from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
+from sarahlab.core.schema import Metric
 
 if TYPE_CHECKING:
     from sarahlab.refuting.outcome import Counterexample
     from sarahlab.refuting.theorem import Theorem
     from sarahlab.solvers.algorithm import Algorithm
 
-_TAKEN_KEYS = ("algo", "eta", "m", "b", "gamma", "sampling", "iterations", "seed", "tracking.experiment")
+_TAKEN_KEYS = ("algo", "eta", "m", "b", "gamma", "sampling", Metric.ITERATIONS.value, "seed", "tracking.experiment")
 
 
 def refute(
@@ -71,7 +72,7 @@ def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str
     from sarahlab.solvers.settings import check
 
     check(algorithm, fixed)
-    fixable = {*algorithm.defaults, "iterations", *["sampling"] * bool(algorithm.sampling)} - {"L"}
+    fixable = {*algorithm.defaults, Metric.ITERATIONS.value, *["sampling"] * bool(algorithm.sampling)} - {"L"}
     for key in sorted(fixed.keys() - fixable):
         raise SarahLabError(f"{key} cannot be fixed in a search; iterations and the settings of {algorithm.name} can")
     if not (theorems := theorems_of(algorithm, fixed)):

@@ -1,6 +1,7 @@
 """Holds one trial against the bound: quickly to guide the search, and strictly before it is called a counterexample."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -204,4 +205,4 @@ class Examiner:
 
 
 def _to_pass(instance: Instance) -> float:
-    return max(instance.bound * (1 + MARGIN), instance.floor)
+    return max(instance.bound * (1 + MARGIN), instance.floor, sys.float_info.min)

@@ -76,7 +76,7 @@ class Runs:
 
     def _value(self, solved: Solved) -> float:
         result, end = solved.result, solved.checkpoints[-1]
-        if result.status is Status.DIVERGED or result.iterations < self._settings.budgets.get("iterations", 1):
+        if result.status is Status.DIVERGED or result.iterations < self._settings.budgets.get(Metric.ITERATIONS, 1):
             self._has_lost_one = True
             return 0.0
         found: dict[str, float] = {
@@ -156,7 +156,7 @@ def _checked_runs(problem: Problem, algorithm: Algorithm, quantity: str, typed: 
         raise SarahLabError(f"quantity {name} is unknown; {suggest(str(name), LEFT_SIDES)}")
     for key in settings.ignored:
         raise SarahLabError(f"{algorithm.name} does not use {key}")
-    if list(settings.budgets) not in (["iterations"], ["outer_loops"]):
+    if list(settings.budgets) not in ([Metric.ITERATIONS], [Metric.OUTER_LOOPS]):
         raise SarahLabError("the settings must hold one budget, which is iterations or outer_loops")
     if Metric.SUBOPTIMALITY in names and problem.optimum() is None:
         raise SarahLabError("suboptimality needs a problem that knows its F*")

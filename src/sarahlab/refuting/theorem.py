@@ -16,7 +16,7 @@ from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers.algorithm import Algorithm, Condition, read_condition
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
-ITERATIONS = "iterations"
+ITERATIONS = Metric.ITERATIONS.value
 FLOOR = 1e-14  # beside its scale at the start, a smaller gap or squared gradient may be rounding
 MIN_CURVATURE = 1e-4  # of F, beside L. With less, a rate such as 1 − μη would lose its digits
 MAX_UNIT = 1e3  # of L and of the start, either way

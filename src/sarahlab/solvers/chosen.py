@@ -1,17 +1,17 @@
 """An oracle whose samples and coins are chosen and not drawn, so that a run can be led down any of its paths."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, cached_property, partial
 from typing import Any, NoReturn, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Indices
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.solvers.engine import Engine
 from sarahlab.solvers.estimators.corrected import CorrectedEstimator, Memory
-from sarahlab.solvers.oracle import Oracle
+from sarahlab.solvers.oracle import Oracle, check_batch_size
 from sarahlab.solvers.sampling import Draws
 
 MAX_OUTCOMES = 512  # of one coin
@@ -28,17 +28,26 @@ class ChosenOracle(Oracle):
         self._draws = draws
 
     def sample(self, b: int = 1) -> Indices:
-        batch = super().sample(b)
-        return cast(Indices, _Sealed(batch, self._draws)) if self._draws.equal else batch
+        if not self._draws.equal:
+            return super().sample(b)
+        return cast(Indices, _Sealed(partial(super().sample, b), check_batch_size(b, self.n), self._draws))
+
+    def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
+        self._engine.prepare(0)  # a run that ends here has no use for the batch, which is then never drawn
+        return super().gradient(w, _opened(batch))
+
+    def objective(self, w: Vector, batch: ArrayLike | None = None) -> float:
+        return super().objective(w, _opened(batch))
 
     def corrected_estimator(self, b: int, memory: Memory = "snapshot", momentum: float = 0.0) -> CorrectedEstimator:
         if self._draws.equal and memory not in ("snapshot", "nothing"):
             self._draws.refuse_merging()  # a table has a row for each component
         return super().corrected_estimator(b, memory, momentum)
 
-    def _rows(self, batch: ArrayLike) -> Indices:
-        only = batch[0] if isinstance(batch, list | tuple) and len(batch) == 1 else batch
-        return only.unsealed if isinstance(only, _Sealed) else super()._rows(batch)
+
+def _opened(batch: Any) -> Any:
+    only = batch[0] if isinstance(batch, list | tuple) and len(batch) == 1 else batch
+    return only.unsealed() if isinstance(only, _Sealed) else batch
 
 
 class _Opaque:
@@ -61,8 +70,8 @@ class _Opaque:
 class _Sealed(_Opaque):
     """A batch that can be handed back to the oracle, whole or as its only sample."""
 
-    def __init__(self, batch: Indices, draws: Draws) -> None:
-        self.unsealed, self.size, self._draws = batch, batch.size, draws
+    def __init__(self, draw: Callable[[], Indices], size: int, draws: Draws) -> None:
+        self.unsealed, self.size, self._draws = cache(draw), size, draws
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         self._draws.refuse_merging()
