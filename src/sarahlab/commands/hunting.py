@@ -42,16 +42,8 @@ def sweep_for(overrides: Sequence[str]) -> HydraSweep:
     return sweep_of([*on_all_cores(overrides), *overrides], task_of(origin), origin)
 
 
-def hunt_and_track(
-    sweep: HydraSweep,
-    config: JobConfig,
-    theorems: Sequence[Theorem],
-    limits: tuple[float, int, float],
-    out: Path,
-    uses_workers: bool = False,
-) -> bool:
-    """Returns whether it was interrupted."""
-    hunt = Hunt(theorems, *limits)
+def hunt_and_track(sweep: HydraSweep, config: JobConfig, hunt: Hunt, out: Path, uses_workers: bool = False) -> None:
+    theorems = hunt.theorems
     outcomes = hunt.run(partial(_on_workers, sweep, config, theorems) if uses_workers and sweep.workers > 1 else None)
     for outcome in outcomes:
         print(outcome.in_words(config.algo_name), end="\n\n", flush=True)
@@ -59,7 +51,6 @@ def hunt_and_track(
         print(f"{config.algo_name}, {theorem.statement.name}: no try was finished, so nothing is known of it\n")
     if outcomes:
         _keep(outcomes, config, sweep.origin, out)
-    return hunt.was_interrupted
 
 
 def _on_workers(

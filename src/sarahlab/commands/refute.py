@@ -1,7 +1,6 @@
 """``sarahlab refute`` and ``sarahlab.refute``"""
 
 import argparse
-import math
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import make_dir
-from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
 from sarahlab.core.schema import Metric
 
 if TYPE_CHECKING:
@@ -41,18 +39,13 @@ def refute(
     from sarahlab.refuting.hunt import Hunt
     from sarahlab.solvers.algorithms import find
 
-    limits = _limits(seconds, read_seed("seed", seed), tries)
-    hunt = Hunt(checked_theorems(find(algo), fixed or {}, bound), *limits)
+    hunt = Hunt(checked_theorems(find(algo), fixed or {}, bound), seconds, seed, tries)
     outcomes = hunt.run(wants_all=False)
     refuted = [outcome for outcome in outcomes if outcome.is_refuted][:1]
     print(*(outcome.in_words() for outcome in refuted or outcomes), sep="\n\n")
     if hunt.was_interrupted and not refuted:
         raise KeyboardInterrupt  # None would pass for a whole search
     return refuted[0].counterexample() if refuted else None
-
-
-def _limits(seconds: object, seed: int, tries: object) -> tuple[float, int, float]:
-    return POSITIVE.of("seconds", seconds), seed, math.inf if tries is None else SIZE.of("tries", tries)
 
 
 def theorems_of(algorithm: "Algorithm", fixed: Mapping[str, Any]) -> list["Theorem"]:
@@ -96,10 +89,10 @@ def main(arguments: Sequence[str]) -> None:
             raise SarahLabError(f"{key} has no use in a search, which makes its own problems; {hint}")
     if not any(override.startswith(("algo=", "algo._target_=", "+algo._target_=")) for override in options.overrides):
         raise SarahLabError("name the method, as in: sarahlab refute algo=mine")
-    _limits(options.seconds, 0, options.tries)
     make_dir(options.out)
 
     from sarahlab.commands import hunting  # late, so that --help and mistakes do not wait
+    from sarahlab.refuting.hunt import Hunt
 
     overrides = [*options.overrides, *([] if options.seed is None else [f"seed={options.seed}"])]
     sweep = hunting.sweep_for(overrides)
@@ -107,8 +100,9 @@ def main(arguments: Sequence[str]) -> None:
         raise SarahLabError("a search takes one method, and one value of each setting that is fixed")
     config = sweep.config_of(sweep.jobs[0])
     theorems = checked_theorems(config.algorithm, config.typed, options.bound)
-    limits = _limits(options.seconds, config.seed, options.tries)
-    if hunting.hunt_and_track(sweep, config, theorems, limits, options.out, uses_workers=options.tries is None):
+    hunt = Hunt(theorems, options.seconds, config.seed, options.tries)
+    hunting.hunt_and_track(sweep, config, hunt, options.out, uses_workers=options.tries is None)
+    if hunt.was_interrupted:
         print("Interrupted, so these are the best results so far.", file=sys.stderr)
         sys.exit(130)
 

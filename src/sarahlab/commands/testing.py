@@ -16,6 +16,7 @@ from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.launchers import HydraSweep
 from sarahlab.pipeline.overrides import key_of, replaced
+from sarahlab.refuting.hunt import Hunt
 from sarahlab.refuting.trials import knobs_of
 from sarahlab.tracking.record import Origin
 
@@ -59,7 +60,8 @@ def _hunt(sweep: HydraSweep, configs: Sequence[JobConfig], seconds: float, out: 
             continue
         hunted.append((config.algo_name, fixed))
         try:
-            if hunt_and_track(sweep, config, theorems, (seconds, config.seed, float("inf")), out):
+            hunt_and_track(sweep, config, hunt := Hunt(theorems, seconds, config.seed), out)
+            if hunt.was_interrupted:
                 raise KeyboardInterrupt
         except SarahLabError as error:
             print(f"note: the search for a counterexample stopped: {error}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Searches for several theorems within one limit of time, here or on other cores too."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -9,6 +10,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
 from sarahlab.refuting.examiner import MethodFailed, OutOfTime
 from sarahlab.refuting.outcome import Outcome
 from sarahlab.refuting.search import Progress, Search
@@ -29,8 +31,9 @@ Workers = Callable[[dict[int, Progress], float, float], None]
 
 
 class Hunt:
-    def __init__(self, theorems: Sequence[Theorem], seconds: float, seed: int, tries: float) -> None:
-        self._theorems, self._seconds, self._seed, self._tries = theorems, seconds, seed, tries
+    def __init__(self, theorems: Sequence[Theorem], seconds: float, seed: int, tries: int | None = None) -> None:
+        self.theorems, self._seconds, self._seed = theorems, POSITIVE.of("seconds", seconds), read_seed("seed", seed)
+        self._tries = math.inf if tries is None else SIZE.of("tries", tries)
         self.was_interrupted = False
 
     def run(self, workers: Workers | None = None, wants_all: bool = True) -> list[Outcome]:
@@ -41,7 +44,7 @@ class Hunt:
         with Watchdog() as watchdog, bar:
             searches = [
                 Search(theorem, Progress(np.random.default_rng(self._seed)), watchdog, self._tries)
-                for theorem in self._theorems
+                for theorem in self.theorems
             ]
             try:
                 self._search(searches, workers, wants_all, bar)
