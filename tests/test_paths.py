@@ -82,6 +82,12 @@ def test_merged_components_reach_a_large_n_and_part_of_the_paths_gives_a_lower_l
     assert parts == sorted(set(parts)) and parts[-1] == pytest.approx(exact.objective)
 
 
+@pytest.mark.parametrize(("m", "T"), [(1, 4), (3, 5), (5, 5)])
+def test_the_spikes_closed_form_covers_a_loop_that_ends_exactly_at_the_optimum(m, T):
+    summed = expectation(PiecewiseProblem([1, 0]), "sarahpp", "mean_grad_norm_sq", {"eta": 1, "m": m, "iterations": T})
+    assert spike.expectation(spike.Spike(0.5, 1), 1, 1, m, T).average_gradient == pytest.approx(summed, rel=1e-12)
+
+
 def test_importance_sampling_is_summed_with_its_chances():
     settings = {"eta": 0.3, "sampling": "importance", "iterations": 3}
     # Reweighted, every one of these components is F itself.

@@ -173,7 +173,9 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
     rows = [(steps, total.value, measured) for steps, (total, _) in sorted(points.items())]
     rows += [(steps, bound, "the bound") for steps, (_, bound) in sorted(points.items())]
     frame = pd.DataFrame(rows, columns=[horizon, left := f"expected {outcome.statement.left}", "line"])
-    return plot_lines(frame, horizon, left, by="line", log="y" * bool(frame[left].min() > 0))
+    figure = plot_lines(frame, horizon, left, by="line", log="y" * bool(frame[left].min() > 0))
+    figure.axes[0].locator_params("x", integer=True)
+    return figure
 
 
 def _components(outcome: Outcome) -> "Figure":
@@ -183,10 +185,11 @@ def _components(outcome: Outcome) -> "Figure":
 
     problem = outcome.instance.problem
     shares, start, firsts = np.linspace(-1.5, 1.5, 121), problem.initial_point(), np.cumsum([0, *problem.counts[:-1]])
+    start = start if start.any() else np.ones(problem.d)
     lines = {
         f"kind {k + 1} ({count} of {problem.n})": partial(problem.batch_objective, batch=np.array([first]))
         for k, (count, first) in enumerate(zip(problem.counts, firsts, strict=True))
     }
-    x, unit = ("w", start[0]) if problem.d == 1 else ("w, as a multiple of the start", 1.0)
+    x, unit = ("w", start[0]) if problem.d == 1 else (f"t, where w = t × {np.round(start, 3).tolist()}", 1.0)
     rows = [(t * unit, f(t * start), name) for name, f in (lines | {"F": problem.objective}).items() for t in shares]
     return plot_lines(pd.DataFrame(rows, columns=[x, "value", "function"]), x, "value", by="function")

@@ -44,13 +44,27 @@ def expectation(spike: Spike, eta: float, gamma: float, m: int, T: int) -> Expec
             return None
         # By the iterations done, on the event of a restart there: w², and Σ w_t² so far.
         w_sq, sum_sq = np.zeros((2, T + m + 2))
-        w_sq[0] = 1.0
+        w_sq[0], landed = 1.0, 0.0
+        landing = _steps_to_the_optimum(spike, eta, gamma, m)
+        goes_on = np.arange(m + 2) != landing
         for done in range(T):
-            after = slice(done, done + m + 2)
-            sum_sq[after] += sum_sq[done] * loop.chance + w_sq[done] * loop.sum_sq
+            after, sums = slice(done, done + m + 2), sum_sq[done] * loop.chance + w_sq[done] * loop.sum_sq
+            if landing:  # from there on v = 0 passes the test, so every loop takes m + 1 steps and adds nothing
+                landed += sums[landing] / (T + (done + landing - T) % (m + 1))
+            sum_sq[after] += sums * goes_on
             w_sq[after] += w_sq[done] * loop.end_sq
         mu, lengths = spike.share * spike.curvature, np.arange(T, T + m + 2)
-        return Expectation(float(mu / 2 * w_sq[T:].sum()), float(mu**2 * np.sum(sum_sq[T:] / lengths)))
+        return Expectation(float(mu / 2 * w_sq[T:].sum()), float(mu**2 * (landed + np.sum(sum_sq[T:] / lengths))))
+
+
+def _steps_to_the_optimum(spike: Spike, eta: float, gamma: float, m: int) -> int | None:
+    """The length of a loop that ends exactly at w = 0, if the first curved draw ends a loop.
+
+    Where a loop survives such draws, it too may end at 0. That is left out, and can only lower the average gradient.
+    """
+    steps = 1 / (eta * spike.share * spike.curvature)
+    is_whole = abs(steps - round(steps)) < 1e-12 * steps and steps < m + 1.5
+    return round(steps) if is_whole and (1 - eta * spike.curvature) ** 2 < gamma else None
 
 
 def after_loops(spike: Spike, eta: float, gamma: float, m: int, loops: int) -> AfterLoops | None:
