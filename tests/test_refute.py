@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import signal
+from random import Random
 
 import numpy as np
 import pytest
@@ -42,6 +43,20 @@ def test_a_true_theorem_stands_and_the_output_says_that_this_is_no_proof(name, c
     output = " ".join(capsys.readouterr().out.split())
     assert "150 tries" in output and "no proof" in output
     assert 0 < float(re.search(r"Closest (\S+) %", output)[1]) <= 100
+
+
+def test_under_importance_sampling_the_noise_is_that_of_the_reweighted_components():
+    assert refute(CORPUS["TRUE"]["SGD, strongly convex"], AMPLE, tries=400, fixed={"sampling": "importance"}) is None
+
+
+def test_a_generator_of_ones_own_never_gives_a_certain_counterexample(capsys):
+    def seeded(oracle, eta):
+        generator = Random(42)
+        while True:
+            oracle.step(oracle.w - eta * oracle.gradient(oracle.w, [generator.randrange(oracle.n)]))
+
+    assert refute(algorithm(eta="theory", theory="1/L", bound=AVERAGE)(seeded), AMPLE, tries=300).is_sampled
+    assert "void if the method seeds" in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_papers_theorem_4_falls_and_the_seed_decides_how():
@@ -142,6 +157,9 @@ def test_the_manuals_counterexample_is_tracked_drawn_replayed_and_forgotten_with
     lab.python("hunt.py")
 
     mend(lab)
+    assert "edited since, so search again" in " ".join(lab.run("theory", script=CLI).split())
+    lab.run("algo=plain_sgd", "iterations=50", "repeats=5")
+    assert "an earlier version of the method was refuted" in findings(lab)["bound_for_plain_sgd"].headline
     lab.run("theory", "algo=plain_sgd", "iterations=50", "eta=theory", "repeats=5", "--seconds=2", script=CLI)
     found = findings(lab)["bound_for_plain_sgd"]
     assert found.verdict != "violated"

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 EXPERIMENT = "refute"
-SECONDS_FOR_A_CURVE = 1.0
+SECONDS_FOR_A_CURVE, STEPS_FOR_A_POINT = 1.0, 1000
 
 
 def sweep_for(overrides: Sequence[str]) -> HydraSweep:
@@ -167,7 +167,10 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
         for steps in (each for each in others if each not in points and horizon in found.trial.settings):
             with suppress(SarahLabError, MethodFailed):
                 trial = found.trial.with_setting(horizon, Multiple(steps, ONE))
-                points[steps] = examiner.glance(trial).total, examiner.instance(trial).bound
+                points[steps] = (
+                    examiner.glance(trial, fewest_steps=STEPS_FOR_A_POINT).total,
+                    examiner.instance(trial).bound,
+                )
     is_exact = all(total.is_complete for total, _ in points.values())
     measured = "measured" if is_exact else "sampled mean" if found.total.is_sampled else "measured, at least"
     rows = [(steps, total.value, measured) for steps, (total, _) in sorted(points.items())]
@@ -175,6 +178,8 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
     frame = pd.DataFrame(rows, columns=[horizon, left := f"expected {outcome.statement.left}", "line"])
     figure = plot_lines(frame, horizon, left, by="line", log="y" * bool(frame[left].min() > 0))
     figure.axes[0].locator_params("x", integer=True)
+    figure.axes[0].axvline(found.horizon, color="0.3", linestyle=":")
+    figure.add_to_legend({"the reported case": {"color": "0.3", "linestyle": ":"}})
     return figure
 
 

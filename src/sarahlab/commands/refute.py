@@ -64,10 +64,10 @@ def theorems_of(algorithm: "Algorithm", fixed: Mapping[str, Any]) -> list["Theor
 def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str | None) -> list["Theorem"]:
     from sarahlab.solvers.settings import check
 
-    check(algorithm, fixed)
     fixable = {*algorithm.defaults, Metric.ITERATIONS.value, *["sampling"] * bool(algorithm.sampling)} - {"L"}
     for key in sorted(fixed.keys() - fixable):
         raise SarahLabError(f"{key} cannot be fixed in a search; iterations and the settings of {algorithm.name} can")
+    check(algorithm, fixed)
     if not (theorems := theorems_of(algorithm, fixed)):
         example = 'bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'
         raise SarahLabError(f"{algorithm.name} states no bound to refute; @algorithm takes one, as in {example}")

@@ -96,7 +96,7 @@ def _add_problem(facts: RunFacts, job: Job) -> RunFacts:
         error = optimum.error if optimum.certified else UNKNOWN
         facts = replace(facts, f_star=optimum.value, f_star_error=error, f_star_certified=optimum.certified)
     if any(bound.names.intersection(AT_THE_OPTIMUM) for bound in job.config.algorithm.bounds.values()):
-        facts = replace(facts, **job.instance.at_the_optimum)  # type: ignore[arg-type]
+        facts = replace(facts, **job.instance.at_the_optimum(job.settings.sampling))
     return replace(
         facts,
         problem=job.config.problem_name,

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import COUNT, REAL
 from sarahlab.core.schema import DATA_FILE_KEYS
@@ -21,7 +22,7 @@ from sarahlab.data.prepare import Dataset
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.scoring import Scorer, scorer_for
-from sarahlab.problems.base import CompiledProblem, Optimum, Problem, at_the_optimum
+from sarahlab.problems.base import CompiledProblem, Optimum, Problem, noise_of
 from sarahlab.problems.checks import Faults, find_faults
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.problems.optima import ConvexLinearProblem
@@ -56,9 +57,21 @@ class Instance:
                 self.problem.newton_optimum = Optimum(w=arrays["w"], **facts["optimum"]) if arrays else None
         return self.problem.optimum()
 
+    def at_the_optimum(self, sampling: str | None) -> dict[str, Any]:
+        """The quantities of that name in a bound. It is empty unless w* is known."""
+        if self.optimum is None or self.optimum.w is None or not self.optimum.certified:
+            return {}
+        distance_sq = float(np.sum(np.square(self.problem.initial_point() - self.optimum.w)))
+        return {
+            "dist_sq": distance_sq,
+            "sigma_sq": noise_of(self._grad_norms_sq_at_the_optimum, self.problem, sampling),
+        }
+
     @cached_property
-    def at_the_optimum(self) -> dict[str, float]:
-        return at_the_optimum(self.problem, self.optimum)
+    def _grad_norms_sq_at_the_optimum(self) -> Vector:
+        assert self.optimum is not None
+        w = np.asarray(self.optimum.w, dtype=np.float64)
+        return np.array([np.sum(np.square(self.problem.component_gradient(i, w))) for i in range(self.problem.n)])
 
     @cached_property
     def faults(self) -> Faults:

@@ -148,13 +148,13 @@ def is_composite(problem: Problem) -> bool:
     return proximal_term_of(problem) != NO_PENALTY
 
 
-def at_the_optimum(problem: Problem, optimum: Optimum | None) -> dict[str, float]:
-    """‖w_0 − w*‖² and the mean of ‖∇f_i(w*)‖², by their names in a bound. It is empty unless w* is known."""
-    if optimum is None or optimum.w is None or not optimum.certified:
-        return {}
-    w = np.asarray(optimum.w, dtype=np.float64)
-    noise = math.fsum(float(np.sum(np.square(problem.component_gradient(i, w)))) for i in range(problem.n))
-    return {"dist_sq": float(np.sum(np.square(problem.initial_point() - w))), "sigma_sq": noise / problem.n}
+def noise_of(grad_norms_sq: Vector, problem: Problem, sampling: str | None) -> float:
+    """The mean square of a sampled gradient, given each component's. It is infinite if one is never drawn."""
+    if sampling != "importance" or problem.component_smoothness is None:
+        return float(np.mean(grad_norms_sq))
+    shares = np.asarray(problem.component_smoothness) / np.mean(problem.component_smoothness)
+    with np.errstate(divide="ignore"):
+        return float(np.sum(grad_norms_sq[grad_norms_sq > 0] / shares[grad_norms_sq > 0]) / problem.n)
 
 
 def batch_method(problem: Problem, name: str) -> Callable[[Vector, Indices], Any] | None:

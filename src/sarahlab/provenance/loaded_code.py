@@ -22,7 +22,7 @@ from sarahlab.provenance.digests import ALGORITHMS_DIR, digest, module_digest
 
 _PLAIN = bool | int | float | complex | str | bytes | range | np.generic | Path | None
 _RANDOM = {"random", "rand", "randn", "random_array", "default_rng", "RandomState", "Generator", "rvs"}
-_RANDOM |= {"shuffle", "resample", "secrets", "urandom", "time", "perf_counter"}
+_RANDOM |= {"Random", "shuffle", "resample", "secrets", "urandom", "time", "perf_counter"}
 # Through these a function reaches values that its code does not name.
 _BACK_DOORS = {
     "globals",

@@ -11,8 +11,10 @@ import numpy as np
 from sarahlab.core.bounds import HuntRecord
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.examiner import RISK, Result
+from sarahlab.refuting.expectation import OWN_RANDOMNESS
 from sarahlab.refuting.search import Search
 from sarahlab.refuting.theorem import Instance, Statement
+from sarahlab.solvers.paths import DOES_NOT_REPEAT
 
 WIDTH = 100
 _CONSTANTS = ("L", "L_avg", "L_F", "mu", "gap", "dist_sq", "sigma_sq")
@@ -109,20 +111,30 @@ class Outcome:
 
     @property
     def _searched(self) -> str:
-        progress, knobs = self.search.progress, self.search.proposals.knobs
-        horizon = self.statement.horizon
-        summed = f"Every path was summed in {progress.complete:,} of them, and the heaviest paths in the others."
+        progress, horizon = self.search.progress, self.statement.horizon
+        varied = [
+            key + " (in whole numbers)" * knob.is_whole + " (up to 1)" * knob.is_share
+            for key, knob in self.search.proposals.knobs.items()
+            if key != horizon
+        ]
+        partial = progress.tries - progress.complete
+        summed = (
+            f"{partial:,} of the tries summed only their heaviest paths." if partial else "Each summed all its paths."
+        )
         return (
             f"{progress.tries:,} tries within {self.seconds:.0f} s, on piecewise quadratics with n up to "
-            f"{progress.largest_n:,}, and {horizon} up to {progress.longest}. It varied "
-            f"{', '.join(['the problem', *knobs])}. {'Each was sampled.' if progress.limits.sampled else summed}"
+            f"{progress.largest_n:,}, and {horizon} up to {progress.longest}. "
+            f"{'Each was sampled.' if progress.limits.sampled else summed}"
+            + f" The search also varied {', '.join(varied)}."
+            * bool(varied)
         )
 
     @property
     def _evidence(self) -> str:
         total = self.result.total
         if total.is_sampled:
-            risk = f", which a true bound would give with a chance below {RISK:g}" * self.is_refuted
+            is_tested = self.is_refuted and self.search.progress.limits.sampled not in (OWN_RANDOMNESS, DOES_NOT_REPEAT)
+            risk = f", which a true bound would give with a chance below {RISK:g}" * is_tested
             return f"the mean of {total.count:,} sampled runs{risk}"
         if total.is_complete:
             return "on the run's only path" if total.count == 1 else f"the sum over all {total.count:,} paths"
@@ -141,6 +153,11 @@ class Outcome:
         progress, theorem = self.search.progress, self.search.theorem
         if reason := progress.limits.sampled:
             yield f"The paths of this method cannot be summed, as {reason}. Samples can miss rare paths."
+            if reason in (OWN_RANDOMNESS, DOES_NOT_REPEAT):
+                yield (
+                    "This result is void if the method seeds a generator of its own, or keeps draws from one run to "
+                    "the next: its runs are then not independent. Draw from oracle.rng in each run."
+                )
         if self.is_refuted:
             return
         if kept := [
@@ -150,7 +167,7 @@ class Outcome:
         if theorem.fixed:
             yield f"These settings were fixed: {_listed(theorem.fixed)}."
         if progress.limits.unmerged and not progress.limits.sampled:
-            yield "The method can tell equal components apart, so they were not merged, and n was kept small."
+            yield "The method can tell equal components apart, so they were not merged, and most tries had a small n."
         if progress.failed:
             yield f"The method failed in {progress.failed:,} further tries, first with {progress.first_failure}."
 

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 from sarahlab.core.errors import SarahLabError
 from sarahlab.refuting.examiner import GLANCE, IN_FULL, SCRUTINY, Examiner, Limits, MethodFailed, OutOfTime, Result
 from sarahlab.refuting.proposals import MAX_UNMERGED, SHORT, Proposals
-from sarahlab.refuting.theorem import Theorem
+from sarahlab.refuting.theorem import Theorem, Unsuitable
 from sarahlab.refuting.trials import ONE, Multiple, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 
@@ -24,7 +24,7 @@ UNEVEN, HIGH_ENOUGH = 1.2, 10.0  # of a heft: beside its share, and in itself
 EFFORT = {"short": 2, "long": 2, "rising": 3}
 FIRST_RUNG, MOST_STRIDES = 4, 10
 _SHARE, _HEFT, _OUTLOOK = attrgetter("share"), attrgetter("heft"), attrgetter("outlook")
-MOST_REJECTED, MOST_FAILED = 3000, 30  # before the first try that works
+MOST_REJECTED, MOST_FAILED = 2000, 30  # before the first try that works
 
 
 class _Ended(Exception):
@@ -185,6 +185,8 @@ class Search:
             if result.is_past:
                 progress.counterexample = self.examiner.certified(result, self.next_seed())
                 result = progress.counterexample or result._replace(share=0.0)
+        except Unsuitable:
+            return None
         except SarahLabError as reason:
             self._note_rejection(str(reason))
             return None

@@ -12,6 +12,7 @@ from sarahlab.core.bounds import LEFT_SIDES, Relation
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import Lookup, evaluate, names_in
 from sarahlab.core.schema import Metric
+from sarahlab.problems.base import noise_of
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers.algorithm import Algorithm, Condition, read_condition
 from sarahlab.solvers.settings import Settings, resolve, scope_of
@@ -22,6 +23,10 @@ MIN_CURVATURE = 1e-4  # of F, beside L. With less, a rate such as 1 − μη wou
 MAX_UNIT = 1e3  # of L and of the start, either way
 MAX_HORIZON = 1000
 MAX_BATCHES = 600  # the ways to fill one batch from the kinds of components
+
+
+class Unsuitable(SarahLabError):
+    """A drawn problem that the search cannot use, whatever the theorem says."""
 
 
 @dataclass(frozen=True)
@@ -92,10 +97,10 @@ class Theorem:
     def instance(self, problem: PiecewiseProblem, typed: Mapping[str, Any]) -> Instance:
         """Raises ``SarahLabError``, with the reason, where it says nothing or the search should not go."""
         if 0 < problem.mu < MIN_CURVATURE * problem.L or problem.L_F < MIN_CURVATURE * problem.L:
-            raise SarahLabError("F is too flat to keep clear of rounding")
+            raise Unsuitable("F is too flat to keep clear of rounding")
         start = problem.initial_point()
         if not all(1 / MAX_UNIT <= unit <= MAX_UNIT for unit in (problem.L, np.abs(start).max() or 1.0)):
-            raise SarahLabError("the problem's units are extreme")
+            raise Unsuitable("the problem's units are extreme")
         typed = {**typed, **self.fixed}
         settings = resolve(problem, self.algorithm, typed)
         scope = scope_of(problem, self.algorithm, typed, settings)
@@ -106,11 +111,14 @@ class Theorem:
         if steps > MAX_HORIZON or math.prod(min(b, size) + 1 for size in sorted(problem.counts)[:-1]) > MAX_BATCHES:
             raise SarahLabError(f"the search stops at {MAX_HORIZON} iterations, and at {MAX_BATCHES} kinds of batch")
 
+        noise = noise_of(np.repeat(np.sum(problem.slopes**2, axis=1), problem.counts), problem, settings.sampling)
+        if noise == math.inf:
+            raise SarahLabError("importance sampling would never draw a component that has a slope")
         quantities = {
             "T": horizon,
             "gap": problem.objective(start),
             "dist_sq": float(start @ start),
-            "sigma_sq": float(np.dot(problem.counts, np.sum(problem.slopes**2, axis=1)) / problem.n),
+            "sigma_sq": noise,
             "first_grad_sq": float(np.sum(problem.gradient(start) ** 2)),
         }
 
@@ -122,9 +130,9 @@ class Theorem:
             bound = evaluate("the bound", right(lookup) if callable(right) else right, lookup)
         except (ArithmeticError, ValueError):
             raise SarahLabError("the bound is undefined") from None
-        noise = FLOOR * (problem.L**2 * quantities["dist_sq"] + quantities["sigma_sq"])
-        floors: dict[str, float] = dict.fromkeys(LEFT_SIDES, noise)
-        floors |= {Metric.SUBOPTIMALITY: noise / problem.L, Metric.ITERATIONS: 0.0}
+        least = FLOOR * (problem.L**2 * quantities["dist_sq"] + noise)
+        floors: dict[str, float] = dict.fromkeys(LEFT_SIDES, least)
+        floors |= {Metric.SUBOPTIMALITY: least / problem.L, Metric.ITERATIONS: 0.0}
         floor = evaluate(
             "the bound", self.statement.left, lambda name: floors[name] if name in floors else lookup(name)
         )

@@ -10,10 +10,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sarahlab.core.bounds import Relation
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import Quantity
 from sarahlab.problems.piecewise import PiecewiseProblem
-from sarahlab.refuting.theorem import ITERATIONS, Theorem
+from sarahlab.refuting.theorem import ITERATIONS, Theorem, Unsuitable
 from sarahlab.solvers.settings import kinds_of, resolve
 
 Array = NDArray[np.float64]
@@ -44,7 +45,10 @@ class Trial:
 
     def problem(self) -> PiecewiseProblem:
         tidy = self.tidied()
-        return PiecewiseProblem(tidy.curvatures, tidy.counts.tolist(), tidy.slopes, tidy.knots.tolist(), tidy.start)
+        try:
+            return PiecewiseProblem(tidy.curvatures, tidy.counts.tolist(), tidy.slopes, tidy.knots.tolist(), tidy.start)
+        except SarahLabError as error:
+            raise Unsuitable(str(error)) from None
 
     def tidied(self) -> Self:
         """Within the family, whatever was changed. The rarest kind takes the slope that balances the others."""
@@ -54,7 +58,8 @@ class Trial:
         slopes, rarest = self.slopes.copy(), int(self.counts.argmin())
         slopes[rarest] = 0.0
         slopes[rarest] = -(self.counts @ slopes) / self.counts[rarest]
-        return replace(self, curvatures=curvatures + 0.0, slopes=slopes + 0.0, knots=np.sort(self.knots))
+        knots, start = np.sort(self.knots), self.start + 0.0  # adding 0 turns −0 into 0
+        return replace(self, curvatures=curvatures + 0.0, slopes=slopes + 0.0, knots=knots, start=start)
 
     def scaled(self, values: float = 1.0, lengths: float = 1.0) -> Self:
         """The same problem in other units."""
@@ -85,7 +90,8 @@ def knobs_of(theorem: Theorem) -> dict[str, Knob]:
         if key in theorem.names and key not in (*theorem.fixed, "L") and isinstance(kind, Quantity):
             limits = ["theory"] * (key == "eta" and algorithm.theory is not None) + _limits_on(key, theorem)
             value = usual.get(key, math.nan)
-            is_whole = kind.whole or (key != "eta" and value >= 2 and value % 1 == 0)
+            smallest_count = 1 if Relation(key, ">=", "1") in theorem.relations else 2
+            is_whole = kind.whole or (key != "eta" and value >= smallest_count and value % 1 == 0)
             is_share = key != "eta" and not is_whole and 0 <= value <= 1
             has_a_scale = (isinstance(default, str) and key != "eta") or (not limits and not callable(default))
             knobs[key] = Knob([*limits, *[str(default)] * (has_a_scale and default != 0)] or [ONE], is_whole, is_share)

@@ -21,6 +21,7 @@ from sarahlab.solvers.running import Solved, run
 from sarahlab.solvers.settings import Settings
 
 MAX_PATHS = 2000
+DOES_NOT_REPEAT = "it does not repeat itself when its draws are the same"
 
 
 class CannotEnumerate(BaseException):
@@ -59,7 +60,7 @@ class _Path:
         else:
             outcome = usual if usual is not None and chances[usual] > 0 else chances.index(max(chances))
         if outcome >= len(chances) or not chances[outcome] > 0:
-            self.refuse("it does not repeat itself when its draws are the same")
+            self.refuse(DOES_NOT_REPEAT)
         self._ways_left /= len(chances)
         if self._ways_left < 1:
             self.refuse("it has too many paths")
@@ -125,7 +126,7 @@ class Paths:
                 if path.refusal:
                     raise path.refusal
             if path.outcomes[: len(prefix)] != prefix:
-                raise CannotEnumerate("it does not repeat itself when its draws are the same")
+                raise CannotEnumerate(DOES_NOT_REPEAT)
             weight, is_cut = self._weight(solved), is_cut or path.is_cut
             share = path.log_chance + math.log(weight if weight > 0 else sys.float_info.min)
             for odds, place, other in path.turnings():

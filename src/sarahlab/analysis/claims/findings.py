@@ -141,13 +141,13 @@ def findings_of(claim: Claim, given: Runs | Comparison) -> list[Finding]:
 
 def _findings(claim: Claim, method: str, runs: Runs) -> Iterator[Finding]:
     """A run outside a claim's conditions cannot refute it, so it is judged under another name."""
-    hunts, runs = hunts_on(claim, runs), runs.only(lambda run: not run.hunts)
+    with_hunts, runs = runs, runs.only(lambda run: not run.hunts)
     reasons = {run: claim.missing_data(run) or claim.unmet_conditions(run) for run in runs.selection.candidates}
     finding, left_out = _judge(claim, method, False, runs.only(lambda run: not reasons[run])), runs.only(reasons.get)  # type: ignore[arg-type]
     for sample in left_out.samples():
         finding.cases.append(Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=reasons[sample.run]))
-    refuting = [case_of(record, run, claim) for run, record in hunts if record.is_refuted]
-    tried = what_was_tried(claim, [record for _, record in hunts], runs.only(lambda run: not reasons[run]))
+    refuting = [case_of(record, run, claim, runs) for run, record in hunts_on(claim, with_hunts) if record.is_refuted]
+    tried = what_was_tried(claim, with_hunts, runs.only(lambda run: not reasons[run]))
     finding = replace(finding, cases=[*refuting, *finding.cases], tried=tried)
     if finding.cases or not (method or claim.own_bound):
         yield finding

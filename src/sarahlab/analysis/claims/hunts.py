@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
 from sarahlab.analysis.claims.claim import Claim
@@ -15,27 +15,33 @@ from sarahlab.core.run import Run
 MOST_NAMED = 2  # problems in a headline
 
 
-def hunts_on(claim: Claim, runs: Runs) -> list[tuple[Run, HuntRecord]]:
+def hunts_on(claim: Claim, runs: Iterable[Run]) -> list[tuple[Run, HuntRecord]]:
     name = claim.own_bound or claim.name
     records = [(run, HuntRecord(**json.loads(str(run.hunts[name])))) for run in runs if name in run.hunts]
     return [(run, record) for run, record in records if record.origin == claim.origin]
 
 
-def case_of(record: HuntRecord, run: Run, claim: Claim) -> Case:
+def case_of(record: HuntRecord, run: Run, claim: Claim, runs: Runs) -> Case:
     """Of a counterexample."""
     evidence, note = Evidence.SAMPLED if record.is_sampled else Evidence.EXACT, record.evidence
+    note = "the bound fails at this step, which is within the limit" if claim.bound_is_a_minimum else note
+    if edited := runs.selection.versions.edited_since(run):
+        note += f"; {edited} has been edited since, so search again"
     if claim.bound_is_a_minimum:  # it measures steps
-        return Case(record.case, Verdict.VIOLATED, [run.run_id], note="the bound fails there", evidence=evidence)
+        return Case(record.case, Verdict.VIOLATED, [run.run_id], note=note, evidence=evidence)
     low = record.bound if record.is_sampled else record.measured
     measured = Estimate(record.measured, low, record.measured if record.is_complete else math.inf)
     return Case(record.case, Verdict.VIOLATED, [run.run_id], measured, record.bound, note, evidence)
 
 
-def what_was_tried(claim: Claim, records: Sequence[HuntRecord], runs: Runs) -> str:
+def what_was_tried(claim: Claim, runs: Runs, judged: Runs) -> str:
     """A user's bound that holds on one data set must not pass for a true one."""
+    records = [record for _, record in hunts_on(claim, runs)]
+    if not records and any(record.is_refuted for _, record in hunts_on(claim, runs.selection.candidates)):
+        return "an earlier version of the method was refuted, and this one has not been searched"
     if not records and not claim.own_bound:
         return ""
-    problems = list(problem_names(runs).values())
+    problems = list(problem_names(judged).values())
     where = " and ".join(problems) if len(problems) <= MOST_NAMED else f"{len(problems)} problems"
     tries = max((record.tries for record in records), default=0)
     search = f"a search found no counterexample in {tries:,} tries" if records else "no counterexample was sought"
