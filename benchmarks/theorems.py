@@ -1,5 +1,6 @@
 """Methods with theorems that are true, and with planted mistakes. Each true one has its source or its proof."""
 
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -20,6 +21,13 @@ def heavy_ball(oracle: Oracle, eta: float, beta: float) -> None:
         w = oracle.w
         oracle.step(w - eta * oracle.full_gradient() + beta * (w - before))
         before = w
+
+
+def nesterov(oracle: Oracle, eta: float) -> None:
+    before, everything = oracle.w, np.arange(oracle.n)
+    for t in itertools.count():
+        ahead, before = oracle.w + max(t - 1, 0) / (t + 2) * (oracle.w - before), oracle.w
+        oracle.step(ahead - eta * oracle.gradient(ahead, everything))
 
 
 def sgd(oracle: Oracle, eta: float, b: int = 1) -> None:
@@ -162,4 +170,23 @@ PLANTED = {
     "SARAH: the step ignores m": stated(sarah, "0.5/L_avg", AVERAGE, m="n"),
     "PAGE: L_F for L_avg": stated(page, PAGE_STEP.replace("L_avg", "L_F"), AVERAGE, p="1/n", b=1),
     "PAGE: √(1 − p) for √((1 − p)/p)": stated(page, "1/(L_avg*(1 + sqrt(1 - p)))", AVERAGE, p="1/n"),
+}
+
+# These were written when the search was finished. Do not tune it to them.
+HELD_OUT = {
+    "Nesterov: a rate of 1/T³": stated(nesterov, "1/L_F", "suboptimality <= 8*dist_sq/(eta*(T + 1)**3)", "convex"),
+    "GD, last gradient: the constant is 5 % too small": stated(
+        gd, "1/L_F", "grad_norm_sq <= 0.95*(L_F/(T*L_F*eta + 1))**2*dist_sq", "convex"
+    ),
+    "SGD: the noise term is too small": stated(sgd, "0.5/L", SGD_RATE.replace("2*eta", "0.45*eta"), *STRONGLY_CONVEX),
+    "SGD: the noise falls as 1/b²": stated(sgd, "0.5/L", SGD_RATE.replace("/mu", "/(mu*b**2)"), *STRONGLY_CONVEX, b=1),
+    "SGD: L_avg for L": stated(sgd, "0.5/L_avg", SGD_RATE, *STRONGLY_CONVEX),
+    "L-SVRG: the rate ignores p": stated(
+        lsvrg, "1/(6*L)", "suboptimality <= L_F/2*(1 - mu*eta)**T*dist_sq", *STRONGLY_CONVEX, "p <= 1", p="1/n"
+    ),
+    "SARAH: L_F for L_avg": stated(sarah, SARAH_STEP.replace("L_avg", "L_F"), AVERAGE, m="n"),
+    "SARAH: the step is doubled, in long loops": stated(sarah, f"2*{SARAH_STEP}", AVERAGE, "m >= 16", m="n"),
+    "PAGE: the linear rate of GD": stated(
+        page, PAGE_STEP, "suboptimality <= (1 - mu*eta)**(2*T)*gap", "mu > 0", p="1/n", b=1
+    ),
 }
