@@ -52,7 +52,8 @@ def test_sampled_iterates_estimate_the_mean_over_all_iterates_without_bias():
 def test_theorems_3_and_4_fail_on_the_spike_in_exact_arithmetic():
     """With η = 1/L and γ = 1, a loop takes steps of −w₀/n until it draws the curved component, which zeroes v.
 
-    So its length τ is geometric, capped at m + 1, and it multiplies w by 1 − τ/n.
+    So its length τ is geometric, capped at m + 1, and it multiplies w by 1 − τ/n. At τ = n it lands on 0, and the
+    next loop, whose v is 0, runs to its cap.
     """
     n, T = 20, 100
     problem = QuadraticProblem.spike(n)
@@ -60,18 +61,19 @@ def test_theorems_3_and_4_fail_on_the_spike_in_exact_arithmetic():
         result = solve(problem, "sarahpp", eta=1, m=T, outer_loops=1, indices=[1] * (tau - 1) + [0])
         assert (result.iterations, result.w[0]) == (tau, pytest.approx(1 - tau / n))
     # By iterations done at a restart: E[w²; that restart], and E[Σ w_t² so far; that restart].
-    chance, squares, sums = np.zeros((3, 2 * T + 2))
+    chance, squares, sums = np.zeros((3, 2 * T + 1))
     chance[0] = squares[0] = 1
     for done, tau in itertools.product(range(T), range(1, T + 2)):
         p = (1 - 1 / n) ** (tau - 1) * (1 / n if tau <= T else 1)
-        chance[done + tau] += p * chance[done]
-        squares[done + tau] += p * squares[done] * (1 - tau / n) ** 2
-        sums[done + tau] += p * (sums[done] + squares[done] * np.sum((1 - np.arange(tau) / n) ** 2))
+        end = done + tau + (T + 1) * (tau == n and done + tau < T)
+        chance[end] += p * chance[done]
+        squares[end] += p * squares[done] * (1 - tau / n) ** 2
+        sums[end] += p * (sums[done] + squares[done] * np.sum((1 - np.arange(tau) / n) ** 2))
     assert chance[T:].sum() == pytest.approx(1)
     mu, gap = 1 / n, 1 / (2 * n)
-    assert mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 2)) > 2 * gap / T
+    assert mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 1)) > 2 * gap / T
     assert gap * squares[T:].sum() > 100 * (1 - mu) ** T * gap
-    by_hand = (gap * squares[T:].sum(), mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 2)))
+    by_hand = (gap * squares[T:].sum(), mu**2 * np.sum(sums[T:] / np.arange(T, 2 * T + 1)))
     assert spike.expectation(spike.Spike(1 / n, 1), eta=1, gamma=1, m=T, T=T) == pytest.approx(by_hand, rel=1e-12)
 
 

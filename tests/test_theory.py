@@ -245,7 +245,7 @@ def test_held_to_must_name_an_algorithm():
 
 def law(n, constant):
     """A curve that reaches ε after constant/ε gradients."""
-    epsilons = np.geomspace(1e-3, 1e-6, 4)
+    epsilons = np.geomspace(1e-3, 1e-6, 13)
     curve = dict(zip(np.round(constant / epsilons) / n, epsilons, strict=True))
     return {"mean_grad_norm_sq": curve, "grad_norm_sq": curve, "theory.initial_objective": {max(curve): 1.0}}
 
