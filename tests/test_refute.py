@@ -65,6 +65,13 @@ def test_the_papers_theorem_4_falls_and_the_seed_decides_how():
     assert expectation(first.problem, "sarahpp", "suboptimality", first.settings) >= first.measured > first.bound
 
 
+@pytest.mark.parametrize("algo", ["sarah", "sarahpp", "proxsarah"])
+def test_the_search_measures_something_of_every_built_in_bound(algo, capsys):
+    refute(algo, AMPLE, tries=20, bound="loop_steps" if algo == "sarahpp" else None)
+    shares = re.findall(r"Closest +([\d.]+) %", capsys.readouterr().out)
+    assert shares and min(map(float, shares)) > 1
+
+
 def test_randomness_that_cannot_be_listed_gives_sampled_evidence(capsys):
     def noisy(oracle, eta):
         while True:

@@ -176,7 +176,7 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
     rows = [(steps, total.value, measured) for steps, (total, _) in sorted(points.items())]
     rows += [(steps, bound, "the bound") for steps, (_, bound) in sorted(points.items())]
     frame = pd.DataFrame(rows, columns=[horizon, left := f"expected {outcome.statement.left}", "line"])
-    figure = plot_lines(frame, horizon, left, by="line", log="y" * bool(frame[left].min() > 0))
+    figure = plot_lines(frame, horizon, left, by="line", log="y" * bool(0 < 2 * frame[left].min() < frame[left].max()))
     figure.axes[0].locator_params("x", integer=True)
     figure.axes[0].axvline(found.horizon, color="0.3", linestyle=":")
     figure.add_to_legend({"the reported case": {"color": "0.3", "linestyle": ":"}})

@@ -18,7 +18,7 @@ def statements_on(held_to: str | None, settings: Collection[str]) -> list[dict[s
     if "eta" not in settings:
         return []
     if held_to == "sarah":
-        descent = {"left": "suboptimality + eta*T/2*mean_grad_norm_sq", "right": "gap", **of_the_paper}
+        descent = {"left": "suboptimality + eta*iterations/2*mean_grad_norm_sq", "right": "gap", **of_the_paper}
         single = {"name": "theorem1", **average, "conditions": ["b == 1"] * ("b" in settings)}
         batches = [{"name": "theorem2", **average, "conditions": ["b > 1"]}] * ("b" in settings)
         return [{"name": "lemma1", **descent}, single, *batches]
