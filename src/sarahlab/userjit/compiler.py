@@ -11,13 +11,15 @@ from llvmlite import ir
 from numba.core import callconv, compiler, lowering
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering, NopythonTypeInference
-from numba.core.untyped_passes import IRProcessing
+from numba.core.untyped_passes import InlineClosureLikes, IRProcessing
 
 from sarahlab.kernels.jit import ALLOCATING_OPTIONS, Kernel
 from sarahlab.userjit.elementwise import is_plain, lower_plain
 from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
 from sarahlab.userjit.recycling import recycle_arrays
+from sarahlab.userjit.spellings import UsualSpellings, UsualSpellingsOfInnerFunctions
 from sarahlab.userjit.unsafe_arithmetic import CheckedInPlace, SameMeaning
+from sarahlab.userjit.unset_variables import CheckedReads
 
 _RECYCLING_MODULES = ("sarahlab.userjit.functions", __name__)  # of users' jitted functions, and of the trial
 
@@ -56,7 +58,9 @@ class FreeingCompiler(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         manager.passes = [(_FreeingLowering if step is NativeLowering else step, text) for step, text in manager.passes]
-        manager.add_pass_after(CheckedInPlace, IRProcessing)
+        manager.add_pass_after(UsualSpellings, IRProcessing)
+        for step in (CheckedReads, CheckedInPlace, UsualSpellingsOfInnerFunctions):  # they run in the reverse order
+            manager.add_pass_after(step, InlineClosureLikes)
         manager.add_pass_after(SameMeaning, NopythonTypeInference)
         manager.finalize()
         return [manager]

@@ -2,7 +2,6 @@
 
 import dis
 import math
-import re
 import sys
 import uuid
 import warnings
@@ -10,7 +9,6 @@ from collections import namedtuple
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -25,8 +23,7 @@ from sarahlab.kernels.disk_cache import UNNAMED, numba_setting
 from sarahlab.kernels.jit import INLINE_OPTIONS, Kernel
 from sarahlab.provenance.digests import solver_version
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_in_code, user_code_digest
-
-_ANCHOR = str(Path(__file__).with_name("__init__.py"))  # numba files its cache under a function's file
+from sarahlab.userjit.explaining import ANCHOR, explanation, place, refusal
 
 
 def exp(x: Any) -> Any:
@@ -79,7 +76,7 @@ class Compilation:
     def as_kernel(self) -> Kernel:
         """One that is kept on disk wherever the function stands in its file, and also if it has none."""
         own = self.jitted.py_func
-        code = own.__code__.replace(co_filename=_ANCHOR, co_firstlineno=1)
+        code = own.__code__.replace(co_filename=ANCHOR, co_firstlineno=1)  # numba files its cache under the file
         moved = FunctionType(code, own.__globals__, own.__name__, own.__defaults__, own.__closure__)
         moved.__qualname__ = own.__qualname__
         # numba's cache pickles a closure, and a jitted helper pickles differently in each process.
@@ -126,7 +123,7 @@ class Compilation:
             with warnings.catch_warnings(action="ignore"):
                 yield
         except Exception as error:
-            raise CannotCompile(_explanation(error, self.sources)) from None
+            raise CannotCompile(explanation(error, self.sources)) from None
 
 
 def stand_in_class(name: str, fields: Sequence[str], methods: Mapping[str, Any]) -> Any:
@@ -167,24 +164,21 @@ def explaining_methods(owner: type, *names: str) -> Iterator[None]:
         yield
     except NumbaError as error:
         methods = [getattr(owner, name).__code__ for name in names]
-        raise CannotCompile(f"{owner.__name__} cannot be compiled: {_explanation(error, methods)}") from None
+        raise CannotCompile(f"{owner.__name__} cannot be compiled: {explanation(error, methods)}") from None
 
 
 def place_of(function: Callable[..., Any]) -> str:
-    return _place(function.__code__)
-
-
-def _place(code: CodeType, line: int | None = None) -> str:
-    return f"{Path(code.co_filename).name}, line {line or code.co_firstlineno}"
+    return place(function.__code__)
 
 
 def _refuse_what_would_change(function: FunctionType) -> None:
     """numba takes these, but gives them another meaning."""
-    code, previous = function.__code__, None
+    code, previous, line = function.__code__, None, None
     for instruction in dis.get_instructions(code):
-        line = instruction.positions and instruction.positions.lineno
+        line = (instruction.positions and instruction.positions.lineno) or line
         if instruction.opname == "PUSH_EXC_INFO":
-            raise CannotCompile(f"{_place(code, line)}: a compiled try or with would also catch the end of the budget")
+            cause = "a compiled try or with would also catch the end of the budget; test with if, or np.isfinite"
+            raise CannotCompile(refusal(code, line, cause))
         if instruction.opname == "LOAD_GLOBAL":
             previous = function.__globals__.get(instruction.argval)
         elif instruction.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(previous, ModuleType):
@@ -193,25 +187,4 @@ def _refuse_what_would_change(function: FunctionType) -> None:
             previous = None
         owner = getattr(previous, "__self__", previous)
         if owner is np.random or isinstance(owner, np.random.RandomState) or getattr(owner, "__name__", "") == "random":
-            raise CannotCompile(f"{_place(code, line)}: compiled code has a random state of its own; use oracle.rng")
-
-
-def _explanation(error: Exception, sources: list[CodeType]) -> str:
-    """numba nests its messages. The innermost cause stands above the first of the user's lines that it names."""
-    message, own = re.sub(r"\x1b\[[\d;]*m", "", str(error)), {Path(code.co_filename).name for code in sources}
-    message = re.sub(
-        r'File "[^"]*userjit.__init__\.py", line (\d+)',
-        lambda moved: f'File "{sources[0].co_filename}", line {int(moved[1]) - 1 + sources[0].co_firstlineno}',
-        message,
-    )
-    places = [found for found in re.finditer(r'File "([^"]+)", line (\d+)', message) if Path(found[1]).name in own]
-    place = f"{Path(places[0][1]).name}, line {places[0][2]}" if places else _place(sources[0])
-    above = message[: places[0].start()] if places else message
-    cause = re.split(r"Failed in nopython mode pipeline.*", above)[-1]
-    lines = [line.strip() for line in cause.splitlines() if line.strip()] or [first_line(error)]
-    reason = lines[0]
-    if ours := re.search(r"TypingError: (.*)\s+raised from .*sarahlab.(?:userjit|solvers)", cause):
-        reason = ours[1]
-    elif reason.startswith("No implementation of function") and len(lines) > 1:
-        reason = f"numba has no {lines[1].removeprefix('>>> ')}"
-    return f"{place}: " + re.sub(r"sarahlab\.CompiledOracle\d*", "Oracle", reason)[:200]
+            raise CannotCompile(refusal(code, line, "compiled code has a random state of its own; use oracle.rng"))

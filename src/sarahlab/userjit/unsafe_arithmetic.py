@@ -10,9 +10,9 @@ from numba.core.errors import TypingError
 from numba.core.ir_utils import build_definitions
 from numba.extending import overload, register_jitable
 
-_INTEGER_POWER = "a compiled power of integers is 0 for a negative exponent; write its base as a float, as in 2.0**k"
+_INTEGER_POWER = "a compiled power of integers is 0 for a negative exponent; write 2.0**k, or int(2.0**k) for a count"
 _SUM_OF_TRUTHS = "a compiled sum of truth values counts them, where NumPy's is their `or`; write 1*a + b, or a | b"
-_SINGLE = "compiled arithmetic on float32 rounds otherwise than NumPy's"
+_SINGLE = "compiled arithmetic on float32 rounds otherwise than NumPy's; use float64"
 _OUT = "a compiled function does not check its `out` array; assign its result instead"
 _ARGUMENTS_BEFORE_OUT = {np.clip: 3, np.round: 2, np.around: 2, np.dot: 2, np.outer: 2}
 
@@ -101,7 +101,7 @@ def _compiled_operand(target, operand):  # type: ignore[no-untyped-def]
         raise TypingError("this array is read-only, as oracle.w is; update a .copy() of it")
     holds_integers = isinstance(target, types.Array) and isinstance(target.dtype, types.Integer | types.Boolean)
     if holds_integers and isinstance(getattr(operand, "dtype", operand), types.Float):
-        raise TypingError("an array of integers cannot be updated in place by floats")
+        raise TypingError("an array of integers cannot be updated in place by floats; make it one of floats")
     if not (isinstance(target, types.Array) and isinstance(operand, types.Array)):
         return lambda target, operand: operand
 
