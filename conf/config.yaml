@@ -25,10 +25,12 @@ tol: null
 
 # Stop at the first checkpoint that reaches the target, and track the passes to it.
 target: null
-target_metric: auto  # suboptimality where F* is known, and else grad_norm_sq or grad_map_sq
+target_metric: auto  # any measure; auto is suboptimality where F* is known, and else grad_norm_sq or grad_map_sq
+cost: null           # track the cost to the target in seconds, iterations or a logged counter too
 max_objective: null  # the target counts only where F is at most this
 
 seed: 0
+metrics: null           # further measures: a list of import paths of functions of (w, problem)
 repeats: 1              # independent repetitions in one tracked run
 checkpoint_every: null  # in passes, or never
 audit: auto             # measure the mean of |grad F|^2 over the iterates: auto, all, or a density (0 is off)
@@ -57,7 +59,9 @@ dataset:
   categorical: null  # columns of numbers to be one-hot encoded
   missing: refuse  # drop_rows or mean
   positive: null   # labels that become +1
-  scale: none      # unit_rows, max_abs, std or binary
+  scale: none      # unit_rows, max_abs, std, binary, center, min_max, ones or spread, or a list of them
+  spread: null     # for that step, the largest factor of a column over the smallest; 1e6 by default
+  seed: null       # of that step, and of generated data; 0 by default
   intercept: false
   holdout: 0       # share of rows held out for test accuracy
   official_test: false  # use the collection's test file instead

@@ -1,1 +1,2 @@
 name: svrg
+store_slopes: null  # true charges a step b and not 2b, on a linear model

@@ -11,8 +11,10 @@ import pandas as pd
 
 from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
 from sarahlab.core.arrays import Vector
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import check_is_a_counter
 from sarahlab.core.run import Run
-from sarahlab.core.schema import Metric, Status, is_known
+from sarahlab.core.schema import MEASURE, Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
 
 
@@ -71,7 +73,7 @@ class Curve:
 
     @property
     def floor(self) -> float:
-        return self.run.resolution if self.metric == Metric.SUBOPTIMALITY else -np.inf
+        return self.run.floor_of(self.metric)
 
     def shared(self) -> pd.DataFrame:
         """The checkpoints that every seed has; nothing is interpolated.
@@ -117,7 +119,7 @@ class Curve:
         """
         rows = []
         for run in self.runs:
-            values = self.over_cost(run)
+            values = self._over_cost(run)
             costs = values.index.to_numpy(dtype=float)
             if target is None:
                 has_stopped = (
@@ -140,12 +142,16 @@ class Curve:
 
     def over_cost(self, run: Run) -> pd.Series:
         """One seed's values, indexed by what it had spent. Of several at one cost the first is kept."""
+        values = self._over_cost(run)
+        return values[~values.index.duplicated()]
+
+    def _over_cost(self, run: Run) -> pd.Series:
         values = self.values[run.run_id].dropna()
         if self.spent is not None:
             values = values.set_axis(self.spent[run.run_id].loc[values.index].to_numpy())
         elif self.unit == Metric.PASSES:
             values = values.set_axis(values.index / run.n)
-        return values[~values.index.duplicated()]
+        return values
 
 
 def _between(around: pd.Series, target: float) -> float:
@@ -165,13 +171,30 @@ def curves_of(
     source: RunSource, configurations: Iterable[Configuration], metric: str, unit: str = Metric.PASSES
 ) -> list[Curve]:
     curves, ordered = [], in_order(configurations)
+    _check_one_version((run for configuration in ordered for run in configuration.runs), metric)
     is_tracked_apart = unit not in (Metric.PASSES, Metric.GRAD_EVALS)
     for wanted in (metric, unit) if is_tracked_apart else (metric,):
         source.read_ahead((run for configuration in ordered for run in configuration.runs), wanted)
     for configuration in ordered:
-        spent = _by_seed(source, configuration, unit) if is_tracked_apart else None
-        curves.append(Curve(configuration, str(metric), _by_seed(source, configuration, metric), str(unit), spent))
+        values = _by_seed(source, configuration, metric)
+        spent = _spent(_by_seed(source, configuration, unit), values, unit) if is_tracked_apart else None
+        curves.append(Curve(configuration, str(metric), values, str(unit), spent))
     return curves
+
+
+def _spent(counts: pd.DataFrame, values: pd.DataFrame, unit: str) -> pd.DataFrame:
+    """At each seed's checkpoints. A counter is 0 until it is first logged."""
+    for _, seed in counts.items():
+        check_is_a_counter(unit, seed.dropna().tolist())
+    return counts.reindex(counts.index.union(values.index)).ffill().fillna(0.0).loc[values.index].where(values.notna())
+
+
+def _check_one_version(runs: Iterable[Run], metric: str) -> None:
+    """Two functions of one name must not pass for one measure."""
+    if len({run.measures.get(metric) for run in runs if metric in run.final}) > 1:
+        raise SarahLabError(
+            f"these runs measured {metric} by different code. Run them all again, or choose by {MEASURE}{metric}"
+        )
 
 
 def in_order(configurations: Iterable[Configuration]) -> list[Configuration]:

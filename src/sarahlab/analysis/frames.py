@@ -10,9 +10,17 @@ import pandas as pd
 
 from sarahlab.analysis.selection import ALL_VERSIONS, Selection, select
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.facts import RunFacts, decode, encode
+from sarahlab.core.facts import FACT_NAMES, RunFacts, decode, encode
 from sarahlab.core.run import Run
-from sarahlab.core.schema import F_STAR_CERTIFIED, STANDING_COLUMNS, Metric, Tag, has_a_curve
+from sarahlab.core.schema import (
+    F_STAR_CERTIFIED,
+    INNER_LOOP_LENGTH,
+    STANDING_COLUMNS,
+    STEP_SIZE,
+    Metric,
+    Tag,
+    has_a_curve,
+)
 from sarahlab.tracking.formats import upgraded
 from sarahlab.tracking.query import RunSource
 from sarahlab.tracking.record import History
@@ -36,8 +44,8 @@ def load_runs(
 
     ``where`` maps a column to a value or a list of values. A setting matches as a number or as an expression, so both
     ``{"eta": 0.1}`` and ``{"eta": "0.5/L"}`` work. ``uri`` defaults to that of the pipeline. A warning names any runs
-    of other code that are left out; ``code_version`` takes one such version, or ``"all"``. ``metrics=None`` loads
-    every curve that the runs have.
+    of other code that are left out; ``code_version`` takes one such version, or ``"all"``. The default curves
+    include your own measures and what your methods log, and ``metrics=None`` loads every curve that the runs have.
 
     For example::
 
@@ -55,10 +63,12 @@ def frames_of(selection: Selection, metrics: Sequence[str] | None) -> TrackedRun
     runs.sort(key=lambda run: run.started, reverse=True)
     frame = pd.DataFrame([{**run.columns, "current": selection.is_current(run)} for run in runs])
     frame = frame.reindex(columns=list(dict.fromkeys([*STANDING_COLUMNS, "current", *frame.columns])))
-    if metrics == CURVE_METRICS and any(run.is_composite for run in runs):
-        metrics = (*metrics, Metric.GRAD_MAP_SQ.value, Metric.NONZEROS.value)
+    tracked = sorted({metric for run in runs for metric in run.final if has_a_curve(metric)})
+    if metrics == CURVE_METRICS:
+        composite = [Metric.GRAD_MAP_SQ.value, Metric.NONZEROS.value] * any(run.is_composite for run in runs)
+        own = [metric for metric in tracked if metric not in (*Metric, STEP_SIZE, INNER_LOOP_LENGTH, *FACT_NAMES)]
+        metrics = (*CURVE_METRICS, *composite, *own)
     elif metrics is None:
-        tracked = sorted({metric for run in runs for metric in run.final if has_a_curve(metric)})
         metrics = (*CURVE_METRICS, *tracked)
     return TrackedRuns(frame, _curves(selection.source, runs, [metrics] if isinstance(metrics, str) else metrics))
 

@@ -59,6 +59,7 @@ class Ending(NamedTuple):
 
 def runs_section(selection: Selection, title: str, name: str | None, options: Mapping[str, Any]) -> Section:
     layout, appearance = read_options(options)
+    layout = layout.among(selection.runs)
     section = Section(f"Runs of {title}", "Lines are medians over seeds, and bands span all seeds.")
     section.notes += selection.notes
     name = file_name(name or layout.kind)
@@ -213,7 +214,7 @@ def add_comparison(section: Section, comparison: Comparison, name: str, options:
                 figure = plot(replace(comparison, contests=contests), tries=True)
                 section.add_figure(f"{name}_steps" + f"_{number}" * (len(by_problem) > 1), caption, figure)
         if len(comparison.contests) > 1 and is_complete(attempts_in(comparison)):
-            caption = f"Performance profile of the median passes to the target, on {where}"
+            caption = f"Performance profile of the median {comparison.unit} to the target, on {where}"
             section.add_figure(f"{name}_profile", caption, plot(comparison, profile=True))
 
 

@@ -37,8 +37,14 @@ AXIS_LABELS: dict[str, str] = {
     Metric.V_NORM_SQ: "‖v‖²",
     Metric.TEST_ACCURACY: "test accuracy",
     Metric.TEST_MSE: "test mean squared error",
+    Metric.TEST_LOSS: "test loss",
+    Metric.DISTANCE_SQ: "‖w − w*‖²",
+    Metric.RELATIVE_GAP: "relative gap",
+    Metric.FUNCTION_EVALS: "function values",
+    Metric.HESSIAN_EVALS: "second derivatives",
 }
-_GOING_TO_ZERO = (Metric.SUBOPTIMALITY, Metric.V_NORM_SQ, *WITH_A_PROXIMAL_TERM, *WITH_A_PROXIMAL_TERM.values())
+_GOING_TO_ZERO: tuple[str, ...] = (Metric.SUBOPTIMALITY, Metric.V_NORM_SQ, Metric.DISTANCE_SQ, Metric.RELATIVE_GAP)
+_GOING_TO_ZERO += (*WITH_A_PROXIMAL_TERM, *WITH_A_PROXIMAL_TERM.values())
 _NEVER_LOG = (Metric.TEST_ACCURACY, Metric.PASSES, Metric.GRAD_EVALS, Metric.ITERATIONS, Metric.SECONDS)
 
 

@@ -129,7 +129,9 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--experiment", action="append", metavar="NAME", help="default: all your own; repeatable")
     own.add_argument("--where", action="append", metavar="KEY=V1,V2", help="such as eta=0.5/L; repeatable")
     own.add_argument("--metric", help="default: suboptimality, or grad_norm_sq or grad_map_sq where F* is unknown")
-    own.add_argument("--x", metavar="KEY", help="passes, grad_evals or seconds for curves; a setting for final values")
+    own.add_argument(
+        "--x", metavar="KEY", help="for curves a cost, such as seconds or a logged counter; else a setting"
+    )
     own.add_argument("--y", metavar="KEY", help="a second setting, for a heat map")
     own.add_argument("--target", type=float, help="show the passes to reach it, in place of final values")
     own.add_argument("--profile", action="store_true", default=None, help="a performance profile over the problems")

@@ -11,14 +11,14 @@ from sarahlab.commands.options import LOOK, NAMING, add_look, add_naming, as_fla
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.quantities import ERROR_RATE, TUNING_SEEDS
-from sarahlab.core.schema import TARGET_METRICS
+from sarahlab.core.schema import COST_UNIT
 
 if TYPE_CHECKING:
     from sarahlab.analysis.plots.appearance import Appearance
 
 EXPERIMENT = "compare"
 _NO_PART_OF_THE_RESULT = ("hydra", "experiment=", "force=")
-_FOR_A_NEW_COMPARISON = ("overrides", "target", "metric", "tune", "at_equal", "tuning_seeds", "error_rate")
+_FOR_A_NEW_COMPARISON = ("overrides", "target", "metric", "cost", "tune", "at_equal", "tuning_seeds", "error_rate")
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -82,7 +82,7 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
 
     ERROR_RATE.of("--error-rate", options.error_rate)
     TUNING_SEEDS.of("--tuning-seeds", options.tuning_seeds)
-    flags = {"target": options.target, "target_metric": options.metric}
+    flags = {"target": options.target, "target_metric": options.metric, COST_UNIT: options.cost}
     overrides = [*options.overrides, *(f"{key}={value}" for key, value in flags.items() if value is not None)]
     origin = Origin.new()
     sweep = sweep_of([*_defaults(overrides), *overrides], task_of(origin), origin)
@@ -126,7 +126,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUES", help="as for run -m: algo=mine,svrg dataset=a9a passes=60")
     add("--target", metavar="VALUES", help="the accuracy to reach, such as 1e-8")
-    add("--metric", choices=TARGET_METRICS, help="of the target; default: the first where F* is known")
+    add("--metric", metavar="NAME", help="the measure of the target; default: the gap, or without F* the gradient")
+    add("--cost", metavar="NAME", help="seconds, iterations, or a counter that the methods log; default: passes")
     add("--tune", action="append", default=[], metavar="NAMES", help="settings to tune beside the declared ones")
     add("--at-equal", action="append", default=[], metavar="NAMES", help="compare at each value of these settings")
     add("--tuning-seeds", type=int, default=3, metavar="N", help="default: 3")

@@ -30,6 +30,7 @@ _FUNCTIONS: dict[str, Callable[..., float]] = {
     "log": math.log,
     "log2": math.log2,
     "floor": math.floor,
+    "ceil": math.ceil,
     "min": min,
     "max": max,
 }

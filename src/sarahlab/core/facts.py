@@ -14,8 +14,11 @@ from sarahlab.core.schema import (
     FORMAT_VERSION,
     HUNT,
     LARGEST,
+    MEASURE,
     NO_DATASET,
+    RESOLUTION,
     SHARED_SETTINGS,
+    STANDING_COLUMNS,
     TYPED,
     UNKNOWN,
     WITHIN_THEORY,
@@ -99,6 +102,7 @@ class RunFacts:
     target: float = _param(UNKNOWN)
     target_metric: str | None = _param()
     max_objective: float = _param(UNKNOWN)
+    cost_unit: str | None = _param()  # of the cost to the target, if that is not passes
     typed: Mapping[str, str] = field(default_factory=dict)  # by param, what the user wrote
     at_default: str | None = _tag()  # those typed settings that changed nothing, with commas between
 
@@ -113,6 +117,8 @@ class RunFacts:
     repeats: int = _param(1)
     audit: float | str = _param(0.0)
     checkpoint_every: float | str | None = _param()
+    measures: Mapping[str, Value] = _group("tag", MEASURE)  # by the name of a user's, the version of its code
+    resolutions: Mapping[str, Value] = _group("tag", RESOLUTION)  # by measure
     deterministic: bool = _tag(False)  # it was seen to draw nothing at random
     closed_forms: str | None = _tag()  # the exact values that come from a formula and not from running the code
     largest: Mapping[str, Value] = _group("tag", LARGEST)  # by statistic
@@ -188,6 +194,7 @@ class RunFacts:
 
 _PLAIN_FIELDS = [spec for spec in fields(RunFacts) if spec.metadata and "prefix" not in spec.metadata]
 _GROUP_FIELDS = [spec for spec in fields(RunFacts) if "prefix" in spec.metadata]
+FACT_NAMES = frozenset([*STANDING_COLUMNS, *(spec.name for spec in _PLAIN_FIELDS)])  # columns that are no curves
 _TEXT_FIELDS = {spec.name for spec in _PLAIN_FIELDS if spec.type in (str, str | None)}
 
 

@@ -2,8 +2,9 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import Lookup, evaluate
@@ -96,6 +97,12 @@ def same_value(first: object, second: object) -> bool:
 def resolution_of(f_star: float, error: float) -> float:
     """The smallest F(w) − F* that means anything: the error of F* if that is bounded, or the rounding of F."""
     return float(max(error if math.isfinite(error) else 0.0, 8 * sys.float_info.epsilon * abs(f_star)))
+
+
+def check_is_a_counter(name: str, values: Sequence[float]) -> None:
+    for before, after in pairwise([0.0, *values]):
+        if after < before:
+            raise SarahLabError(f"{name} is no cost, as it falls from {before:.6g} to {after:.6g}; log a running total")
 
 
 def read_seed(key: str, value: object) -> int:

@@ -41,9 +41,14 @@ class Metric(StrEnum):
     FUNCTION_EVALS = "function_evals"  # components of F that the algorithm itself evaluated
     TEST_ACCURACY = "test_accuracy"
     TEST_MSE = "test_mse"
+    TEST_LOSS = "test_loss"  # the mean loss of the held-out rows, without penalties
+    DISTANCE_SQ = "distance_sq"  # from the minimiser, where that is unique
+    RELATIVE_GAP = "relative_gap"  # F − F*, over its value at the start
+    HESSIAN_EVALS = "hessian_evals"  # those of `grad_evals` that were of second derivatives
     # Final values.
     OUTER_LOOPS = "outer_loops"
     PASSES_TO_TARGET = "passes_to_target"
+    COST_TO_TARGET = "cost_to_target"  # in the run's `cost_unit`, if it has one
     PROJECTED_PASSES = "projected_passes"  # to the target, had the run gone on at its mean rate
     RISE_ABOVE_START = "rise_above_start"  # of F, in a run that ended higher than it began and did not diverge
     INITIAL_OBJECTIVE = "theory.initial_objective"
@@ -51,7 +56,17 @@ class Metric(StrEnum):
     WEIGHTS_NORM_SQ = "theory.weights_norm_sq"  # the largest ‖w‖² at a start or an end, which rounding scales with
 
 
-TARGET_METRICS = (Metric.SUBOPTIMALITY.value, Metric.GRAD_NORM_SQ.value, Metric.GRAD_MAP_SQ.value)
+STANDARD_MEASURES = (Metric.DISTANCE_SQ.value, Metric.RELATIVE_GAP.value, Metric.TEST_LOSS.value)
+TARGET_METRICS: tuple[str, ...] = (Metric.SUBOPTIMALITY.value, Metric.GRAD_NORM_SQ.value, Metric.GRAD_MAP_SQ.value)
+TARGET_METRICS += (*STANDARD_MEASURES, Metric.TEST_MSE.value)
+# What a curve can run over, beside any counter that a method logs.
+COSTS: tuple[str, ...] = (Metric.PASSES, Metric.GRAD_EVALS, Metric.SECONDS, Metric.ITERATIONS)
+COSTS += (Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS)
+# Released methods may log any of the other names, and what they log then takes the place of ours.
+RESERVED_METRICS = frozenset(Metric) - {*STANDARD_MEASURES, Metric.HESSIAN_EVALS, Metric.COST_TO_TARGET}
+CURVE_NAME = r"[A-Za-z]\w{0,99}"
+MEASURE = "measure."  # the prefix of the tag with the version of a user's measure
+RESOLUTION = "resolution."  # and of that with the smallest value of a measure that can be told from zero
 WITH_A_PROXIMAL_TERM = {Metric.GRAD_NORM_SQ: Metric.GRAD_MAP_SQ, Metric.MEAN_GRAD_NORM_SQ: Metric.MEAN_GRAD_MAP_SQ}
 TAIL_SIZE = 32
 HUNT = "theory.hunt."  # the prefix of the tag with a search's result, before the name of its bound
@@ -137,7 +152,7 @@ WITHIN_THEORY, OUTSIDE_THEORY = "within", "outside: "
 SHARED_SETTINGS = ("eta", "m", "b", "gamma", "L")
 # By config key. They are renamed, as passes, outer_loops and iterations are metrics too.
 BUDGET_PARAMS = {"passes": "max_passes", "outer_loops": "max_outer_loops", "iterations": "max_iterations", "tol": "tol"}
-MAX_OBJECTIVE = "max_objective"
+MAX_OBJECTIVE, METRICS, COST_UNIT = "max_objective", "metrics", "cost"  # config keys
 TARGET_PARAMS = ("target", "target_metric", MAX_OBJECTIVE)
 F_STAR_CERTIFIED = "f_star_certified"
 UNCERTIFIED, ABOVE_START = "F* uncertified", "ended above its start"  # the marks beside a gap and a status
@@ -164,7 +179,7 @@ def is_known(number: float) -> bool:
 def has_a_curve(metric: str) -> bool:
     """Whether it has a value at each checkpoint. Whatever a method logs does."""
     finals = (Metric.OUTER_LOOPS, Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES, Metric.RISE_ABOVE_START)
-    return metric not in finals and not metric.startswith("theory.")
+    return metric not in (*finals, Metric.COST_TO_TARGET) and not metric.startswith("theory.")
 
 
 def marked_status(status: str, metrics: Mapping[str, float], is_uncertified: bool) -> str:

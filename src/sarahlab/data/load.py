@@ -14,11 +14,12 @@ from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
 from sarahlab.core.schema import DATA_FILE_KEYS, MANY
-from sarahlab.data.options import DataOptions
+from sarahlab.data.given import read_arrays
+from sarahlab.data.options import ARRAYS, SYNTHETIC, DataOptions
 from sarahlab.data.prepare import Dataset, prepare
 from sarahlab.data.presets import PRESETS, Preset, config_of, download_path, locate
 from sarahlab.data.readers import read_sheet
-from sarahlab.data.sheet import MAX_FILE_BYTES, Sheet
+from sarahlab.data.sheet import MAX_FILE_BYTES, RawData, Sheet
 from sarahlab.data.tables import assemble, read_labelled, read_test
 from sarahlab.provenance.cache import Entry, cached, content_hash
 from sarahlab.provenance.digests import package_digest
@@ -35,17 +36,9 @@ def load_dataset(options: DataOptions, classes: bool | str = True) -> Dataset:
         options = replace(options, positive=())
     try:
         contents = {key: _content_of(key, getattr(options, key)) for key in DATA_FILE_KEYS}
-        (train_name, read_train), (test_name, read_held_out) = _source(options), _test_source(options)
-        key = [train_name, test_name, asdict(options) | contents, classes, package_digest(*_READING_CODE)]
-
-        def read_and_prepare() -> Entry:
-            train = read_train()
-            assert train is not None
-            raw, test = assemble(train, read_held_out(), options, classes)
-            del train  # its other forms of the matrix need not be held
-            return _pack(prepare(raw, test, options, classes))
-
-        arrays, facts = cached("datasets", key, read_and_prepare)
+        names, read = _raw_source(options, classes)
+        key = [*names, asdict(options) | contents, classes, package_digest(*_READING_CODE)]
+        arrays, facts = cached("datasets", key, lambda: _pack(prepare(*read(), options, classes)))
     except OSError as error:
         raise SarahLabError(f"cannot use {error.filename or options.name}: {error.strerror or error}") from None
     except MemoryError:
@@ -58,6 +51,33 @@ def load_dataset(options: DataOptions, classes: bool | str = True) -> Dataset:
     X, y, X_test, y_test = matrices
     digests = facts["sha256"], facts["held_out_sha256"]
     return Dataset(X, y, X_test, y_test, *digests, facts["label_mapping"], facts["summary"], tuple(facts["notices"]))
+
+
+def _raw_source(
+    options: DataOptions, classes: bool | str
+) -> tuple[list[str], Callable[[], tuple[RawData, RawData | None]]]:
+    """Names for the content of its files, and how to get its training and test rows."""
+    if options.is_generated:
+        from sarahlab.data.synthetic import generate  # late, as SciPy's optimisers take a while
+
+        return [], lambda: (generate(options, classes), None)
+    if options.format == ARRAYS:
+        return [], lambda: _read_given(options)
+    (train_name, read_train), (test_name, read_held_out) = _source(options), _test_source(options)
+
+    def read() -> tuple[RawData, RawData | None]:
+        train = read_train()
+        assert train is not None
+        return assemble(train, read_held_out(), options, classes)
+
+    return [train_name, test_name], read
+
+
+def _read_given(options: DataOptions) -> tuple[RawData, RawData | None]:
+    train, test = read_arrays(Path(options.path or ""))
+    if test is not None and options.holdout:
+        raise SarahLabError("dataset.holdout and the given X_test are two test sets; give only one")
+    return train, test
 
 
 def has_two_classes(options: DataOptions) -> bool:
@@ -91,13 +111,14 @@ def _content_of(key: str, given: str | None) -> str | None:
 
 
 def _source(options: DataOptions) -> Source:
-    if options.path and options.name != "file" and (config_dir() / "dataset" / f"{options.name}.yaml").is_file():
+    is_ours = options.name not in ("file", SYNTHETIC) and (config_dir() / "dataset" / f"{options.name}.yaml").is_file()
+    if options.path and is_ours:
         raise SarahLabError(f"dataset.path goes with dataset=file, not with dataset={options.name}")
     if options.path:  # also under a name of the collection, which a user's own config may have taken
         path = Path(options.path).expanduser()
         return "".join(path.suffixes[-2:]), lambda: read_labelled(_announced(path), options, options.labels_path)
-    if options.name not in (*PRESETS, "digits"):
-        raise SarahLabError(f"unknown data set {options.name}; {suggest(options.name, [*PRESETS, 'digits', 'file'])}")
+    if options.name not in (names := [*PRESETS, "digits", SYNTHETIC, "file"]):
+        raise SarahLabError(f"unknown data set {options.name}; {suggest(options.name, names)}")
     for option in ("labels_path", "label", "format", "encoding", "separator", "decimal", "header", "sheet"):
         if getattr(options, option) is not None and (option.startswith("label") or not options.test_path):
             raise SarahLabError(f"dataset.{option} goes with dataset=file, not with dataset={options.name}")
@@ -156,11 +177,13 @@ class Data(NamedTuple):
 
 
 def load_data(name: str = "digits", *, classes: bool | str = True, **options: Any) -> Data:
-    """A preset as the pipeline prepares it, or your own file. The options are the keys under ``dataset``.
+    """A preset as the pipeline prepares it, generated data, or your own file.
 
-    Labels are ±1. With ``classes="many"`` they are 0, 1, 2, ..., and with False numbers stay as stored. The arrays are
-    read-only::
+    The options are the keys under ``dataset``. Labels are ±1. With ``classes="many"`` they are 0, 1, 2, ..., and with
+    False numbers stay as stored, or are generated for regression. The arrays are read-only. ``sweep`` takes the result
+    as its ``dataset``::
 
+        data = load_data("synthetic", n=1000, d=50, condition=1e4)
         X, y, X_test, y_test = load_data("file", path="mine.csv", label="outcome", holdout=0.2)
     """
     if classes not in (True, False, MANY):

@@ -6,12 +6,19 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.quantities import BELOW_ONE, SIZE, read_seed
+from sarahlab.core.quantities import BELOW_ONE, FRACTION, NON_NEGATIVE, SIZE, Quantity, read_seed
 from sarahlab.core.schema import DATA_FILE_KEYS
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}  # in the order tried
 DECIMALS = {"point": ".", "comma": ","}
 FORMATS = ("csv", "libsvm", "xlsx", "parquet", "arff", "npz", "npy", "mat", "mtx")
+ARRAYS = "arrays"  # the format in which a sweep saves data that it was given as arrays
+SYNTHETIC = "synthetic"
+STEPS = ("unit_rows", "max_abs", "std", "binary", "center", "min_max", "ones", "spread")
+_RATIO = Quantity("from 1 to 1e12", lambda ratio: 1 <= ratio <= 1e12)
+_GENERATING = {"n": SIZE, "d": SIZE, "condition": _RATIO, "density": FRACTION, "row_spread": _RATIO}
+_GENERATING |= {"noise": NON_NEGATIVE}
+_PREPARING = ("name", "positive", "scale", "spread", "seed", "intercept", "holdout", "rows", "split_seed")
 _COLUMN_LISTS = ("drop", "keep", "categorical")
 _ONLY_FOR = {  # every other option works on every format
     "encoding": ("csv", "libsvm", "arff"),
@@ -22,12 +29,11 @@ _ONLY_FOR = {  # every other option works on every format
     "label": tuple(form for form in FORMATS if form != "libsvm"),
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "format": (None, *FORMATS),
+    "format": (None, *FORMATS, ARRAYS),
     "missing": ("refuse", "drop_rows", "mean"),
     "header": (None, True, False),
     "separator": (None, *SEPARATORS),
     "decimal": (None, *DECIMALS),
-    "scale": ("none", "unit_rows", "max_abs", "std", "binary"),
     "intercept": (True, False),
     "official_test": (True, False),
 }
@@ -52,12 +58,29 @@ class DataOptions:
     categorical: tuple[str | int, ...] = ()
     missing: str = "refuse"
     positive: tuple[str, ...] = ()
-    scale: str = "none"
+    scale: str | tuple[str, ...] = "none"  # a tuple has two steps or more
+    spread: float | None = None
     intercept: bool = False
     holdout: float = 0.0
     official_test: bool = False
     rows: int | None = None
     split_seed: int = 0
+    seed: int = 0  # of generated data, and of the order of a spread
+    n: int | None = None
+    d: int | None = None
+    condition: float | None = None
+    density: float | None = None
+    row_spread: float | None = None
+    noise: float | None = None
+
+    @property
+    def steps(self) -> tuple[str, ...]:
+        return self.scale if isinstance(self.scale, tuple) else () if self.scale == "none" else (self.scale,)
+
+    @property
+    def is_generated(self) -> bool:
+        """A user's own config of that name has a path."""
+        return self.name == SYNTHETIC and not self.path
 
     @classmethod
     def read(cls, config: Mapping[str, Any]) -> Self:
@@ -67,7 +90,7 @@ class DataOptions:
             if key not in known:
                 raise SarahLabError(f"dataset.{key} is unknown; {suggest(key, known)}")
             if key in _CHOICES and value not in _CHOICES[key]:
-                choices = [str(choice).lower() for choice in _CHOICES[key] if choice is not None]
+                choices = [str(choice).lower() for choice in _CHOICES[key] if choice not in (None, ARRAYS)]
                 raise SarahLabError(f"dataset.{key}={value} is unknown; {suggest(str(value), choices)}")
             if key in (*_COLUMN_LISTS, "positive"):
                 items = value if isinstance(value, list | tuple) else [value]
@@ -75,14 +98,18 @@ class DataOptions:
             elif key in ("name", "encoding", "sheet", *DATA_FILE_KEYS) or (key == "label" and type(value) is not int):
                 given[key] = str(value)
         given["holdout"] = BELOW_ONE.of("dataset.holdout", given.get("holdout", 0))
-        given["split_seed"] = read_seed("dataset.split_seed", given.get("split_seed", 0))
-        if "rows" in given:
-            given["rows"] = SIZE.of("dataset.rows", given["rows"])
+        given["scale"] = _read_steps(given.get("scale", "none"))
+        for key in ("split_seed", "seed"):
+            given[key] = read_seed(f"dataset.{key}", given.get(key, 0))
+        for key, kind in {"rows": SIZE, "spread": _RATIO, **_GENERATING}.items():
+            if key in given:
+                given[key] = kind.of(f"dataset.{key}", given[key])
         return cls(**given).checked()
 
     def checked(self) -> Self:
         if self.name == "file" and not self.path:
             raise SarahLabError("dataset=file needs dataset.path=FILE")
+        self._refuse_what_would_do_nothing()
         if self.official_test and self.holdout:
             raise SarahLabError(
                 "dataset.holdout and the official test file are two test sets; add dataset.official_test=false"
@@ -98,6 +125,23 @@ class DataOptions:
             raise SarahLabError(f"dataset.encoding={self.encoding} is unknown; try utf-8 or cp1252") from None
         return self
 
+    def _refuse_what_would_do_nothing(self) -> None:
+        for key in (field.name for field in fields(self) if getattr(self, field.name) != field.default):
+            if key in _GENERATING and not self.is_generated:
+                raise SarahLabError(f"dataset.{key} is only for generated data: dataset={SYNTHETIC}, with no path")
+            if self.is_generated and key not in (*_PREPARING, *_GENERATING):
+                raise SarahLabError(f"dataset.{key} does not apply to generated data; leave it out")
+            if self.format == ARRAYS and key not in (*_PREPARING, "path", "format"):
+                raise SarahLabError(f"dataset.{key} does not apply to data that is given as arrays; leave it out")
+        if self.spread is not None and "spread" not in self.steps:
+            raise SarahLabError("dataset.spread needs the step spread in dataset.scale")
+        if self.seed and not self.is_generated and "spread" not in self.steps:
+            raise SarahLabError(
+                "dataset.seed is for generated data and for scale=spread; a split has dataset.split_seed"
+            )
+        if self.intercept and "ones" in self.steps:
+            raise SarahLabError("dataset.intercept and the step ones each add a column of ones; keep one of them")
+
     def refuse_what_is_not_for(self, form: str, source: object) -> None:
         """An option that would have no effect on a file of this format. Some serve a file of labels too."""
         for option, forms in _ONLY_FOR.items():
@@ -106,3 +150,11 @@ class DataOptions:
                 raise SarahLabError(
                     f"dataset.{option} does not apply to {source}, which is read as {form}; leave it out"
                 )
+
+
+def _read_steps(value: Any) -> str | tuple[str, ...]:
+    steps = [step for step in (value if isinstance(value, list | tuple) else [value]) if step != "none"]
+    for step in steps:
+        if step not in STEPS:
+            raise SarahLabError(f"dataset.scale={step} is unknown; {suggest(str(step), ('none', *STEPS))}")
+    return tuple(steps) if len(steps) > 1 else next(iter(steps), "none")

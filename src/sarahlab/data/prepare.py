@@ -1,6 +1,5 @@
 """From a file's rows to a problem's: the numbers that it fits, the split, scaling and the intercept."""
 
-import hashlib
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,10 +24,11 @@ from sarahlab.core.values import (
 )
 from sarahlab.data.columns import listed
 from sarahlab.data.options import DataOptions
+from sarahlab.data.scaling import scale_warning, scaled
 from sarahlab.data.sheet import RawData
+from sarahlab.provenance.digests import arrays_sha256
 
 AS_STORED, CLASSES = "as stored", "classes from 0: "  # the mappings other than to ±1
-BADLY_SCALED = 1000  # the ratio between features' magnitudes, whose square enters the condition number
 
 
 class LabelMapping(NamedTuple):
@@ -155,11 +155,12 @@ def prepare(raw: RawData, test: RawData | None, options: DataOptions, classes: b
     for part in (X, X_test):
         part.sort_indices()
         part.eliminate_zeros()
-    _scale([X, X_test], options.scale)
+    warning = scale_warning(X, options)
+    X, X_test = scaled([X, X_test], options)
+    if not (np.isfinite(X.data).all() and np.isfinite(X_test.data).all()):
+        raise SarahLabError("dataset.scale takes some values past the range of a float")
     of_test = (f"in the test file, {notice}" for notice in (test.notices if test else ()))
-    notices = (*raw.notices, *of_test, *mapping.notices(raw, test), *_scale_warning(X, options))
-    if options.intercept:
-        X, X_test = (sp.hstack([part, sp.csr_array(np.ones((part.shape[0], 1)))], "csr") for part in (X, X_test))
+    notices = (*raw.notices, *of_test, *mapping.notices(raw, test), *warning)
     for part in (X, X_test):
         part.indices, part.indptr = part.indices.astype(np.int32, copy=False), part.indptr.astype(np.int32, copy=False)
     held_out = _sha256(X_test, y_test) if y_test.size else None
@@ -181,10 +182,7 @@ def _fill_with_means(parts: list[sp.csr_array]) -> None:
 
 
 def _sha256(X: sp.csr_array, y: Vector) -> str:
-    content = hashlib.sha256(str(tuple(map(int, X.shape))).encode())
-    for array in (X.indptr, X.indices, X.data, y):
-        content.update(array.data)
-    return content.hexdigest()
+    return arrays_sha256(str(tuple(map(int, X.shape))), (X.indptr, X.indices, X.data, y))
 
 
 def _split(total: int, options: DataOptions) -> tuple[Indices, Indices]:
@@ -194,45 +192,3 @@ def _split(total: int, options: DataOptions) -> tuple[Indices, Indices]:
         raise SarahLabError(f"dataset.rows and dataset.holdout ask for more rows than the {total:,} there are")
     order = np.random.RandomState(options.split_seed % 2**32).permutation(total)  # a stream that NumPy never changes
     return np.sort(order[: options.rows or available]), np.sort(order[available:])
-
-
-def _scale(parts: list[sp.csr_array], method: str) -> None:
-    """In place, by statistics of the first part alone. Nothing is centred, so zeros stay zeros."""
-    train = parts[0]
-    if method == "binary":
-        for part in parts:
-            part.data[:] = 1.0
-    elif method == "unit_rows":
-        for part in parts:
-            squares = sp.csr_array((part.data**2, part.indices, part.indptr), part.shape).sum(axis=1)
-            part.data /= np.repeat(np.sqrt(squares), np.diff(part.indptr))
-    elif method != "none":
-        sizes = _largest_magnitudes(train)
-        if method == "std":
-            n, counts = train.shape[0], np.bincount(train.indices, minlength=train.shape[1])
-            means = train.sum(axis=0) / n
-            squares = np.bincount(train.indices, (train.data - means[train.indices]) ** 2, train.shape[1])
-            deviations = np.sqrt((squares + (n - counts) * means**2) / n)
-            sizes = np.where(deviations > 1e-12 * sizes, deviations, sizes)  # a constant feature becomes ±1
-        for part in parts:
-            part.data /= np.where(sizes > 0, sizes, 1.0)[part.indices]
-
-
-def _largest_magnitudes(X: sp.csr_array) -> Vector:
-    sizes = np.zeros(X.shape[1])
-    for first in range(0, X.nnz, 2**16):
-        np.maximum.at(sizes, X.indices[first : first + 2**16], np.abs(X.data[first : first + 2**16]))
-    return sizes
-
-
-def _scale_warning(X: sp.csr_array, options: DataOptions) -> list[str]:
-    if options.name != "file" or options.scale != "none" or not X.nnz:
-        return []
-    sizes = _largest_magnitudes(X)
-    smallest, largest = sizes[sizes > 0].min(), sizes.max()
-    if largest < 100 and largest < BADLY_SCALED * np.median(sizes[sizes > 0]):
-        return []
-    return [
-        f"the features' magnitudes range from {smallest:.3g} to {largest:.3g}, so the problem is badly conditioned "
-        "and every solver will be slow; consider dataset.scale=max_abs"
-    ]

@@ -19,6 +19,7 @@ MAX_FILE_BYTES = 64 * 2**30
 MAX_LINE_BYTES = 256 * 2**20
 MAX_FEATURES = 10**8
 MAX_ENTRIES = 2**31 - 1
+MAX_MADE_ENTRIES = 2 * 10**8  # that are generated, or that centring fills in
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
 

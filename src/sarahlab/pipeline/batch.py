@@ -96,7 +96,7 @@ class Runner:
             print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
         if todo:
             self._note(_compile(todo.values()))
-            outcomes |= _launch(store, todo, self._launch)
+            outcomes |= self._launch_timed(store, todo) if _are_timed(todo) else _launch(store, todo, self._launch)
         with suppress(StoreError):
             if any(outcome.note == "kept" for outcome in outcomes.values()):
                 self._note(upload_pending(store))
@@ -110,6 +110,11 @@ class Runner:
             experiments=experiments,
             is_waiting=any(outcomes[k].note == "kept" and is_pending(job.identity) for k, job in todo.items()),
         )
+
+    def _launch_timed(self, store: Store, jobs: Mapping[int, Job]) -> dict[int, Outcome]:
+        """The methods take turns, so that a busy spell on the machine falls on all alike."""
+        self._note(["runs that are timed are made one at a time in this process, whichever the launcher"])
+        return _launch(store, dict(sorted(jobs.items(), key=lambda item: item[1].config.seed)), self._run_here)
 
     def resolve_all(self, configs: Sequence[JobConfig]) -> list[Job]:
         """For a caller that starts nothing if any job is wrong."""
@@ -144,7 +149,7 @@ class Runner:
 
     def _run_here(self, jobs: Sequence[Job]) -> list[Outcome | BaseException]:
         outcomes: list[Outcome | BaseException] = []
-        for job in tqdm(jobs, desc="Running", unit=" jobs", leave=False, disable=len(jobs) == 1):
+        for job in tqdm(jobs, desc="Running", unit=" jobs", leave=False, disable=len(jobs) == 1 or self._is_quiet):
             try:
                 outcomes.append(
                     run_job(job.config, self._probes, self._origin, job.plan, shows_progress=len(jobs) == 1)
@@ -158,6 +163,10 @@ class Runner:
             if line not in self._said:
                 self._said.add(line)
                 tqdm.write(f"note: {line}", file=sys.stderr)
+
+
+def _are_timed(jobs: Mapping[int, Job]) -> bool:
+    return any(job.is_timed for job in jobs.values())
 
 
 def _unavailable() -> str:

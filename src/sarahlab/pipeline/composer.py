@@ -23,11 +23,13 @@ from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseExceptio
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
-from sarahlab.core.schema import GROUPS
-from sarahlab.pipeline.job_config import KEYS, JobConfig
+from sarahlab.core.schema import GROUPS, METRICS, STANDARD_MEASURES
+from sarahlab.data.given import is_given_as_arrays, name_of_arrays, save_arrays
+from sarahlab.pipeline.job_config import KEYS, YIELDING_KEYS, JobConfig
 from sarahlab.pipeline.overrides import MAX_JOBS, Overrides, as_override_value, key_of, one_line, parse, plain
 from sarahlab.pipeline.plugins import begin_a_sweep, importable, register
 from sarahlab.solvers.algorithm import Algorithm
+from sarahlab.solvers.measures import name_of_measure
 
 # Per process, so that a worker keeps them between jobs. Unpickling is several times faster than a deep copy.
 _BASES: dict[tuple[object, ...], bytes] = {}
@@ -124,18 +126,33 @@ def overrides_in_python(axes: Mapping[str, Any], config_of: Callable[[Overrides]
             groups += [f"~{group}", f"++{group}._target_={as_override_value(importable(code))}"]
         # A problem may need its options, so the method is read by itself.
         method = config_of([text for text in groups if key_of(text).lstrip("~").startswith("algo")])
-        placed = _placed(job, method.algorithm.defaults, {*GROUPS, "tracking"})
+        placed = _placed(job, method.algorithm.defaults, {*GROUPS, "tracking"}, importable)
         found.append([*groups, *(f"++{key}={as_override_value(value)}" for key, value in placed.items())])
     _check_all_used(axes, list(map(config_of, found)))
     return found
 
 
 def _jobs_in_python(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
-    _check_datasets(axes.get("dataset", []))
     values = {key: list(v) if isinstance(v, list | range | np.ndarray) else [v] for key, v in axes.items()}
+    if any(map(_names_a_measure, values.get(METRICS, ()))):
+        values[METRICS] = [tuple(values[METRICS])]  # every job has all of them
     if not 0 < math.prod(map(len, values.values())) <= MAX_JOBS:
         raise SarahLabError(f"a sweep must have from 1 to {MAX_JOBS:,} jobs")
-    return [dict(zip(values, job, strict=True)) for job in itertools.product(*values.values())]
+    choices = [[_dataset_keys(v, axes) if key == "dataset" else {key: v} for v in own] for key, own in values.items()]
+    choices.sort(key=lambda own: "dataset" not in own[0] and "dataset.name" in own[0])  # a name of the user's wins
+    return [{key: v for choice in job for key, v in choice.items()} for job in itertools.product(*choices)]
+
+
+def _names_a_measure(value: object) -> bool:
+    """Anything else under that key may be a setting of a user's method."""
+    return callable(value) or (isinstance(value, str) and (value in STANDARD_MEASURES or "." in value))
+
+
+def _measures_in(given: Any, target_of: Callable[[Any], str]) -> list[Any]:
+    listed = given if isinstance(given, tuple) else [] if given is None else [given]
+    for function in filter(callable, listed):
+        name_of_measure(function)
+    return [target_of(each) if callable(each) else each for each in listed]
 
 
 def _choices(job: Mapping[str, Any]) -> tuple[str, ...]:
@@ -148,20 +165,24 @@ def _check_all_used(axes: Mapping[str, Any], configs: Sequence[JobConfig]) -> No
             raise SarahLabError(f"{key} is not a setting of any of these algorithms; {suggest(key, KEYS)}")
 
 
-def _check_datasets(given: Any) -> None:
-    """Anything but a name would leave the default data in place."""
-    is_listed = isinstance(given, list) or (isinstance(given, np.ndarray) and given.ndim == 1)
-    for dataset in given if is_listed else [given]:
-        if not isinstance(dataset, str):
-            raise SarahLabError(
-                f"dataset must be a name such as 'a9a', or a list of names, not a {type(dataset).__name__}. To track "
-                "runs on your own arrays, save them with numpy.savez('mine.npz', X=X, y=y), and give "
-                "dataset='file', **{'dataset.path': 'mine.npz'}"
-            )
+def _dataset_keys(dataset: Any, axes: Collection[str]) -> dict[str, Any]:
+    """Those that choose it. Arrays are saved, and a job gets their file."""
+    if isinstance(dataset, str):
+        return {"dataset": dataset}
+    if not is_given_as_arrays(dataset):
+        raise SarahLabError(
+            "dataset must be a name such as 'a9a', a tuple (X, y), what load_data returns, or a list of those, "
+            f"not a {type(dataset).__name__}"
+        )
+    for key in {"dataset.path", "dataset.format"}.intersection(axes):
+        raise SarahLabError(f"{key} does not apply to data that is given as arrays; leave it out")
+    return {"dataset": "file"} | {f"dataset.{key}": value for key, value in save_arrays(dataset).items()}
 
 
 def spelled(value: Any) -> str:
     """As it would be typed, as far as that can be told."""
+    if is_given_as_arrays(value) and np.ndim(value[0]) == 2:
+        return name_of_arrays(value)
     if isinstance(value, list | np.ndarray):
         return f"[{', '.join(map(spelled, value))}]"
     return getattr(getattr(value, "function", value), "__name__", None) or repr(_as_in_yaml(value))
@@ -202,7 +223,7 @@ def _with_choices(loader: ConfigLoader, *choices: str) -> DictConfig:
 def _with_values(config: dict[str, Any], job: Mapping[str, Any]) -> dict[str, Any]:
     config |= {group: {"_target_": register(code)} for group, code in _code_in(job).items()}
     groups = {key for key, value in config.items() if isinstance(value, dict)}
-    for key, value in _placed(job, JobConfig.algorithm_of(config["algo"]).defaults, groups).items():
+    for key, value in _placed(job, JobConfig.algorithm_of(config["algo"]).defaults, groups, register).items():
         group, _, option = key.rpartition(".")
         (config[group] if group else config)[option] = value
     return config
@@ -217,15 +238,18 @@ def _code_in(job: Mapping[str, Any]) -> dict[str, Any]:
     return found
 
 
-def _placed(job: Mapping[str, Any], own_options: Collection[str], groups: Collection[str]) -> dict[str, Any]:
+def _placed(
+    job: Mapping[str, Any], own_options: Collection[str], groups: Collection[str], target_of: Callable[[Any], str]
+) -> dict[str, Any]:
     """Its values by their keys in a config. An option of another algorithm is left out."""
     placed = {}
     for key, value in job.items():
         group = key.rpartition(".")[0]
         if group and group not in groups:
             raise SarahLabError(f"{key} is not a setting; {suggest(group, (*GROUPS, 'tracking'))}")
-        if group or (key in KEYS and key not in GROUPS):
-            placed[key] = _as_in_yaml(value)
+        is_theirs = key in YIELDING_KEYS and key in own_options
+        if not is_theirs and (group or (key in KEYS and key not in GROUPS)):
+            placed[key] = _measures_in(value, target_of) if key == METRICS else _as_in_yaml(value)
         elif key in own_options:
             if f"algo.{key}" in job:
                 raise SarahLabError(f"{key} and algo.{key} are one setting; give only one of them")

@@ -32,6 +32,7 @@ def describe(job: Job) -> RunFacts:
         repeats=config.repeats,
         audit="all" if job.setup.audit == math.inf else job.setup.audit,
         checkpoint_every=config.given["checkpoint_every"],
+        measures=job.measure_versions,
         typed=_typed(job),
         configuration=f"{job.configuration} | {fingerprint.configuration_id[:6]}",  # as names can be alike
         problem_id=fingerprint.problem_id,
@@ -159,7 +160,9 @@ def _add_target(facts: RunFacts, job: Job) -> RunFacts:
     if (target := job.target) is None:
         return facts
     ceiling = target.max_objective if math.isfinite(target.max_objective) else UNKNOWN
-    return replace(facts, target=target.value, target_metric=target.metric, max_objective=ceiling)
+    return replace(
+        facts, target=target.value, target_metric=target.metric, max_objective=ceiling, cost_unit=target.unit
+    )
 
 
 def _typed(job: Job) -> dict[str, str]:

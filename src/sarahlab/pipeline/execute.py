@@ -67,7 +67,7 @@ def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
             store.begin(record)
         try:
             measure(job, record, shows_progress)
-            for code in map(load, (job.config.algo_target, job.config.problem_target)):
+            for code in map(load, (job.config.algo_target, job.config.problem_target, *job.config.measures.values())):
                 code.check_late_imports()
                 record.artifacts |= code.sources
         except BaseException as error:

@@ -29,6 +29,7 @@ from sarahlab.problems.optima import ConvexLinearProblem
 from sarahlab.problems.proximal import Penalty
 from sarahlab.provenance.cache import Entry, cached, content_hash
 from sarahlab.provenance.digests import digest, solver_version
+from sarahlab.solvers.measures import resolutions_of
 
 _TRACKED_ONLY_IF_USED = {*Penalty._fields, "k", "shared"}  # so that l1=0 or k=1 makes no other problem
 
@@ -86,6 +87,21 @@ class Instance:
             return scorer_for(self.problem, self.data), ""
         except SarahLabError as error:
             return None, str(error)
+
+    @cached_property
+    def initial_objective(self) -> float:
+        return float(self.problem.objective(self.problem.initial_point()))
+
+    @cached_property
+    def resolutions(self) -> dict[str, float]:
+        """Of the measures that rest on the optimum."""
+        return resolutions_of(self.problem, self.problem.initial_point()) if self.optimum else {}
+
+    @cached_property
+    def standard_measures(self) -> set[str]:
+        """Those that its runs have."""
+        scorer, _ = self.scoring
+        return {*self.resolutions, *(scorer(self.problem.initial_point()) if scorer else ())}
 
     def _slow_constants(self) -> Entry:
         optimum, facts = self.problem.optimum(), {"L_F": self.problem.L_F}

@@ -10,6 +10,7 @@ A job is skipped if a finished run has its identity.
 
 import inspect
 import math
+import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
@@ -24,13 +25,15 @@ from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounde
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
 from sarahlab.pipeline.target import Target
-from sarahlab.problems.base import Problem, is_composite
+from sarahlab.problems.base import Problem
 from sarahlab.problems.checks import Faults
+from sarahlab.problems.derivatives import PARAMETERS
 from sarahlab.provenance.digests import builtin_files_digest, digest, files_digest, solver_version
 from sarahlab.provenance.imports import own_files
 from sarahlab.provenance.loaded_code import names_used_by, user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.solvers.measures import WHY_LACKING
 from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
@@ -63,12 +66,13 @@ class Job:
     def resolve(cls, config: JobConfig, probes: Sequence[Probe]) -> Self:
         instance = build_instance(config)
         faults = instance.faults if config.check and not is_builtin(config.problem_target) else Faults([], [])
-        if faults.gradients:
-            raise SarahLabError(
-                f"problem={config.problem_name}: {'; '.join(faults.gradients)}. check=false runs it anyway"
-            )
-        optimum = instance.optimum  # before the settings, as it brings the cached L_F
-        target = config.target and config.target.on(optimum, is_composite(instance.problem))
+        is_asked = faults.derivatives and PARAMETERS.keys() & names_used_by(config.algorithm.function)
+        if fatal := faults.gradients or (faults.derivatives if is_asked else ()):
+            raise SarahLabError(f"problem={config.problem_name}: {'; '.join(fatal)}. check=false runs it anyway")
+        _ = instance.optimum  # before the settings, as it brings the cached L_F
+        for name in (name for name in config.standard_measures if name not in instance.standard_measures):
+            raise SarahLabError(f"metrics: {name} cannot be measured here: {WHY_LACKING[Metric(name)]}")
+        target = config.target and config.target.on(instance, config.measures)
         probes = probes if target is None else []
         settings = resolve(instance.problem, config.algorithm, config.typed)
         wrong = [(Reason.OTHER, fault) for fault in faults.constants]
@@ -115,7 +119,11 @@ class Job:
             code.append("not compiled")
         if load(config.problem_target).version:  # a check of a user's problem can add to these
             code += self.settings.outside_theory
-        measuring = [rounded(self.spacing), rounded(self.setup.audit), config.repeats]
+        measuring: list[object] = [rounded(self.spacing), rounded(self.setup.audit), config.repeats]
+        if self.measure_versions:
+            measuring.append(self.measure_versions)
+        if self.target and self.target.unit:  # times from two machines cannot be compared
+            measuring += [self.target.unit, platform.node() if self.is_timed else None]
         identity = digest([configuration, config.seed, measuring, data and data.held_out_sha256, code])
         return Fingerprint(self.instance.id, configuration, identity, solver_version(), builtin_code, probe_version)
 
@@ -125,9 +133,21 @@ class Job:
         if config.builtin not in (None, config.algo_name):  # one of ours under another name
             algorithm.append(config.builtin)
         numbers = rounded_values({**settings.values, **settings.budgets, "L": settings.L})
+        for name in (name for name in config.algorithm.conventions if not numbers[name]):
+            del numbers[name]  # so that it is the configuration of runs from before the option
         if target is not None:
             numbers["stops at"] = [target.metric, rounded(target.value), rounded(target.max_objective)]
+            numbers["stops at"] += filter(None, [self.measure_versions.get(target.metric)])
         return digest([self.instance.id, algorithm, numbers])
+
+    @property
+    def measure_versions(self) -> dict[str, str]:
+        """Of the user's measures, by name."""
+        return {name: load(path).version or path for name, path in self.config.measures.items()}
+
+    @property
+    def is_timed(self) -> bool:
+        return self.target is not None and self.target.unit == Metric.SECONDS
 
     @property
     def identity(self) -> str:
@@ -149,6 +169,7 @@ class Job:
         return {
             f"the code of the method {config.algo_name}": load(config.algo_target).version,
             f"the code of the problem {config.problem_name}": load(config.problem_target).version,
+            "the code of a measure": digest(self.measure_versions),
             f"the data of {instance.dataset_name or config.problem_name}": instance.content,
             "sarah-lab's code, or the job's config,": self.identity,
         }

@@ -9,7 +9,7 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
 from sarahlab.core.files import default_choices, shipped_config
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
-from sarahlab.core.schema import MAX_OBJECTIVE, TARGET_PARAMS
+from sarahlab.core.schema import COST_UNIT, COSTS, MAX_OBJECTIVE, METRICS, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.target import Target
@@ -17,8 +17,10 @@ from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS, find
+from sarahlab.solvers.measures import name_of_measure, read_measures
 from sarahlab.solvers.solve import read_audit, read_mode, read_spacing
 
+YIELDING_KEYS = (METRICS, COST_UNIT)  # in Python, these keywords name the method's own setting if it has one
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
 KEYS = (
     *SETTINGS,
@@ -35,10 +37,11 @@ KEYS = (
     "check",
     *TARGET_PARAMS,
     "optimize",
+    *YIELDING_KEYS,
 )
 # A primary config that was written for release 0.1 lacks these.
 _MAY_BE_ABSENT: dict[str, object] = {"compile": "auto", "check": True, "target_metric": "auto"}
-_MAY_BE_ABSENT |= dict.fromkeys(("target", MAX_OBJECTIVE, "optimize"))
+_MAY_BE_ABSENT |= dict.fromkeys(("target", MAX_OBJECTIVE, "optimize", *YIELDING_KEYS))
 REPEATS = size_up_to(10**6)
 
 
@@ -59,6 +62,8 @@ class JobConfig:
     compile: str | bool
     check: bool
     target: Target | None
+    measures: dict[str, str]  # by the name of each of the user's, its import path
+    standard_measures: list[str]  # that were asked for by name
     overrides: tuple[str, ...] = ()  # from which a launcher composes it again
 
     @property
@@ -105,6 +110,14 @@ class JobConfig:
         experiment = config["tracking"].get("experiment")
         if experiment is None or not 0 < len(str(experiment).strip()) <= 250:
             raise SarahLabError("tracking.experiment must be a name of 1 to 250 characters")
+        paths = measure_paths(config[METRICS])
+        own, standard = read_measures(config[METRICS], lambda path: load(path).code)
+        target = Target.read(config, own)
+        if target and target.unit not in (None, *COSTS) and ALGORITHMS.get(algorithm.name) is algorithm:
+            raise SarahLabError(
+                f"cost={target.unit}: the built-in {algo_name} logs no such counter; "
+                f"write a method that does, or {suggest(str(target.unit), COSTS)}"
+            )
         return cls(
             config,
             algo_name,
@@ -120,9 +133,16 @@ class JobConfig:
             str(experiment),
             read_mode(config["compile"]),
             config["check"],
-            Target.read(config),
+            target,
+            {name_of_measure(load(path).code): path for path in paths},
+            standard,
             tuple(overrides),
         )
+
+
+def measure_paths(given: object) -> list[str]:
+    """The import paths under ``metrics``."""
+    return [each for each in (given if isinstance(given, list) else [given]) if isinstance(each, str) and "." in each]
 
 
 def usual_dataset() -> dict[str, Any]:

@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from sarahlab.core import schema
+from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
-from sarahlab.core.schema import F_STAR_CERTIFIED, Artifact, Metric, Statistic, Status, Tag
+from sarahlab.core.schema import F_STAR_CERTIFIED, RESOLUTION, Artifact, Metric, Statistic, Status, Tag
 from sarahlab.pipeline.job import Job
-from sarahlab.pipeline.plugins import is_builtin
+from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.provenance.loaded_code import may_draw_by_itself
+from sarahlab.solvers.measures import distance_sq, values_of
 from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.paths import MAX_PATHS, CannotEnumerate, every_path, shared_random_state
 from sarahlab.solvers.running import Solved, run
@@ -36,6 +38,8 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     record.tags[Tag.COMPILED] = str(result.compiled)
     for name, column in trace.drop(columns=F_STAR_CERTIFIED, errors="ignore").items():
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
+    for name in job.instance.resolutions.keys() - {*job.config.measures, *first.checkpoints[-1].logged}:
+        record.tags[RESOLUTION + name] = str(job.instance.resolutions[name])
 
     is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.config.builtin is None)
     is_probed = any(probe.sample for probe in job.probes)
@@ -43,7 +47,9 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     if result.rise_above_start and result.status is not Status.DIVERGED:
         final[Metric.RISE_ABOVE_START] = result.rise_above_start
     if job.target is not None:  # stopped by its own luck, it says nothing about an expectation
-        final |= job.target.costs(first.checkpoints, job.instance.problem.n, result.status is Status.DIVERGED)
+        diverged = result.status is Status.DIVERGED
+        final |= job.target.costs(first.checkpoints, job.instance.problem.n, diverged)
+        final |= job.target.cost_in_its_unit(trace, final, diverged)
     elif is_judged or is_probed or job.config.algorithm.bounds or job.setup.audit or job.config.repeats > 1:
         add_statistics(job, record, first, repetitions)
     elif first.log_paths == 0 and runs_only_our_code(job):  # its cost is exact, at any step
@@ -67,10 +73,6 @@ def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
     problem, config, code = job.instance.problem, job.config, job.compilation().code
     passes = job.settings.budgets.get("passes") if len(job.settings.budgets) == 1 else None
     total = passes and round(passes * config.repeats)
-    scorer, _ = job.instance.scoring
-    watch = Watch() if scorer is None else Watch(measures=scorer)
-    if job.target is not None:
-        watch = watch._replace(is_goal=job.target.is_met)
     is_hidden = None if shows_progress else True  # None hides it unless there is a terminal
     with tqdm(desc=job.name, total=total, unit=" passes", delay=2, leave=False, disable=is_hidden) as bar:
         done = 0
@@ -89,10 +91,22 @@ def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
                 repetition=repetition,
                 code=code,
                 progress=None if bar.disable else show,
-                watch=watch if repetition == 0 else None,
+                watch=_watch(job) if repetition == 0 else None,
             )
             done += solved.result.grad_evals
             yield solved
+
+
+def _watch(job: Job) -> Watch:
+    instance, (scorer, _) = job.instance, job.instance.scoring
+    own = {name: load(path).code for name, path in job.config.measures.items()}
+    functions = ({Metric.DISTANCE_SQ.value: distance_sq} if Metric.DISTANCE_SQ in instance.resolutions else {}) | own
+
+    def measures(w: Vector) -> dict[str, float]:
+        return (scorer(w) if scorer else {}) | values_of(functions, instance.problem, w)
+
+    watch = Watch(measures, own_names=frozenset(own))
+    return watch if job.target is None else watch._replace(is_goal=job.target.is_met)
 
 
 def _closed_forms(job: Job) -> dict[str, float]:

@@ -28,19 +28,40 @@ def scorer_for(problem: Problem, data: Dataset | None) -> Scorer | None:
         return None
     targets = np.asarray(problem.y).reshape(problem.n, -1)
 
-    def outputs(w: Vector) -> Vector:
-        return problem.scores(w, data.X_test).reshape(data.y_test.size, -1)
-
     # A model of ours with one output may have been given some of the rows, or labels with noise.
     is_plain = isinstance(problem, SupervisedProblem) and problem.classifies != MANY
     if not (_are_among(problem.X, data.X) if is_plain else _start_alike(problem.X, data.X)):
         raise SarahLabError("its X is not the data set's; prepare it with the dataset options, or inside the model")
+    is_numeric = data.label_mapping == AS_STORED
+    predict: Predict = _by_sign
+    if is_numeric and not is_plain and not _start_alike(targets, data.y[:, None]):
+        raise SarahLabError("its y is not the data set's")
+    if not is_numeric and not is_plain:
+        width = problem.scores(problem.initial_point(), data.X_test[:1]).size
+        predict = _predictor(problem, targets, data.y, width)
+    test_targets = data.y_test if is_plain else _as_its_targets(np.asarray(problem.y), data)
+
+    def score(w: Vector) -> dict[str, float]:
+        scores = problem.scores(w, data.X_test)
+        outputs = scores.reshape(data.y_test.size, -1)
+        found: dict[str, float] = (
+            {Metric.TEST_MSE: float(np.mean((outputs[:, 0] - data.y_test) ** 2))}
+            if is_numeric
+            else {Metric.TEST_ACCURACY: float(np.mean(predict(outputs) == data.y_test))}
+        )
+        if test_targets is not None:
+            found[Metric.TEST_LOSS] = float(np.mean(problem.row_losses(scores, test_targets)))
+        return found
+
+    return score
+
+
+def _as_its_targets(targets: Any, data: Dataset) -> Any:
+    """The test labels as the problem codes them. None if one is in no class that it was trained on."""
     if data.label_mapping == AS_STORED:
-        if not is_plain and not _start_alike(targets, data.y[:, None]):
-            raise SarahLabError("its y is not the data set's")
-        return lambda w: {Metric.TEST_MSE: float(np.mean((outputs(w)[:, 0] - data.y_test) ** 2))}
-    predict = _by_sign if is_plain else _predictor(problem, targets, data.y, outputs(problem.initial_point()).shape[1])
-    return lambda w: {Metric.TEST_ACCURACY: float(np.mean(predict(outputs(w)) == data.y_test))}
+        return data.y_test.reshape(-1, *targets.shape[1:]).astype(targets.dtype)
+    labels, examples = np.unique(data.y, return_index=True)
+    return targets[examples[np.searchsorted(labels, data.y_test)]] if np.isin(data.y_test, labels).all() else None
 
 
 def _by_sign(scores: Vector) -> Vector:

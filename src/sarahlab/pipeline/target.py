@@ -1,17 +1,39 @@
 """An accuracy at which a run stops, and what it cost to get there."""
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.quantities import NON_NEGATIVE, REAL, resolution_of
-from sarahlab.core.schema import TARGET_METRICS, Metric
-from sarahlab.problems.base import Optimum
+from sarahlab.core.quantities import NON_NEGATIVE, REAL, check_is_a_counter, resolution_of
+from sarahlab.core.schema import COST_UNIT, COSTS, CURVE_NAME, RESERVED_METRICS, TARGET_METRICS, Metric
+from sarahlab.problems.base import Optimum, Problem, is_composite
+from sarahlab.solvers.measures import WHY_LACKING
 from sarahlab.solvers.monitor import Checkpoint
 
 AUTO = "auto"
+OF_GRADIENTS = (Metric.GRAD_NORM_SQ, Metric.GRAD_MAP_SQ)
+
+
+class Measurable(Protocol):
+    """What a target must know of an ``Instance``, which cannot be imported here."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    @property
+    def optimum(self) -> Optimum | None: ...
+
+    @property
+    def initial_objective(self) -> float: ...
+
+    @property
+    def resolutions(self) -> dict[str, float]: ...
+
+    @property
+    def standard_measures(self) -> set[str]: ...
 
 
 @dataclass(frozen=True)
@@ -19,34 +41,53 @@ class Target:
     value: float
     metric: str
     max_objective: float  # so that a small gradient on a plateau does not count
-    f_star: float = 0.0  # known once it is put on a problem
+    unit: str | None = None  # of its cost, if that is not passes
+    # These two are known once it is put on a problem.
+    f_star: float = 0.0
+    initial_gap: float = math.nan
 
     @classmethod
-    def read(cls, config: Mapping[str, Any]) -> Self | None:
-        metric, ceiling = config["target_metric"], config["max_objective"]
-        if metric not in (AUTO, *TARGET_METRICS):
-            raise SarahLabError(f"target_metric={metric} is unknown; {suggest(str(metric), (AUTO, *TARGET_METRICS))}")
+    def read(cls, config: Mapping[str, Any], own_measures: Collection[str]) -> Self | None:
+        metric, ceiling, unit = config["target_metric"], config["max_objective"], config[COST_UNIT]
+        if metric not in (known := (AUTO, *TARGET_METRICS, *own_measures)):
+            raise SarahLabError(f"target_metric={metric} is unknown; {suggest(str(metric), known)}")
+        if metric == Metric.TEST_ACCURACY:
+            raise SarahLabError(f"a target is a value to fall to, so {metric} cannot be one; measure the error instead")
         if config["target"] is None:
-            if metric != AUTO or ceiling is not None:
-                raise SarahLabError("target_metric and max_objective need a target, such as target=1e-8")
+            if metric != AUTO or ceiling is not None or unit is not None:
+                raise SarahLabError("target_metric, max_objective and cost need a target, such as target=1e-8")
             return None
         if config["checkpoint_every"] == "never":
             raise SarahLabError("a target is tested at the checkpoints, so it cannot go with checkpoint_every=never")
         if config["repeats"] != 1:
             raise SarahLabError("a run with a target has one repetition; sweep over seed instead of repeats")
+        is_a_name = isinstance(unit, str) and re.fullmatch(CURVE_NAME, unit, re.ASCII)
+        if unit not in (None, *COSTS) and (not is_a_name or unit in RESERVED_METRICS or unit in own_measures):
+            raise SarahLabError(f"cost={unit} is no cost; give {', '.join(COSTS)} or a counter that the methods log")
         ceiling = math.inf if ceiling is None else REAL.of("max_objective", ceiling)
-        return cls(NON_NEGATIVE.of("target", config["target"]), metric, ceiling)
+        return cls(
+            NON_NEGATIVE.of("target", config["target"]), metric, ceiling, None if unit == Metric.PASSES else unit
+        )
 
-    def on(self, optimum: Optimum | None, is_composite: bool) -> Self:
-        """For a problem with this optimum. The gradient mapping and the gradient stand in for each other."""
-        stationarity = Metric.GRAD_MAP_SQ if is_composite else Metric.GRAD_NORM_SQ
-        if self.metric not in (AUTO, Metric.SUBOPTIMALITY) or (self.metric == AUTO and optimum is None):
+    def on(self, instance: Measurable, own_measures: Collection[str]) -> Self:
+        """For this problem. The gradient mapping and the gradient stand in for each other."""
+        problem, optimum = instance.problem, instance.optimum
+        stationarity = Metric.GRAD_MAP_SQ if is_composite(problem) else Metric.GRAD_NORM_SQ
+        if self.metric in OF_GRADIENTS or (self.metric == AUTO and optimum is None):
             return replace(self, metric=stationarity.value)
-        if optimum is None:
-            raise SarahLabError(f"F* is unknown on this problem, so use target_metric={stationarity}")
-        if 0 < self.value < (resolution := resolution_of(optimum.value, optimum.error)):
-            raise SarahLabError(f"target={self.value:g} is finer than F* is known, which is to {resolution:.2g}")
-        return replace(self, metric=Metric.SUBOPTIMALITY.value, f_star=optimum.value)
+        if self.metric in own_measures:
+            return self
+        if self.metric in (AUTO, Metric.SUBOPTIMALITY):
+            if optimum is None:
+                raise SarahLabError(f"F* is unknown on this problem, so use target_metric={stationarity}")
+            self._check_above(resolution_of(optimum.value, optimum.error), "F*")
+            return replace(self, metric=Metric.SUBOPTIMALITY.value, f_star=optimum.value)
+        if self.metric not in instance.standard_measures:
+            raise SarahLabError(f"target_metric={self.metric} is not measured here: {WHY_LACKING[Metric(self.metric)]}")
+        self._check_above(instance.resolutions.get(self.metric, 0.0), self.metric)
+        if self.metric != Metric.RELATIVE_GAP or optimum is None:
+            return self
+        return replace(self, f_star=optimum.value, initial_gap=instance.initial_objective - optimum.value)
 
     def is_met(self, point: Checkpoint) -> bool:
         return self._measure(point) <= self.value and point.objective <= self.max_objective
@@ -61,5 +102,22 @@ class Target:
             return {}
         return {Metric.PROJECTED_PASSES: passes * math.log(start / self.value) / math.log(start / end)}
 
+    def cost_in_its_unit(self, trace: Any, costs: Mapping[str, float], diverged: bool) -> dict[str, float]:
+        """A further metric, if that unit is not passes. A run that ends at once may have counted nothing yet."""
+        if self.unit is None or (self.unit not in trace and (diverged or costs.get(Metric.PASSES_TO_TARGET) == 0)):
+            return {}
+        if self.unit not in trace:
+            raise SarahLabError(f"cost={self.unit}: this run counted none; a method counts by oracle.log(name, total)")
+        check_is_a_counter(self.unit, trace[self.unit].dropna().tolist())
+        return {Metric.COST_TO_TARGET: float(trace[self.unit].iloc[-1])} if Metric.PASSES_TO_TARGET in costs else {}
+
+    def _check_above(self, resolution: float, known: str) -> None:
+        if 0 < self.value < resolution:
+            raise SarahLabError(f"target={self.value:g} is finer than {known} is known, which is to {resolution:.2g}")
+
     def _measure(self, point: Checkpoint) -> float:
-        return point.objective - self.f_star if self.metric == Metric.SUBOPTIMALITY else point.grad_norm_sq
+        if self.metric in (further := point.measured | point.logged):
+            return further[self.metric]
+        if self.metric in OF_GRADIENTS:
+            return point.grad_norm_sq
+        return (point.objective - self.f_star) / (self.initial_gap if self.metric == Metric.RELATIVE_GAP else 1.0)

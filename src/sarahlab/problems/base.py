@@ -34,7 +34,8 @@ class Optimum:
 class Problem(ABC):
     """A finite sum. Subclasses set ``n``, ``d`` and ``L`` and define the two abstract methods.
 
-    They may also define ``batch_gradient(w, batch)`` and ``batch_objective(w, batch)``, the means over some components.
+    They may define ``batch_gradient(w, batch)``, ``batch_objective(w, batch)`` and ``hessian_vector(w, v, batch)``,
+    the means over some components, and a linear model's ``row(i)``, ``slope(i, margin)`` and ``curvature(i, margin)``.
     With ``prox(w, eta)`` and ``prox_value(w)`` F has a proximal term ψ, which objectives include and gradients do not.
 
     This one finds the mean of the rows of X::
@@ -157,15 +158,19 @@ def noise_of(grad_norms_sq: Vector, problem: Problem, sampling: str | None) -> f
         return float(np.sum(grad_norms_sq[grad_norms_sq > 0] / shares[grad_norms_sq > 0]) / problem.n)
 
 
-def batch_method(problem: Problem, name: str) -> Callable[[Vector, Indices], Any] | None:
-    """An optional method of a problem. One with other parameters than ``(w, batch)`` is the user's own business."""
+def optional_method(problem: Problem, name: str, parameters: tuple[str, ...]) -> Callable[..., Any] | None:
+    """One with other parameters than these is the user's own business."""
     method = getattr(problem, name, None)
-    return method if inspect.ismethod(method) and _parameters(method.__func__)[1:] == ["w", "batch"] else None
+    return method if inspect.ismethod(method) and _parameters(method.__func__)[1:] == parameters else None
+
+
+def batch_method(problem: Problem, name: str) -> Callable[[Vector, Indices], Any] | None:
+    return optional_method(problem, name, ("w", "batch"))
 
 
 @lru_cache(maxsize=64)  # a search starts many short runs
-def _parameters(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(function).parameters)
+def _parameters(function: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)
 
 
 def mean_objective(problem: Problem, w: Vector, batch: Indices, weights: Vector) -> float:

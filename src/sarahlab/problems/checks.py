@@ -1,15 +1,16 @@
 """Test what a problem says of itself against what it computes."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sarahlab.core.arrays import Vector, frozen
-from sarahlab.core.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.problems.base import Problem, batch_method, components_of, is_composite, proximal_term_of
+from sarahlab.problems.derivatives import Derivatives
 from sarahlab.problems.linear import LinearProblem
 from sarahlab.problems.proximal import OwnTerm, prox
 
@@ -24,10 +25,11 @@ Gradient = Callable[[Vector], Vector]
 class Faults(NamedTuple):
     gradients: list[str]
     constants: list[str]
+    derivatives: Sequence[str] = ()  # which matter only to a method that asks for them
 
 
 def check(problem: Problem) -> None:
-    """Raise ``SarahLabError`` if the problem's gradients, L, μ or convexity are seen to be wrong.
+    """Raise ``SarahLabError`` if the problem's derivatives, L, μ or convexity are seen to be wrong.
 
     It samples a few points, so passing proves nothing. A kink that a point happens to lie on does no harm::
 
@@ -38,7 +40,7 @@ def check(problem: Problem) -> None:
     if callable(getattr(problem, "prox", None)) and not is_composite(problem):
         raise SarahLabError(f"{type(problem).__name__}: its prox is not used, as it has no prox_value(w) beside it")
     faults = find_faults(problem)
-    if found := faults.gradients or faults.constants:
+    if found := faults.gradients or [*faults.constants, *faults.derivatives]:
         raise SarahLabError(f"{type(problem).__name__}: {'; '.join(found)}")
 
 
@@ -62,7 +64,8 @@ def find_faults(problem: Problem) -> Faults:
         near = [frozen(start), *points[: 1 if problem.L_is_estimate else 2]]  # an estimate is meant for the start
         constants = [*_smoothness(problem, near, rng), *_convexity(problem, points, gradients, rng)]
         constants += _floors(problem, [frozen(start), *points])
-    return Faults([], constants)
+        derivatives = list(_further_derivatives(problem, points, rng))
+    return Faults([], constants, derivatives)
 
 
 def _smooth_objective(problem: Problem, w: Vector) -> float:
@@ -147,6 +150,57 @@ def _among_themselves(
     objective = batch_method(problem, "batch_objective")
     if objective and not np.isclose(objective(w, np.arange(problem.n)), problem.objective(w), rtol=1e-6, atol=0):
         yield "its batch_objective over all components is not its objective"
+
+
+def _further_derivatives(problem: Problem, points: list[Vector], rng: np.random.Generator) -> Iterator[str]:
+    """Each is at fault if it fails at two points, as one may lie on a kink."""
+    derivatives = Derivatives(problem)
+    batch, along = rng.integers(problem.n, size=min(problem.n, COMPONENTS)), _direction(rng, problem.d)
+
+    def products(w: Vector) -> bool:
+        def gradient(distance: float) -> Vector:
+            return components_of(problem).batch_gradient(w + distance * along, batch)
+
+        return _is_its_derivative(derivatives.hessian_vector(w, along, batch), gradient, float(np.linalg.norm(w)))
+
+    def slopes(w: Vector) -> bool:
+        total = problem.l2 * w
+        for i in batch.tolist():
+            indices, values = derivatives.row(i)
+            slope = derivatives.of_the_loss("slope", i, float(values @ w[indices]))
+            np.add.at(total, indices, slope / batch.size * values)
+        gradient = components_of(problem).batch_gradient(w, batch)
+        return bool(np.linalg.norm(total - gradient) <= 1e-6 * np.linalg.norm(gradient) + 1e-14)
+
+    def curvatures(w: Vector) -> bool:
+        margins = dict(zip(batch.tolist(), np.linalg.norm(w) * rng.standard_normal(batch.size), strict=True))
+
+        def at(name: str, distance: float) -> Vector:
+            return np.array([derivatives.of_the_loss(name, i, margin + distance) for i, margin in margins.items()])
+
+        return _is_its_derivative(at("curvature", 0.0), partial(at, "slope"), 1.0)
+
+    for needed, test, fault in (
+        ({"hessian_vector"}, products, "its Hessian product is not the derivative of its gradient"),
+        ({"row", "slope"}, slopes, "its slope times its row, plus l2·w, is not its component's gradient"),
+        ({"slope", "curvature"}, curvatures, "its loss's second derivative is not the derivative of its slope"),
+    ):
+        try:
+            if needed <= derivatives.offered and sum(not test(w) for w in points) >= min(2, len(points)):
+                yield fault
+        except Exception as error:  # the user's code can fail in any way
+            yield f"its {' or '.join(sorted(needed))} fails with {type(error).__name__}: {first_line(error)}"
+
+
+def _is_its_derivative(stated: Vector, function: Callable[[float], Vector], scale: float) -> bool:
+    """At 0. Wide differences suit a function of single precision, and narrow ones a function that turns sharply."""
+    size = float(np.linalg.norm(function(0.0)))
+    for width in max(scale, 1.0) * np.array([1e-3, 1e-5, 1e-7, 1e-9]):
+        quotient = (function(width) - function(-width)) / (2 * width)
+        rounding = 10 * np.finfo(float).eps * size / max(width, 1e-7)
+        if np.linalg.norm(stated - quotient) <= 1e-4 * np.linalg.norm(quotient) + rounding:
+            return True
+    return False
 
 
 def _floors(problem: Problem, points: list[Vector]) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """A problem's component gradients, as the solvers reach them: in a kernel, or in plain Python."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, TypeVar
 
@@ -8,7 +9,7 @@ from numba.extending import overload
 
 from sarahlab.core.arrays import EMPTY, Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, interpreted, kernel
+from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, compile_optional_method, interpreted, kernel
 from sarahlab.kernels.vectors import add_scaled, compiled_as
 
 Returned = TypeVar("Returned")
@@ -34,6 +35,29 @@ class RowModel(Model, Protocol):
 
 
 compile_methods(Model.add_gradient, RowModel.outputs, RowModel.to_slopes, RowModel.add_loss_gradient)
+
+
+class SecondOrderModel(Model, Protocol):
+    """What a model may have beside gradients. Each f_i is a part of its own, plus a part that all share.
+
+    Kernels can call these on any model, and get what stands here if it lacks them. The oracle asks first.
+    """
+
+    def component_value(self, i: int, w: Vector) -> float:
+        return math.nan
+
+    def shared_value(self, w: Vector) -> float:
+        return 0.0
+
+    def add_hessian_product(self, i: int, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        out[0] = math.nan
+
+    def add_shared_hessian_product(self, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        return
+
+
+for _name in ("component_value", "shared_value", "add_hessian_product", "add_shared_hessian_product"):
+    compile_optional_method(getattr(SecondOrderModel, _name))
 
 
 class PythonModel(NamedTuple):

@@ -12,6 +12,7 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE
 from sarahlab.kernels.jit import compile_methods, compile_optional_method, kernel
 from sarahlab.kernels.rows import Matrix, Rows, add_row, dot
+from sarahlab.kernels.vectors import add_scaled, norm_sq
 from sarahlab.problems.base import proximal_term_of
 from sarahlab.problems.components import Components
 from sarahlab.problems.proximal import Penalty
@@ -33,13 +34,19 @@ class Loss(Protocol):
     def values(self, margins: Vector, y: Vector) -> Vector:
         """φ, in NumPy."""
 
+    def loss_at(self, margin: float, y: float) -> float:
+        """φ, compiled."""
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        """φ″, compiled."""
+
 
 def curvature_between(self: Loss, slope: float, other: float) -> float:
     """A bound on φ″ wherever φ′ lies between two values. A loss that knows a better one has this as a method."""
     return self.max_curvature
 
 
-compile_methods(Loss.slope)
+compile_methods(Loss.slope, Loss.loss_at, Loss.second_derivative)
 compile_optional_method(curvature_between)
 
 
@@ -63,6 +70,19 @@ class LinearModel(NamedTuple):
         if self.l2 != 0.0:
             for j in range(w.size):
                 out[j] += scale * self.l2 * w[j]
+
+    def component_value(self, i: int, w: Vector) -> float:
+        return self.loss.loss_at(dot(self.rows, i, w), self.y[i])
+
+    def shared_value(self, w: Vector) -> float:
+        return self.l2 / 2 * norm_sq(w)
+
+    def add_hessian_product(self, i: int, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        curvature = self.loss.second_derivative(dot(self.rows, i, w), self.y[i])
+        add_row(self.rows, i, scale * curvature * dot(self.rows, i, v), out)
+
+    def add_shared_hessian_product(self, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        add_scaled(out, scale * self.l2, v)
 
 
 @kernel
@@ -105,8 +125,11 @@ class LinearProblem(SupervisedProblem):
         self.l2 = NON_NEGATIVE.of("l2", l2, n=self.n, d=self.d)
         self.proximal_term = Penalty.read(l1, nonnegative, radius, self.n, self.d)
         self.resolved_options = {"l2": self.l2, **self.proximal_term.options}
-        self.mu = self.l2 if self.convex else 0.0
+        self.mu = self._strong_convexity() if self.convex else 0.0
         self._last_margins = (EMPTY, EMPTY)
+
+    def _strong_convexity(self) -> float:
+        return self.l2
 
     def __setattr__(self, name: str, value: Any) -> None:
         """F*, the constants and the kernels' model are kept once they are made, so what they rest on stays fixed."""
@@ -150,6 +173,9 @@ class LinearProblem(SupervisedProblem):
 
     def scores(self, w: Vector, X: Matrix) -> Vector:
         return self._margins(w, X)
+
+    def row_losses(self, scores: Vector, y: Vector) -> Vector:
+        return self._loss.values(scores, y)
 
     def _margins(self, w: Vector, X: Matrix) -> Vector:
         return np.asarray(X @ w)

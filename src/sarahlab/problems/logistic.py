@@ -1,5 +1,6 @@
 """Logistic regression, the problem of the paper's experiments."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,13 @@ class LogisticLoss(NamedTuple):
 
     def values(self, margins: Vector, y: Vector) -> Vector:
         return np.log1p(np.exp(-np.abs(margins))) - np.minimum(y * margins, 0.0)
+
+    def loss_at(self, margin: float, y: float) -> float:
+        return math.log1p(math.exp(-abs(margin))) - min(y * margin, 0.0)
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        small = math.exp(-abs(margin))
+        return small / (1.0 + small) ** 2
 
 
 class LogisticProblem(ConvexLinearProblem):

@@ -30,6 +30,9 @@ class SquaredHingeProblem(LinearLossProblem):
     def slope(self, margin: float, y: float) -> float:
         return -2 * y * max(1 - y * margin, 0.0)
 
+    def second_derivative(self, margin: float, y: float) -> float:
+        return 2.0 if y * margin < 1 else 0.0
+
 
 class HuberProblem(LinearLossProblem):
     """With r = x_iᵀw − y_i, the loss is r²/2 up to |r| = delta, and goes on as a straight line.
@@ -63,6 +66,9 @@ class HuberProblem(LinearLossProblem):
     def slope(self, margin: float, y: float) -> float:
         return min(max(margin - y, -self.delta), self.delta)
 
+    def second_derivative(self, margin: float, y: float) -> float:
+        return 1.0 if abs(margin - y) <= self.delta else 0.0
+
 
 class TanhProblem(LinearLossProblem):
     """The loss is 1 − tanh z, which is not convex.
@@ -80,6 +86,10 @@ class TanhProblem(LinearLossProblem):
     def slope(self, margin: float, y: float) -> float:
         small = math.exp(-2 * abs(margin))
         return -4 * y * small / (1 + small) ** 2
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        small = math.exp(-2 * abs(margin))
+        return 8 * small / (1 + small) ** 2 * math.tanh(y * margin)
 
 
 class SquaredSigmoidProblem(LinearLossProblem):
@@ -99,6 +109,10 @@ class SquaredSigmoidProblem(LinearLossProblem):
         miss = 1 / (1 + math.exp(y * margin))
         return -2 * y * miss * miss * (1 - miss)
 
+    def second_derivative(self, margin: float, y: float) -> float:
+        miss = 1 / (1 + math.exp(y * margin))
+        return 2 * miss * miss * (1 - miss) * (2 - 3 * miss)
+
 
 class LogisticDifferenceProblem(LinearLossProblem):
     """The loss is log(1 + exp(−z)) − log(1 + exp(−z − 1)), which is not convex.
@@ -116,6 +130,10 @@ class LogisticDifferenceProblem(LinearLossProblem):
     def slope(self, margin: float, y: float) -> float:
         odds = math.exp(y * margin)
         return y / (1 + math.e * odds) - y / (1 + odds)
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        miss, shifted = 1 / (1 + math.exp(y * margin)), 1 / (1 + math.exp(y * margin + 1))
+        return miss * (1 - miss) - shifted * (1 - shifted)
 
 
 class NonnegativePCAProblem(LinearLossProblem):
@@ -138,6 +156,9 @@ class NonnegativePCAProblem(LinearLossProblem):
 
     def slope(self, margin: float, y: float) -> float:
         return -margin
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        return -1.0
 
     def initial_point(self) -> Vector:
         """Not 0, which is stationary."""

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
+from sarahlab.kernels.jit import compile_methods
 from sarahlab.kernels.rows import Matrix, Rows, add_row, dot
 from sarahlab.kernels.simd import exp
+from sarahlab.kernels.vectors import norm_sq
 from sarahlab.problems.components import Components
 from sarahlab.problems.logistic import LogisticLoss
 from sarahlab.problems.supervised import MAX_WEIGHTS, SupervisedProblem
@@ -23,20 +25,35 @@ class NetworkModel(NamedTuple):
     l2: float
     activations: Vector  # scratch, one per hidden unit
 
-    def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
+    def network_score(self, i: int, w: Vector) -> float:
+        """It also fills in the activations."""
         hidden = self.activations.size
         width, head = w.size // hidden - 1, w.size - hidden
         score = 0.0
         for h in range(hidden):
             self.activations[h] = 1.0 - 2.0 / (1.0 + exp(2.0 * dot(self.rows, i, w[h * width : (h + 1) * width])))
             score += w[head + h] * self.activations[h]
-        slope = scale * self.loss.slope(score, self.y[i])
+        return score
+
+    def component_value(self, i: int, w: Vector) -> float:
+        return self.loss.loss_at(self.network_score(i, w), self.y[i])
+
+    def shared_value(self, w: Vector) -> float:
+        return self.l2 / 2 * norm_sq(w)
+
+    def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
+        hidden = self.activations.size
+        width, head = w.size // hidden - 1, w.size - hidden
+        slope = scale * self.loss.slope(self.network_score(i, w), self.y[i])
         for h in range(hidden):
             out[head + h] += slope * self.activations[h]
             add_row(self.rows, i, slope * w[head + h] * (1.0 - self.activations[h] ** 2), out[h * width :])
         if self.l2 != 0.0:
             for j in range(w.size):
                 out[j] += scale * self.l2 * w[j]
+
+
+compile_methods(NetworkModel.network_score)
 
 
 class NetworkProblem(SupervisedProblem):
@@ -75,6 +92,9 @@ class NetworkProblem(SupervisedProblem):
 
     def scores(self, w: Vector, X: Matrix) -> Vector:
         return np.asarray(np.tanh(X @ w[: -self.hidden].reshape(self.hidden, -1).T) @ w[-self.hidden :])
+
+    def row_losses(self, scores: Vector, y: Vector) -> Vector:
+        return LogisticLoss().values(scores, y)
 
     def initial_point(self) -> Vector:
         """Random, as zero is a saddle point: margins of about unit size, and ‖a‖ = 1."""

@@ -1,5 +1,6 @@
 """A user's loss on a linear model."""
 
+import math
 from abc import abstractmethod
 from functools import cached_property
 from inspect import getattr_static
@@ -11,9 +12,9 @@ from numba.extending import overload
 
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, kernel
+from sarahlab.kernels.jit import INLINE_OPTIONS, compile_methods, compile_optional_method, kernel
 from sarahlab.kernels.simd import pair, unpack
-from sarahlab.problems.base import Optimum
+from sarahlab.problems.base import Optimum, optional_method
 from sarahlab.problems.optima import ConvexLinearProblem
 from sarahlab.provenance.loaded_code import names_in_code
 from sarahlab.userjit.functions import explaining_methods, stand_in_class
@@ -23,7 +24,7 @@ class LinearLossProblem(ConvexLinearProblem):
     """f_i(w) = value(x_iᵀw, y_i) + l2 ‖w‖²/2, with steps in O(non-zeros), and a certified F* if it is convex.
 
     A subclass sets ``curvature`` and defines ``value`` and ``slope`` on plain numbers. Both are compiled, and may use
-    the problem's numeric attributes::
+    the problem's numeric attributes. A third such method, ``second_derivative``, gives the oracle its curvature::
 
         class SquaredHinge(LinearLossProblem):
             convex, curvature = True, 1.0
@@ -58,23 +59,32 @@ class LinearLossProblem(ConvexLinearProblem):
         if not 0 < getattr(self, "curvature", 0) < np.inf:
             raise SarahLabError(f"{type(self).__name__} must set curvature, a positive bound on the second derivative")
         kind = type(self)
-        used = {name for method in (kind.value, kind.slope) for name in names_in_code(method.__code__)}
+        methods = {"loss_value": kind.value, "loss_slope": kind.slope}
+        if second := self._second_derivative():
+            methods["loss_curvature"] = second
+        used = {name for method in methods.values() for name in names_in_code(method.__code__)}
         numbers = {name for name in used if isinstance(getattr_static(self, name, None), int | float | np.number)}
         fields = sorted({"curvature", *numbers})
         if private := [name for name in fields if name.startswith("_")]:
             raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
-        stand_in = stand_in_class(kind.__name__, fields, {"loss_value": kind.value, "loss_slope": kind.slope})
+        stand_in = stand_in_class(kind.__name__, fields, methods)
         loss = CompiledLoss(stand_in(*(float(getattr(self, field)) for field in fields)), float(self.curvature))
-        with explaining_methods(kind, "value", "slope"):
+        with explaining_methods(kind, "value", "slope", *["second_derivative"] * bool(second)):
             loss.values(np.zeros(1), np.ones(1))  # so that what cannot be compiled is named now
         return loss
+
+    def _second_derivative(self) -> Any:
+        """None if it has none, or only inherits one that belongs to another slope."""
+        nearest = next(kind for kind in type(self).__mro__ if {"slope", "second_derivative"} & vars(kind).keys())
+        is_usable = optional_method(self, "second_derivative", ("margin", "y")) is not None
+        return vars(nearest).get("second_derivative") if is_usable else None
 
     def _derivatives(self, margins: Vector) -> tuple[Vector, Vector]:
         """φ″ is only a difference quotient: it steers Newton's method, and the certificate rests on φ′ alone."""
         width = 1e-6 * (1 + np.abs(margins))
-        above, below = self._loss.slopes(margins + width, self.y), self._loss.slopes(margins - width, self.y)
+        above, below = (self._loss.derivatives(1, moved, self.y) for moved in (margins + width, margins - width))
         curvatures = np.clip((above - below) / (2 * width), 1e-9 * self.curvature, None)
-        return self._loss.slopes(margins, self.y), curvatures
+        return self._loss.derivatives(1, margins, self.y), curvatures
 
 
 class _OwnLoss(Protocol):
@@ -82,8 +92,12 @@ class _OwnLoss(Protocol):
 
     def loss_slope(self, margin: float, y: float) -> float: ...
 
+    def loss_curvature(self, margin: float, y: float) -> float:
+        return math.nan
+
 
 compile_methods(_OwnLoss.loss_value, _OwnLoss.loss_slope)
+compile_optional_method(_OwnLoss.loss_curvature)
 
 
 class CompiledLoss(NamedTuple):
@@ -95,21 +109,32 @@ class CompiledLoss(NamedTuple):
     def slope(self, margin: float, y: float) -> float:
         return _slope_of_each(self.own, margin, y)
 
-    def values(self, margins: Vector, y: Vector) -> Vector:
-        out = np.empty(margins.size)
-        _fill(self.own, False, frozen(margins), frozen(y), out)
-        return out
+    def loss_at(self, margin: float, y: float) -> float:
+        return float(self.own.loss_value(margin, y))
 
-    def slopes(self, margins: Vector, y: Vector) -> Vector:
+    @property
+    def has_second_derivative(self) -> bool:
+        return hasattr(self.own, "loss_curvature")
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        return float(self.own.loss_curvature(margin, y))
+
+    def values(self, margins: Vector, y: Vector) -> Vector:
+        return self.derivatives(0, margins, y)
+
+    def derivatives(self, order: int, margins: Vector, y: Vector) -> Vector:
         out = np.empty(margins.size)
-        _fill(self.own, True, frozen(margins), frozen(y), out)
+        _fill(self.own, order, frozen(margins), frozen(y), out)
         return out
 
 
 @kernel
-def _fill(own: _OwnLoss, wants_slopes: bool, margins: Vector, y: Vector, out: Vector) -> None:
+def _fill(own: _OwnLoss, order: int, margins: Vector, y: Vector, out: Vector) -> None:
     for i in range(out.size):
-        out[i] = own.loss_slope(margins[i], y[i]) if wants_slopes else own.loss_value(margins[i], y[i])
+        if order == 2:
+            out[i] = own.loss_curvature(margins[i], y[i])
+        else:
+            out[i] = own.loss_slope(margins[i], y[i]) if order else own.loss_value(margins[i], y[i])
 
 
 def _slope_of_each(own: _OwnLoss, margin: Any, y: float) -> Any:

@@ -24,6 +24,22 @@ class PenalisedModel(NamedTuple):
         for j in range(w.size):
             out[j] += scale * self.penalty * 2.0 * w[j] / (1.0 + w[j] ** 2) ** 2
 
+    def component_value(self, i: int, w: Vector) -> float:
+        return self.loss.component_value(i, w)
+
+    def shared_value(self, w: Vector) -> float:
+        total = 0.0
+        for weight in w:
+            total += weight**2 / (1.0 + weight**2)
+        return self.penalty * total
+
+    def add_hessian_product(self, i: int, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        self.loss.add_hessian_product(i, w, v, scale, out)
+
+    def add_shared_hessian_product(self, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        for j in range(w.size):
+            out[j] += scale * self.penalty * (2.0 - 6.0 * w[j] ** 2) / (1.0 + w[j] ** 2) ** 3 * v[j]
+
 
 class PenalisedLogisticProblem(SupervisedProblem):
     """f_i(w) = log(1 + exp(−y_i x_iᵀw)) + penalty Σ w_j²/(1 + w_j²)
@@ -53,6 +69,9 @@ class PenalisedLogisticProblem(SupervisedProblem):
 
     def scores(self, w: Vector, X: Matrix) -> Vector:
         return self._logistic.scores(w, X)
+
+    def row_losses(self, scores: Vector, y: Vector) -> Vector:
+        return self._logistic.row_losses(scores, y)
 
     @cached_property
     def component_smoothness(self) -> Vector:

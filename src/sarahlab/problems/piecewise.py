@@ -110,6 +110,9 @@ class PiecewiseProblem(Problem):
             return self.component_gradient(batch[0], w)
         return self._shares_in(batch) @ self._gradient(self._components, slice(None), w)
 
+    def hessian_vector(self, w: Vector, v: Vector, batch: Indices) -> Vector:
+        return np.einsum("k,kij,j->i", self._shares_in(batch), self.curvatures[:, bisect(self.knots, w[0])], v)
+
     def _shares_in(self, batch: Indices) -> Vector:
         return np.bincount(self._kind_of[batch], minlength=len(self.counts)) / len(batch)
 

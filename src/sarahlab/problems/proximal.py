@@ -9,7 +9,7 @@ import numpy as np
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE
-from sarahlab.kernels.jit import compile_methods, inline
+from sarahlab.kernels.jit import allocating_helper, compile_methods, inline
 from sarahlab.kernels.vectors import compiled_as, norm_sq
 
 BALL_ROUNDING = 1 + 1e-12
@@ -35,7 +35,9 @@ class Penalty(NamedTuple):
         return {name: value for name, value in self._asdict().items() if value != getattr(NO_PENALTY, name)}
 
     def value(self, w: Vector) -> float:
-        if (self.nonnegative and w.min() < 0) or norm_sq(w) > (BALL_ROUNDING * self.radius) ** 2:
+        if (self.nonnegative and w.min() < 0) or (
+            self.radius < math.inf and norm_sq(w) > (BALL_ROUNDING * self.radius) ** 2
+        ):
             return math.inf
         return self.l1 * float(np.abs(w).sum()) if self.l1 else 0.0
 
@@ -49,6 +51,7 @@ class Penalty(NamedTuple):
 
 NO_PENALTY = Penalty()
 compile_methods(Penalty.apply_prox)
+penalty_value = allocating_helper(Penalty.value)
 
 
 class OwnTerm(NamedTuple):

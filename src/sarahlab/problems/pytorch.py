@@ -80,6 +80,11 @@ class TorchProblem(Problem):
             inputs = (_tensor(X[rows]).reshape(-1, *self.X.shape[1:]) for rows in _pieces(np.arange(X.shape[0])))
             return np.concatenate([self._model(each.to(_tensor(self.X[:1]).dtype)).numpy() for each in inputs])
 
+    def row_losses(self, scores: Vector, y: Any) -> Vector:
+        """The loss of those outputs, without any penalty. It may be their mean already."""
+        with _torch().no_grad():
+            return np.asarray(self._loss(_tensor(scores), _tensor(y)).numpy())
+
     def turning_point(self, first: int, second: int) -> tuple[float, bool]:
         """For one output: where the targets of these two rows have equal loss, and whether the second wins above."""
         with _torch().no_grad():
@@ -117,6 +122,19 @@ class TorchProblem(Problem):
             with torch.enable_grad():
                 parts = torch.autograd.grad(self._mean_loss(rows), self._parameters, materialize_grads=True)
             total += len(rows) / len(batch) * np.concatenate([part.to_dense().numpy().ravel() for part in parts])
+        return total
+
+    def hessian_vector(self, w: Vector, v: Vector, batch: Indices) -> Vector:
+        self._load(w)
+        torch, total, direction = _torch(), self.l2 * np.asarray(v), _tensor(v)
+        for rows in _pieces(batch):
+            with torch.enable_grad():
+                loss = self._mean_loss(rows)
+                parts = torch.autograd.grad(loss, self._parameters, create_graph=True, materialize_grads=True)
+                along = torch.cat([part.to_dense().reshape(-1) for part in parts]) @ direction
+                if along.requires_grad:  # it does not if the loss is linear
+                    parts = torch.autograd.grad(along, self._parameters, materialize_grads=True)
+                    total += len(rows) / len(batch) * np.concatenate([p.to_dense().numpy().ravel() for p in parts])
         return total
 
     @cached_property

@@ -21,6 +21,12 @@ class QuadraticModel(NamedTuple):
     def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
         out[0] += scale * self.curvatures[i] * w[0]
 
+    def component_value(self, i: int, w: Vector) -> float:
+        return self.curvatures[i] * w[0] ** 2 / 2
+
+    def add_hessian_product(self, i: int, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        out[0] += scale * self.curvatures[i] * v[0]
+
 
 class QuadraticProblem(CompiledProblem):
     """f_i(w) = a_i w²/2, started at w = 1. Each f_i is exactly |a_i|-smooth, and μ is the mean a_i.

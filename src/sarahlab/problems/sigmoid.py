@@ -21,6 +21,13 @@ class SigmoidLoss(NamedTuple):
     def values(self, margins: Vector, y: Vector) -> Vector:
         return np.asarray(expit(-y * margins))
 
+    def loss_at(self, margin: float, y: float) -> float:
+        return 1.0 / (1.0 + math.exp(y * margin))
+
+    def second_derivative(self, margin: float, y: float) -> float:
+        small = math.exp(-abs(margin))
+        return small / (1.0 + small) ** 2 * math.tanh(y * margin / 2)
+
 
 class SigmoidProblem(LinearProblem):
     """f_i(w) = 1/(1 + exp(y_i x_iᵀw)) + l2 ‖w‖²/2, a smoothed error rate.

@@ -1,5 +1,6 @@
 """Multiclass logistic regression."""
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from sarahlab.core.schema import MANY
 from sarahlab.core.values import are_numbers
 from sarahlab.kernels.rows import Matrix, Rows, add_outer, fill_margins
 from sarahlab.kernels.simd import exp
-from sarahlab.kernels.vectors import add_scaled
+from sarahlab.kernels.vectors import add_scaled, norm_sq
 from sarahlab.problems.components import Components
 from sarahlab.problems.optima import ConvexLinearProblem, Expansion
 from sarahlab.problems.supervised import MAX_WEIGHTS
@@ -31,7 +32,8 @@ class SoftmaxModel(NamedTuple):
     rows: Rows
     y: Vector  # the position of each row's class
     l2: float
-    margins: Vector  # scratch, one for each class
+    margins: Vector  # these two are scratch, with a number for each class
+    changes: Vector
 
     def outputs(self) -> int:
         return self.margins.size
@@ -55,6 +57,32 @@ class SoftmaxModel(NamedTuple):
     def add_gradient(self, i: int, w: Vector, scale: float, out: Vector) -> None:
         self.add_loss_gradient(i, w, scale, out)
         add_scaled(out, scale * self.l2, w)
+
+    def component_value(self, i: int, w: Vector) -> float:
+        fill_margins(self.rows, i, w, self.margins)
+        largest, total = self.margins.max(), 0.0
+        for margin in self.margins:
+            total += math.exp(margin - largest)
+        return math.log(total) + largest - self.margins[int(self.y[i])]
+
+    def shared_value(self, w: Vector) -> float:
+        return self.l2 / 2 * norm_sq(w)
+
+    def add_hessian_product(self, i: int, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        """In the margins the Hessian is diag(p) − ppᵀ, where p holds the chances."""
+        chances, changes, mean = self.margins, self.changes, 0.0
+        fill_margins(self.rows, i, w, chances)
+        self.to_slopes(i, chances)
+        chances[int(self.y[i])] += 1.0
+        fill_margins(self.rows, i, v, changes)
+        for c in range(chances.size):
+            mean += chances[c] * changes[c]
+        for c in range(chances.size):
+            changes[c] = chances[c] * (changes[c] - mean)
+        add_outer(self.rows, i, scale, changes, out)
+
+    def add_shared_hessian_product(self, w: Vector, v: Vector, scale: float, out: Vector) -> None:
+        add_scaled(out, scale * self.l2, v)
 
 
 class SoftmaxComponents(Components):
@@ -127,4 +155,5 @@ class SoftmaxProblem(ConvexLinearProblem):
 
     @cached_property
     def compiled_components(self) -> SoftmaxComponents:  # type: ignore[override]
-        return SoftmaxComponents(SoftmaxModel(self._rows, self.y, self.l2, np.empty(self.classes.size)), self.d)
+        scratch = (np.empty(self.classes.size) for _ in range(2))
+        return SoftmaxComponents(SoftmaxModel(self._rows, self.y, self.l2, *scratch), self.d)

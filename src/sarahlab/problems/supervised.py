@@ -38,6 +38,10 @@ class SupervisedProblem(CompiledProblem):
     def scores(self, w: Vector, X: Matrix) -> Vector:
         """The model's output for each row of X. Its sign is the predicted class."""
 
+    @abstractmethod
+    def row_losses(self, scores: Vector, y: Vector) -> Vector:
+        """The loss of each row, given those outputs, without any penalty."""
+
 
 def _targets(y: ArrayLike, n: int, classifies: bool | str) -> tuple[list[Meaning], Vector]:
     """The classes, and the number for each row, by the rules for a file's labels."""

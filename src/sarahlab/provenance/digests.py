@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from sarahlab.core.files import PACKAGE
 
@@ -27,6 +28,14 @@ def digest(value: object) -> str:
 def file_sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def arrays_sha256(heading: str, arrays: Iterable[Any]) -> str:
+    """Of contiguous arrays."""
+    content = hashlib.sha256(heading.encode())
+    for array in arrays:
+        content.update(array.data)
+    return content.hexdigest()
 
 
 def solver_version() -> str:

@@ -26,6 +26,7 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import (
     FINAL_OBJECTIVE,
     INNER_LOOP_LENGTH,
+    METRICS,
     SHARED_SETTINGS,
     STEP_SIZE,
     Artifact,
@@ -35,7 +36,7 @@ from sarahlab.core.schema import (
 from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.execute import explain
 from sarahlab.pipeline.job import Job
-from sarahlab.pipeline.job_config import JobConfig
+from sarahlab.pipeline.job_config import JobConfig, measure_paths
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
 from sarahlab.provenance.digests import source_digest
@@ -137,6 +138,7 @@ class Repeated(NamedTuple):
 def outside_targets(config: Mapping[str, Any]) -> list[str]:
     """All that the config would import and call, unless it is one of our algorithms or problems."""
     targets = [config[group].get("_target_") for group in ("algo", "problem")]
+    targets += measure_paths(config.get(METRICS))
     return [str(target) for target in targets if target is not None and str(target) not in _our_targets()]
 
 
@@ -183,6 +185,9 @@ def _changes_of_code(then: Run, now: RunFacts) -> Iterator[str]:
             yield f"whether {target} has changed cannot be told"
         elif old_files != load(target).files_digest:
             yield f"the files of {target} have changed"
+    for name, version in now.measures.items():
+        if is_comparable and then.measures.get(name) != version:
+            yield f"the measure {name} has changed"
     for library, version in now.versions.items():
         if library in ("numpy", "scipy", "numba") and then.versions.get(library) != version:
             yield f"{library} was {then.versions.get(library)} and is {version}"

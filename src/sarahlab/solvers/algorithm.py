@@ -67,6 +67,7 @@ class Algorithm:
     needs: Callable[[Problem], str] = lambda problem: ""  # what it needs of a problem that lacks it
     is_plain_numpy: bool = False  # a built-in one that is compiled whole, as a user's is
     look: Look | None = None
+    conventions: tuple[str, ...] = ()  # switches that change only what is charged, so that there is nothing to tune
 
     theory: Formula | None = None  # the largest step that its theorem allows
     theory_defaults: Mapping[str, Formula] = field(default_factory=dict)  # the rest of its theorem's settings

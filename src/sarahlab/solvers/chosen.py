@@ -36,6 +36,9 @@ class ChosenOracle(Oracle):
         self._engine.prepare(0)  # a run that ends here has no use for the batch, which is then never drawn
         return super().gradient(w, _opened(batch))
 
+    def hessian_vector(self, w: Vector, v: Vector, batch: ArrayLike) -> Vector:
+        return super().hessian_vector(w, v, _opened(batch))
+
     def objective(self, w: Vector, batch: ArrayLike | None = None) -> float:
         return super().objective(w, _opened(batch))
 

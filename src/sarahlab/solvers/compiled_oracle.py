@@ -21,16 +21,24 @@ from numba.extending import (
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.kernels.jit import ALLOCATING_OPTIONS, SUM_OPTIONS, allocating_kernel
-from sarahlab.kernels.rows import add_row, dot
+from sarahlab.kernels.rows import DenseRows, add_row, dot
 from sarahlab.kernels.vectors import assign
 from sarahlab.problems.components import add_batch
+from sarahlab.problems.derivatives import add_hessian_products, row_of
+from sarahlab.problems.least_squares import SquaredLoss
 from sarahlab.problems.linear import LinearModel
+from sarahlab.problems.proximal import penalty_value
+from sarahlab.solvers.engine import STORED_GRADIENT
 from sarahlab.solvers.estimators.lazy import look_ahead
+from sarahlab.solvers.oracle import ONE_ROW
 from sarahlab.userjit.compiler import FreeingCompiler
 from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
 
 # Requests to the engine. Each first brings it up to date.
-UPDATE, PREPARE, BEFORE_STEP, FULL_GRADIENT, OBJECTIVE, SAMPLES, DIVERGED, NEW_LOG = range(8)
+UPDATE, PREPARE, BEFORE_STEP, FULL_GRADIENT, OBJECTIVE, SAMPLES, DIVERGED, NEW_LOG, REQUIRE = range(9)
+# The calls that not every run can answer. REQUIRE asks about one of them.
+OPTIONAL_CALLS = (STORED_GRADIENT, "hessian_vector", "row", "slope", "curvature")
+_STORED_GRADIENT, _HESSIAN_VECTOR, _ROW, _SLOPE, _CURVATURE = range(5)
 
 # Slots of `counts`. The first three are the run's, and the next four are limits that the engine sets.
 GRAD_EVALS, ITERATIONS, OUTER_LOOPS = 0, 1, 2
@@ -40,9 +48,14 @@ LENT = 8  # how many samples the engine has just put into `samples`
 # Samples are held for two batch sizes at once: each size, and the batches taken since the last request.
 BATCH, TAKEN, OTHER_BATCH, OTHER_TAKEN = 9, 10, 11, 12
 LOGS = 13  # how many names are logged
-COUNTS = 14
+FUNCTION_EVALS, HESSIAN_EVALS = 14, 15
+QUIET_FREE_CALLS = 16  # how many more rows may be read free of charge before Ctrl-C gets its turn
+HAS_VALUES = 17  # the model computes the components' values, so the engine need not
+ALLOWED = 18  # the first of a slot for each optional call
+COUNTS = ALLOWED + len(OPTIONAL_CALLS)
 
 MAX_LOGS = 64
+_OUTSIDE = "a batch must hold whole numbers from 0 to oracle.n - 1"
 _OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
 _INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
 _FIELDS = ("model", "penalty", "weights", "shared", "engine", "size", "generator", "iterate")
@@ -53,9 +66,12 @@ class Shared(NamedTuple):
     counts: Indices
     w: Vector
     vector: Vector  # a full gradient coming in, or a point going out; a value comes back in its first entry
+    snapshot: Vector  # the point of the last full gradient
+    columns: Indices  # as `row_of` takes them
     samples: Indices
     log_keys: Indices
     log_values: Vector
+    l2: float
 
 
 def log_key(name: str) -> int:
@@ -137,7 +153,7 @@ def _rows(oracle: Any, batch: Any) -> Any:
     for i in rows:
         is_valid &= 0 <= i < oracle.size
     if not is_valid:
-        raise SarahLabError("a batch must hold whole numbers from 0 to oracle.n - 1")
+        raise SarahLabError(_OUTSIDE)
     return rows
 
 
@@ -193,6 +209,7 @@ def _is_finite(x: Vector) -> bool:
 for _name, _read in {
     "n": lambda oracle: oracle.size,
     "d": lambda oracle: oracle.shared.w.size,
+    "l2": lambda oracle: oracle.shared.l2,
     "w": lambda oracle: oracle.iterate,
     "rng": lambda oracle: oracle.generator,
 }.items():
@@ -233,24 +250,138 @@ def _hold_samples(oracle: Any, b: int) -> None:
         counts[BATCH] = b
 
 
-@_method
-def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
-    counts, rows = oracle.shared.counts, _rows(oracle, batch)
-    if counts[GRAD_EVALS] + rows.size > counts[QUIET_EVALS] or counts[ITERATIONS] >= counts[QUIET_ITERATIONS]:
-        _ask(oracle, PREPARE, rows.size)
-    point = _point(oracle, w)
-    out = np.empty(point.size)
-    is_finite = _fill_gradient(oracle.model, rows, oracle.weights, point, out)
-    counts[GRAD_EVALS] += rows.size
+@_helper
+def _prepare(oracle: Any, cost: int) -> None:
+    counts = oracle.shared.counts
+    if counts[GRAD_EVALS] + cost > counts[QUIET_EVALS] or counts[ITERATIONS] >= counts[QUIET_ITERATIONS]:
+        _ask(oracle, PREPARE, cost)
+
+
+@_helper
+def _charge(oracle: Any, cost: int, is_finite: bool) -> None:
+    oracle.shared.counts[GRAD_EVALS] += cost
     if not is_finite:
         _ask(oracle, DIVERGED, 0)
+
+
+@_helper
+def _require(oracle: Any, call: int) -> None:
+    if not oracle.shared.counts[ALLOWED + call]:
+        _ask(oracle, REQUIRE, call)
+
+
+@_helper
+def _count_as_free(oracle: Any, rows: int) -> None:
+    oracle.shared.counts[QUIET_FREE_CALLS] -= rows
+    if oracle.shared.counts[QUIET_FREE_CALLS] < 0:
+        _ask(oracle, UPDATE, 0)
+
+
+@_method
+def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
+    rows = _rows(oracle, batch)
+    _prepare(oracle, rows.size)
+    point = _point(oracle, w)
+    out = np.empty(point.size)
+    _charge(oracle, rows.size, _fill_gradient(oracle.model, rows, oracle.weights, point, out))
     return out
+
+
+@_method
+def stored_gradient(oracle: Any, batch: Any) -> Vector:
+    _require(oracle, _STORED_GRADIENT)
+    rows, out = _rows(oracle, batch), np.empty(oracle.shared.w.size)
+    _fill_gradient(oracle.model, rows, oracle.weights, oracle.shared.snapshot, out)
+    _count_as_free(oracle, rows.size)
+    return out
+
+
+@_method
+def hessian_vector(oracle: Any, w: Any, v: Any, batch: Any) -> Vector:
+    rows = _rows(oracle, batch)
+    _require(oracle, _HESSIAN_VECTOR)
+    _prepare(oracle, rows.size)
+    out = np.zeros(oracle.shared.w.size)
+    add_hessian_products(oracle.model, rows, oracle.weights, _point(oracle, w), _point(oracle, v), out)
+    oracle.shared.counts[HESSIAN_EVALS] += rows.size
+    _charge(oracle, rows.size, _is_finite(out))
+    return out
+
+
+def _index(oracle: Any, i: Any) -> Any:
+    """Of one sample, which may come as a batch of one."""
+
+
+@overload(_index, **_INLINE)
+def _typed_index(oracle: Any, i: Any) -> Any:
+    def of_a_number(oracle: Any, i: int) -> Any:
+        if not 0 <= i < oracle.size:
+            raise SarahLabError(_OUTSIDE)
+        return np.int64(i)
+
+    def of_a_batch(oracle: Any, i: Any) -> Any:
+        rows = _rows(oracle, i)
+        if rows.size != 1:
+            raise SarahLabError(ONE_ROW)
+        return np.int64(rows[0])
+
+    return of_a_number if isinstance(i, types.Integer) else of_a_batch
+
+
+def _linear(model: Any) -> Any:
+    """The model, or else an empty one, so that a call that will be refused can still be compiled."""
+
+
+@overload(_linear, **_INLINE)
+def _typed_linear(model: Any) -> Any:
+    def empty(model: Any) -> Any:
+        return LinearModel(DenseRows(read_only(np.empty(0)), 0), np.empty(0), SquaredLoss(1.0), 0.0)
+
+    return (lambda model: model) if model.instance_class is LinearModel else empty
+
+
+@_method
+def row(oracle: Any, i: Any) -> Any:
+    _require(oracle, _ROW)
+    return row_of(_linear(oracle.model).rows, oracle.shared.columns, _index(oracle, i))
+
+
+@_method
+def slope(oracle: Any, i: Any, margin: float) -> float:
+    _require(oracle, _SLOPE)
+    model, index = _linear(oracle.model), _index(oracle, i)
+    _prepare(oracle, 1)
+    value = model.loss.slope(np.float64(margin), model.y[index])
+    _charge(oracle, 1, abs(value) < math.inf)
+    return value
+
+
+@_method
+def curvature(oracle: Any, i: Any, margin: float) -> float:
+    _require(oracle, _CURVATURE)
+    model, index = _linear(oracle.model), _index(oracle, i)
+    _prepare(oracle, 1)
+    value = model.loss.second_derivative(np.float64(margin), model.y[index])
+    oracle.shared.counts[HESSIAN_EVALS] += 1
+    _charge(oracle, 1, abs(value) < math.inf)
+    return value
 
 
 @_method
 def full_gradient(oracle: Any) -> Vector:
     _ask(oracle, FULL_GRADIENT, 0)
     return oracle.shared.vector.copy()
+
+
+@_helper
+def _mean_value(oracle: Any, rows: Any, w: Vector) -> float:
+    """As ``mean_objective`` gives it."""
+    total = total_weight = 0.0
+    for i in rows:
+        weight = oracle.weights[i] if oracle.weights.size else 1.0
+        total += weight * oracle.model.component_value(i, w)
+        total_weight += weight
+    return (total + total_weight * oracle.model.shared_value(w)) / rows.size + penalty_value(oracle.penalty, w)
 
 
 @overload_method(OracleType, "objective", **_INLINE)
@@ -262,6 +393,10 @@ def _typed_objective(oracle: Any, w: Any, batch: Any = None) -> Any:
 
     def of_a_batch(oracle: Any, w: Any, batch: Any = None) -> float:
         rows = _rows(oracle, batch)
+        if oracle.shared.counts[HAS_VALUES]:
+            oracle.shared.counts[FUNCTION_EVALS] += rows.size
+            _count_as_free(oracle, rows.size)
+            return _mean_value(oracle, rows, _point(oracle, w))
         oracle.shared.samples[: rows.size] = rows  # raises if they do not fit
         assign(oracle.shared.vector, _point(oracle, w))
         _ask(oracle, OBJECTIVE, rows.size)

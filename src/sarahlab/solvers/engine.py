@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn
+from functools import cached_property
+from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
@@ -12,11 +13,16 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import STEP_SIZE, Status
 from sarahlab.kernels.jit import BLEW_UP, TEST_FAILED, clock
 from sarahlab.problems.base import Problem, components_of, mean_objective, proximal_term_of
+from sarahlab.problems.derivatives import Derivatives
+from sarahlab.problems.linear import LinearProblem
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor, IterateAudit
 from sarahlab.solvers.sampling import Sampler, Stream
 
 ROUNDING_FLOOR = 2.0**-40  # a gradient this small beside its terms has only a dozen sound bits
 MAX_WORK = 2 * 10**7  # numbers touched by one kernel call, which Ctrl-C cannot interrupt
+STORED_GRADIENT = "stored_gradient"
+
+Derivative = TypeVar("Derivative", float, Vector)
 
 
 class Stop(BaseException):
@@ -64,11 +70,12 @@ class Engine:
         self.problem, self.sampler, self.monitor = problem, sampler, monitor
         self.components, self.proximal_term = components_of(problem), proximal_term_of(problem)
         self.budget, self._audit, self._progress = budget, audit, progress
-        self.grad_evals = self.function_evals = self.iterations = self.outer_loops = 0
+        self.grad_evals = self.function_evals = self.hessian_evals = self.iterations = self.outer_loops = 0
         self.moves = 0  # rises whenever the iterate is set, so that an estimator can tell that it was left behind
         self.ran_kernels = False
         self.logged: dict[str, float] = {}
         self._w: Vector | Callable[[], Vector] = frozen(w)
+        self.snapshot: Vector | None = None  # the point of the last full gradient
         self._v_norm_sq = math.nan
         self._tol_due = 0.0 if budget.tol_each_pass and budget.tol >= 0 else math.inf
         self._step_limit = math.inf if budget.whole_loops else budget.iterations
@@ -116,6 +123,7 @@ class Engine:
         cost, began = self.problem.n, self.seconds
         self._afford(cost)
         gradient = np.array(self.problem.gradient(self.w), dtype=np.float64)
+        self.snapshot = self.w
         self._v_norm_sq, ended = float(gradient @ gradient), self.seconds
         marks = self.monitor.take_marks(self.grad_evals + cost)
         if self.monitor.ends_at(self.grad_evals):
@@ -135,12 +143,33 @@ class Engine:
 
     def batch_gradient(self, w: Vector, batch: Indices) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling, for its size."""
-        self.prepare(batch.size)
-        gradient = self.components.batch_gradient(w, batch, self.sampler.weights)
-        self.charge(batch.size)
-        if not np.isfinite(gradient).all():
+        return self.charged(batch.size, lambda: self.components.batch_gradient(w, batch, self.sampler.weights))
+
+    def charged(self, cost: int, derivative: Callable[[], Derivative], is_second: bool = False) -> Derivative:
+        """Every derivative of a component costs one."""
+        self.prepare(cost)
+        value = derivative()
+        self.hessian_evals += cost * is_second
+        self.charge(cost)
+        if not np.isfinite(value).all():
             raise Stop(Status.DIVERGED)
-        return gradient
+        return value
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self.problem)
+
+    def require(self, call: str) -> None:
+        """Refuse a call of the oracle that this run cannot answer."""
+        if call == STORED_GRADIENT:
+            if not isinstance(self.problem, LinearProblem):
+                raise SarahLabError(f"stored slopes need a linear model, which {type(self.problem).__name__} is not")
+            if self.snapshot is None:
+                raise SarahLabError("the slopes are stored by oracle.full_gradient(), so call that first")
+            return
+        self.derivatives.require(call)
+        if call in ("slope", "curvature") and self.sampler.weights.size:
+            raise SarahLabError(f"oracle.{call} is not reweighted, so sampling=importance would bias the method")
 
     def objective(self, w: Vector, batch: Indices | None) -> float:
         """F(w), or the mean of f_i(w) over a batch. It is counted, and spends no budget."""
@@ -243,12 +272,9 @@ class Engine:
 
     def _record(self, grad_evals: int, seconds: float) -> None:
         measure = self.monitor.measure(self.w)
-        self.monitor.record(
-            self.w,
-            Checkpoint(
-                grad_evals, *measure, seconds, self.iterations, self._v_norm_sq, self.function_evals, dict(self.logged)
-            ),
-        )
+        progress = (seconds, self.iterations, self._v_norm_sq, self.function_evals, self.hessian_evals)
+        point = Checkpoint(grad_evals, measure.objective, measure.grad_norm_sq, *progress, dict(self.logged), {})
+        self.monitor.record(self.w, point)
         if not self.monitor.points:
             self._refuse_start()
 

@@ -11,13 +11,18 @@ import numpy as np
 from sarahlab.core.arrays import frozen
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.schema import Status
+from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
 from sarahlab.solvers.compiled_oracle import (
+    ALLOWED,
     BATCH,
     BEFORE_STEP,
     COUNTS,
     DIVERGED,
     FULL_GRADIENT,
+    FUNCTION_EVALS,
     GRAD_EVALS,
+    HAS_VALUES,
+    HESSIAN_EVALS,
     ITERATIONS,
     LENT,
     LOGS,
@@ -27,12 +32,15 @@ from sarahlab.solvers.compiled_oracle import (
     MOVED,
     NEW_LOG,
     OBJECTIVE,
+    OPTIONAL_CALLS,
     OTHER_BATCH,
     OTHER_TAKEN,
     OUTER_LOOPS,
     PREPARE,
     QUIET_EVALS,
+    QUIET_FREE_CALLS,
     QUIET_ITERATIONS,
+    REQUIRE,
     SAMPLES,
     TAKEN,
     Shared,
@@ -40,7 +48,7 @@ from sarahlab.solvers.compiled_oracle import (
     new_oracle,
     update_engine,
 )
-from sarahlab.solvers.engine import Engine, Stop
+from sarahlab.solvers.engine import MAX_WORK, Engine, Stop
 from sarahlab.solvers.oracle import check_batch_size, check_log_name
 from sarahlab.solvers.sampling import Stream
 from sarahlab.userjit.functions import CannotCompile, Compilation
@@ -84,6 +92,12 @@ def _texts(code: CodeType) -> Iterator[str]:
             yield from _texts(constant)
 
 
+def _has_compiled_values(engine: Engine) -> bool:
+    """A user's subclass may have a ``batch_objective`` of its own."""
+    method = getattr(type(engine.problem), "batch_objective", None)
+    return hasattr(engine.components.model, "component_value") and is_ours_or_a_librarys(method)
+
+
 class Bridge:
     """It is called by the compiled oracle, and must outlive it."""
 
@@ -96,10 +110,14 @@ class Bridge:
             counts=np.zeros(COUNTS, np.int64),
             w=engine.w.copy(),
             vector=np.empty(d),
+            snapshot=np.empty(d),
+            columns=engine.derivatives.columns,
             samples=np.empty(max(n, SAMPLES_AT_ONCE), np.uint32),
             log_keys=np.zeros(MAX_LOGS, np.int64),
             log_values=np.full(MAX_LOGS, math.nan),
+            l2=float(engine.problem.l2),
         )
+        self._shared.counts[HAS_VALUES] = _has_compiled_values(engine)
         self._model, self._weights = engine.components.model, engine.sampler.weights
         self._write_limits()
         self.oracle: Any = new_oracle(
@@ -118,7 +136,10 @@ class Bridge:
         elif request == BEFORE_STEP:
             engine.before_step()
         elif request == FULL_GRADIENT:
-            shared.vector[:] = engine.full_gradient()
+            shared.vector[:], shared.snapshot[:] = engine.full_gradient(), engine.w
+        elif request == REQUIRE:
+            engine.require(OPTIONAL_CALLS[argument])
+            shared.counts[ALLOWED + argument] = 1
         elif request == OBJECTIVE:
             batch = shared.samples[:argument].copy() if argument else None
             shared.vector[0] = engine.objective(frozen(shared.vector.copy()), batch)
@@ -134,6 +155,7 @@ class Bridge:
         engine, shared, counts = self._engine, self._shared, self._shared.counts.tolist()
         engine.charge(counts[GRAD_EVALS] - engine.grad_evals)
         engine.iterations, engine.outer_loops = counts[ITERATIONS], counts[OUTER_LOOPS]
+        engine.function_evals, engine.hessian_evals = counts[FUNCTION_EVALS], counts[HESSIAN_EVALS]
         if counts[MOVED]:
             engine.move(frozen(shared.w.copy()))
         for batch, taken in ((BATCH, TAKEN), (OTHER_BATCH, OTHER_TAKEN)):
@@ -145,7 +167,8 @@ class Bridge:
 
     def _write_limits(self) -> None:
         engine, counts = self._engine, self._shared.counts
-        counts[GRAD_EVALS] = engine.grad_evals
+        counts[GRAD_EVALS], counts[FUNCTION_EVALS] = engine.grad_evals, engine.function_evals
+        counts[QUIET_FREE_CALLS] = MAX_WORK // engine.problem.d
         counts[QUIET_EVALS], counts[QUIET_ITERATIONS] = engine.quiet_until()
         counts[MAX_OUTER_LOOPS] = min(engine.budget.outer_loops, _NEVER)
         counts[MAX_ITERATIONS] = min(engine.budget.iterations, _NEVER)

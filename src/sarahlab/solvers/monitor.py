@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sarahlab.core.arrays import Indices, Vector
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import Metric
 from sarahlab.problems.base import Problem, is_composite, proximal_term_of
 from sarahlab.problems.proximal import gradient_mapping
@@ -35,7 +36,9 @@ class Checkpoint(NamedTuple):
     iterations: int
     v_norm_sq: float
     function_evals: int
+    hessian_evals: int
     logged: dict[str, float]  # the latest value of each
+    measured: dict[str, float]  # by the watch
 
 
 class Watch(NamedTuple):
@@ -43,6 +46,7 @@ class Watch(NamedTuple):
 
     measures: Callable[[Vector], dict[str, float]] = lambda w: {}  # further curves
     is_goal: Callable[[Checkpoint], bool] = lambda point: False  # the first such checkpoint is the run's last
+    own_names: frozenset[str] = frozenset()  # of the measures that are the user's
     blowup: float = BLOWUP  # the run has diverged when its squared gradient has grown by this factor
 
 
@@ -91,7 +95,9 @@ class CheckpointMonitor:
                 self._further = self._watch.measures(w)
                 if self._mapping_step is not None:
                     self._further[Metric.NONZEROS] = int(np.count_nonzero(w))
-            point.logged.update(self._further)
+            for name in self._watch.own_names & point.logged.keys():
+                raise SarahLabError(f"the method logs {name}, and a measure has that name too; rename the measure")
+            point.measured.update(self._further)
             if self.points and self.points[-1].grad_evals == point.grad_evals:
                 self.points.pop()
             self.points.append(point)

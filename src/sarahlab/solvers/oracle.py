@@ -1,27 +1,29 @@
-"""All that an algorithm can see and do. Every gradient that it gets here is charged."""
+"""All that an algorithm can see and do. Every derivative that it gets here is charged."""
 
 import re
 from collections.abc import Callable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sarahlab.core.arrays import Indices, Vector, as_point, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.schema import Metric
+from sarahlab.core.schema import CURVE_NAME, RESERVED_METRICS
 from sarahlab.problems.proximal import prox
-from sarahlab.solvers.engine import Engine
+from sarahlab.solvers.engine import STORED_GRADIENT, Engine
 from sarahlab.solvers.estimators.corrected import CorrectedEstimator, Memory
 from sarahlab.solvers.estimators.dual import DualEstimator
 from sarahlab.solvers.estimators.recursive import RecursiveEstimator
 from sarahlab.solvers.sampling import Stream
 
+ONE_ROW = "row, slope and curvature take one sample, and not a batch"
+
 
 def check_log_name(name: object) -> None:
-    if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,99}", name, re.ASCII):
+    if not isinstance(name, str) or not re.fullmatch(CURVE_NAME, name, re.ASCII):
         raise SarahLabError(f"oracle.log({name!r}, ...): a name is made of letters, digits and _")
-    if name in list(Metric):
+    if name in RESERVED_METRICS:
         raise SarahLabError(f"oracle.log({name!r}, ...): every run tracks {name} already; choose another name")
 
 
@@ -34,7 +36,7 @@ def check_batch_size(b: int, n: int) -> int:
 class Oracle:
     """When a budget is spent, the call that would overrun it ends the run.
 
-    Every gradient that it gives is charged. This is SGD::
+    Every derivative that it gives is charged. This is SGD::
 
         @algorithm(eta="0.1/L")
         def my_sgd(oracle: Oracle, eta: float) -> None:
@@ -46,6 +48,7 @@ class Oracle:
         self._engine, self._generator = engine, generator
         self._streams: dict[int, Stream] = {}
         self.n, self.d = engine.problem.n, engine.problem.d
+        self.l2 = float(engine.problem.l2)
 
     @property
     def w(self) -> Vector:
@@ -76,6 +79,33 @@ class Oracle:
     def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling. Costs its size."""
         return self._engine.batch_gradient(w, self._rows(batch))
+
+    def stored_gradient(self, batch: ArrayLike) -> Vector:
+        """``gradient`` at the point of the last full gradient. It is free, as a linear model can store its slopes."""
+        engine = self._engine
+        engine.require(STORED_GRADIENT)
+        assert engine.snapshot is not None
+        return engine.components.batch_gradient(engine.snapshot, self._rows(batch), engine.sampler.weights)
+
+    def hessian_vector(self, w: Vector, v: Vector, batch: ArrayLike) -> Vector:
+        """The mean of ∇²f_i(w) v over a batch, reweighted under importance sampling. Costs its size."""
+        engine, rows = self._engine, self._rows(batch)
+        engine.require("hessian_vector")
+        product = partial(engine.derivatives.hessian_vector, w, v, rows, engine.sampler.weights)
+        return engine.charged(rows.size, product, is_second=True)
+
+    def row(self, i: int) -> tuple[Indices, Vector]:
+        """The indices and values of x_i, where f_i(w) = loss_i(x_iᵀw) + l2 ‖w‖²/2. They are read-only, and free."""
+        self._engine.require("row")
+        return self._engine.derivatives.row(self._index(i))
+
+    def slope(self, i: int, margin: float) -> float:
+        """The derivative of row i's loss, at a margin such as x_iᵀw. Costs 1."""
+        return self._of_the_loss("slope", i, margin)
+
+    def curvature(self, i: int, margin: float) -> float:
+        """The second derivative of row i's loss. Costs 1."""
+        return self._of_the_loss("curvature", i, margin)
 
     def objective(self, w: Vector, batch: ArrayLike | None = None) -> float:
         """F(w), or the mean of f_i(w) over a batch. It spends no budget, and is counted as ``function_evals``."""
@@ -118,6 +148,16 @@ class Oracle:
         if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self.n:
             raise SarahLabError(f"a batch must hold whole numbers from 0 to {self.n - 1}")
         return rows
+
+    def _index(self, i: ArrayLike) -> int:
+        if (rows := self._rows(i)).size != 1:
+            raise SarahLabError(ONE_ROW)
+        return int(rows[0])
+
+    def _of_the_loss(self, name: str, i: int, margin: float) -> float:
+        self._engine.require(name)
+        derivative = partial(self._engine.derivatives.of_the_loss, name, self._index(i), margin)
+        return self._engine.charged(1, derivative, is_second=name == "curvature")
 
     def _own_copy(self, w: Vector) -> Vector:
         return frozen(as_point(w, self.d).copy())

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.files import place_of_fault
+from sarahlab.core.quantities import resolution_of
 from sarahlab.core.schema import F_STAR_CERTIFIED, WITH_A_PROXIMAL_TERM, Metric, Status
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
@@ -51,6 +52,7 @@ class Result:
     settings: Mapping[str, Any]
     outside_theory: tuple[str, ...]  # why the algorithm's theorem does not cover this run
     function_evals: int
+    hessian_evals: int  # those of `grad_evals` that were of second derivatives
     compiled: bool  # whether its steps ran as machine code
     _problem: Problem = field(repr=False)
     _checkpoints: list[Checkpoint] = field(repr=False)
@@ -61,7 +63,8 @@ class Result:
         """One row per checkpoint. The first use finds the problem's optimum, if it has one."""
         import pandas as pd
 
-        trace = pd.DataFrame(self._checkpoints).drop(columns=["logged", Metric.FUNCTION_EVALS])
+        points = pd.DataFrame(self._checkpoints)
+        trace = points.drop(columns=["logged", "measured", Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS])
         trace.insert(1, Metric.PASSES, trace[Metric.GRAD_EVALS] / self._problem.n)
         if (optimum := self._problem.optimum()) is not None:
             trace.insert(3, Metric.SUBOPTIMALITY, trace[Metric.OBJECTIVE] - optimum.value)
@@ -71,9 +74,15 @@ class Result:
             iterations = trace[Metric.ITERATIONS].to_numpy()
             sums = self._audit.sums_before(iterations)
             trace[Metric.MEAN_GRAD_NORM_SQ] = sums / np.where(iterations > 0, iterations, np.nan)
-        if self.function_evals:
-            trace[Metric.FUNCTION_EVALS] = [point.function_evals for point in self._checkpoints]
-        trace = trace.join(pd.DataFrame([point.logged for point in self._checkpoints], index=trace.index))
+        for counter in (Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS):
+            if getattr(self, counter):
+                trace[counter] = points[counter]
+        if optimum is not None and (gaps := trace[Metric.SUBOPTIMALITY])[0] > resolution_of(
+            optimum.value, optimum.error
+        ):
+            trace[Metric.RELATIVE_GAP] = gaps / gaps[0]
+        for further in ("measured", "logged"):  # in this order, as a user's name takes the place of ours
+            trace = trace.assign(**pd.DataFrame(points[further].tolist()))
         if is_composite(self._problem):
             trace = trace.rename(columns=WITH_A_PROXIMAL_TERM)
         return trace.rename(columns=str).dropna(axis="columns", how="all")
@@ -143,6 +152,7 @@ def run(
         values,
         settings.outside_theory,
         engine.function_evals,
+        engine.hessian_evals,
         compiled,
         problem,
         monitor.points,

@@ -7,21 +7,25 @@ from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Indices
+from sarahlab.core.arrays import Indices, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
+from sarahlab.core.schema import METRICS, Metric
 from sarahlab.problems.base import Problem, components_of, is_composite
+from sarahlab.problems.derivatives import own_derivatives
 from sarahlab.problems.pytorch import TorchProblem
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_used_by, user_code_digest
 from sarahlab.solvers.algorithm import ESTIMATORS, Algorithm
 from sarahlab.solvers.algorithms import find
+from sarahlab.solvers.measures import WHY_LACKING, Measure, distance_sq, read_measures, resolutions_of, values_of
+from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.running import Result, run
 from sarahlab.solvers.settings import Settings, resolve
 from sarahlab.userjit.functions import CannotCompile, extensions, place_of
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
     from sarahlab.solvers.machine_code import MachineCode
 MODES = ("auto", True, False)
 TRIAL_BUDGETS = {"iterations": 50, "passes": 5.0}
+USUAL_ROUNDING, MOST_ROUNDING = 1e-8, 1e-5  # by which the trial's two runs may differ, beside the size of w
 _REMEMBERED = 64
 
 
@@ -43,6 +48,7 @@ def solve(
     checkpoint_every: float | str | None = None,
     audit: float | str = 0,
     compile: str | bool = "auto",
+    metrics: Sequence[Measure | str] | None = None,
     **settings: Any,
 ) -> Result:
     """Minimise ``problem`` with the named algorithm, or with one made by ``@algorithm``.
@@ -53,6 +59,7 @@ def solve(
     passes, and ``"never"`` keeps the two ends only. ``audit`` measures the mean of ‖∇F‖² over the
     iterates: ``"all"`` evaluates each one, and a number k samples about k of every doubling.
     ``compile`` says whether your own algorithm runs as machine code: if it can, True or False.
+    ``metrics`` adds columns to the trace: functions of ``(w, problem)``, or ``"distance_sq"``.
 
     For example::
 
@@ -61,6 +68,8 @@ def solve(
     if not isinstance(problem, Problem):
         raise SarahLabError(f"solve needs a Problem, not {type(problem).__name__}")
     algorithm = find(algo)
+    if METRICS in algorithm.defaults:  # a user's own name wins
+        settings[METRICS], metrics = metrics, None
     resolved = resolve(problem, algorithm, {key: value for key, value in settings.items() if value is not None})
     if resolved.ignored:
         warnings.warn(f"{algorithm.name} does not use {', '.join(resolved.ignored)}", stacklevel=2)
@@ -68,8 +77,18 @@ def solve(
     seed, choice = read_seed("seed", seed), choose(problem, algorithm, resolved, read_mode(compile))
     for notice in filter(None, [*notices_on(problem), choice.notice]):
         warnings.warn(notice, stacklevel=2)
-    solved = run(problem, algorithm, resolved, seed, spacing, density, w0=w0, indices=indices, code=choice.code)
-    return solved.result
+    given: dict[str, Any] = {"w0": w0, "indices": indices, "watch": _watch(problem, metrics, w0)}
+    return run(problem, algorithm, resolved, seed, spacing, density, code=choice.code, **given).result
+
+
+def _watch(problem: Problem, metrics: object, w0: ArrayLike | None) -> Watch:
+    """The distance is measured only when it is asked for, since finding the optimum can take longer than the run."""
+    own, standard = read_measures(metrics)
+    start = as_point(problem.initial_point() if w0 is None else w0, problem.d) if standard else None
+    for name in sorted({*standard} - (resolutions_of(problem, start).keys() if start is not None else set())):
+        raise SarahLabError(f"metrics: {name} cannot be measured here: {WHY_LACKING[Metric(name)]}")
+    measures = ({Metric.DISTANCE_SQ.value: distance_sq} if Metric.DISTANCE_SQ in standard else {}) | own
+    return Watch(partial(values_of, measures, problem), own_names=frozenset(own))
 
 
 def notices_on(problem: Problem) -> list[str]:
@@ -115,9 +134,10 @@ def choose(problem: Problem, algorithm: Algorithm, settings: Settings, mode: str
         return Choice(_built_in_code(function) if _can_compile(mode) else None)
     if is_ours_or_a_librarys(function) or ESTIMATORS & names_used_by(function):
         return Choice(None)  # Python only starts the kernels
-    if not components.is_compiled and mode is True:
+    is_in_python = not components.is_compiled or bool(own_derivatives(problem).keys() & names_used_by(function))
+    if is_in_python and mode is True:
         raise SarahLabError(f"compile=true: {type(problem).__name__} is written in Python, so its gradients are too")
-    if mode is False or not components.is_compiled or not _can_compile(mode):
+    if mode is False or is_in_python or not _can_compile(mode):
         return Choice(None)
 
     # By content, as a notebook can change a global that the function uses.
@@ -153,25 +173,37 @@ def _try_compiling(problem: Problem, algorithm: Algorithm, settings: Settings) -
 
     trial = replace(settings, budgets=TRIAL_BUDGETS)
 
-    def attempt(code: MachineCode | None) -> tuple[list[int], np.ndarray] | None:
+    def attempt(code: MachineCode | None, w0: ArrayLike | None = None) -> tuple[list[int], np.ndarray] | None:
         try:
             with redirect_stdout(io.StringIO()):
-                result = run(problem, algorithm, trial, seed=0, spacing=np.inf, density=0.0, code=code).result
+                result = run(problem, algorithm, trial, seed=0, spacing=np.inf, density=0.0, w0=w0, code=code).result
         except CannotCompile:
             raise
         except Exception:
             return None
-        return [result.grad_evals, result.iterations, result.outer_loops, result.function_evals], result.w
+        further = [result.function_evals, result.hessian_evals]
+        return [result.grad_evals, result.iterations, result.outer_loops, *further], result.w
 
+    if (plain := attempt(None)) is None:  # the run itself will fail in the same way, and name the line
+        return Choice(None)
     try:
-        code = MachineCode(algorithm.function)
-        compiled, plain = attempt(code), attempt(None)
+        compiled = attempt(code := MachineCode(algorithm.function))
     except CannotCompile as error:
         return Choice(None, f"{algorithm.name} runs in Python, as it cannot be compiled: {error}")
-    if plain is None:  # the run itself will fail in the same way, and name the line
-        return Choice(None)
-    scale = np.abs(plain[1]).max()
-    if compiled is None or compiled[0] != plain[0] or not np.allclose(compiled[1], plain[1], rtol=0, atol=1e-8 * scale):
-        reason = "its first steps come out differently once it is compiled"
-        return Choice(None, f"{algorithm.name} runs in Python: {place_of(algorithm.function)}: {reason}")
-    return Choice(code)
+
+    def distance(other: tuple[list[int], np.ndarray] | None) -> float:
+        if other is None or other[0] != plain[0]:
+            return math.inf
+        return float(np.abs(other[1] - plain[1]).max() / (np.abs(plain[1]).max() or 1.0))
+
+    if distance(compiled) <= USUAL_ROUNDING:
+        return Choice(code)
+    # Some methods magnify rounding, as by a difference quotient. Python then differs as much from itself.
+    nudged = attempt(None, problem.initial_point() + 1e-15 * np.abs(plain[1]).max() * np.sin(np.arange(problem.d) + 1))
+    if distance(compiled) <= min(100 * distance(nudged), MOST_ROUNDING):
+        return Choice(code)
+    reason = (
+        "its first steps come out differently once it is compiled. Look for an integer that overflows, or for "
+        "magnified rounding, such as a difference quotient that oracle.hessian_vector could replace"
+    )
+    return Choice(None, f"{algorithm.name} runs in Python: {place_of(algorithm.function)}: {reason}")

@@ -91,7 +91,10 @@ class Study:
         error_rate: float = 0.05,
         **settings: Any,
     ) -> Experiment:
-        """Each method tuned to reach a ``target``, and then run on fresh seeds, as ``sarahlab compare`` does it."""
+        """Each method tuned to reach a ``target``, and then run on fresh seeds, as ``sarahlab compare`` does it.
+
+        ``cost`` and ``target_metric`` are among the settings.
+        """
         tuning = {
             "tune": [tune] if isinstance(tune, str) else list(tune),
             "at_equal": [at_equal] if isinstance(at_equal, str) else list(at_equal),
@@ -198,7 +201,7 @@ class Study:
             )
         (source,) = self._checked(sources[1:])
         if kind == FIGURE:
-            check_layout(read_options(options)[0], is_a_comparison(source))
+            check_layout(read_options(options)[0].given(None), is_a_comparison(source))
         else:
             for option in options.keys() - {"names", "order", "titles"}:
                 raise SarahLabError(f"{option} is not an option of this table")

@@ -165,6 +165,7 @@ def _check_plot(options: Mapping[str, Any], source: Source, planned: Planned | N
     from sarahlab.analysis.plots.themes import check_theme  # late, as workers load this module
 
     layout, appearance = read_options(options)
+    layout = layout.given(planned.metrics if planned else None)
     check_layout(layout, is_a_comparison(source))
     check_theme(Appearance.of(appearance))
     if planned is None:

@@ -95,7 +95,8 @@ class Plan:
                 asked = ", ".join(f"{key}={spelled(value)}" for key, value in conditions.items())
                 raise SarahLabError(f"no job of {source.name} has {asked}")
         logs = any(not job.config.builtin and "log" in names_used_by(job.config.algorithm.function) for job in jobs)
-        return Planned(runs, None if logs else {*Metric, STEP_SIZE, INNER_LOOP_LENGTH})
+        measures = (name for job in jobs for name in job.config.measures)
+        return Planned(runs, None if logs else {*Metric, STEP_SIZE, INNER_LOOP_LENGTH, *measures})
 
     def as_lines(self, source: RunSource | None, names: Collection[str]) -> Iterator[str]:
         """What would be run."""

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.schema import SHARED_SETTINGS, Metric, param_of
+from sarahlab.core.schema import SHARED_SETTINGS, param_of
 from sarahlab.pipeline.execute import explain
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.launchers import HydraSweep
 from sarahlab.pipeline.overrides import Overrides, key_of, listed_in, replaced
-from sarahlab.pipeline.target import Target
+from sarahlab.pipeline.target import OF_GRADIENTS, Target
 from sarahlab.tuning.ranges import Listed, Tunable, range_of
 
 DEFAULT_PASSES = 100
@@ -70,6 +70,8 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
 
     if any(config.target is None or config.target.value == 0 for config in configs):
         raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
+    if len({config.target and config.target.unit for config in configs}) > 1:
+        raise SarahLabError("a comparison has one cost; make another comparison for each further one")
 
     found: dict[str, Candidate] = {}
     for overrides, config, listed in zip(jobs, configs, lists, strict=True):
@@ -115,6 +117,7 @@ def _fixed_settings(config: JobConfig, lists: Sequence[Listed]) -> set[str]:
 def _candidate(job: Job, task: Task, overrides: Overrides, tune: Sequence[str], lists: Sequence[Listed]) -> Candidate:
     config, algorithm = job.config, job.config.algorithm
     free = [setting for setting in algorithm.defaults if not _is_given(setting, config, overrides)]
+    free = [setting for setting in free if setting not in algorithm.conventions]
     tuned = [setting for setting in dict.fromkeys([*algorithm.tuned, *tune]) if setting in free]
     ranges = [range_of(job.instance.problem, algorithm, config.typed, setting) for setting in tuned]
     ranges += [listed for listed in lists if listed.key in map(param_of, algorithm.defaults)]
@@ -137,12 +140,12 @@ def _task(job: Job, at_equal: Sequence[str]) -> Task:
     assert target is not None
     for budget in sorted(budgets.keys() - {"passes"}):
         raise SarahLabError(f"a comparison's budget is in passes, so leave out {budget}")
-    is_on_gradients = target.metric != Metric.SUBOPTIMALITY
+    is_on_gradients = target.metric in OF_GRADIENTS
     return Task(
         problem=job.instance.content,
         target=target,
         passes=budgets["passes"] if "passes" in job.config.typed else DEFAULT_PASSES,
-        start=float(problem.objective(problem.initial_point())),
+        start=job.instance.initial_objective,
         needs_a_ceiling=is_on_gradients and not problem.convex and target.max_objective == math.inf,
         at_equal=tuple((name, str(job.config.typed[name])) for name in at_equal),
     )

@@ -29,12 +29,14 @@ class Request(NamedTuple):
     settings: dict[str, str]
     seed: int
     passes: float
+    passes_of_interest: float = math.inf  # if they are fewer; its checkpoints are spaced by them
 
 
 class Result(NamedTuple):
     identity: str
     passes: float  # to the target. Projected if it was missed, and infinite if the run was not on its way there
     objective: float  # at the end; infinite if it diverged
+    cost: float | None = None  # to the target, if it is counted in another unit. Infinite if the target was missed
 
 
 Asking = Generator[list[Request], list[Result], None]
@@ -51,15 +53,25 @@ class Try:
         return statistics.fmean(result.passes for result in self.results)
 
     @property
+    def cost(self) -> float:
+        return statistics.fmean(result.passes if result.cost is None else result.cost for result in self.results)
+
+    @property
+    def objective(self) -> float:
+        return statistics.fmean(result.objective for result in self.results)
+
+    @property
     def rank(self) -> tuple[float, ...]:
         """The lower the better. Where all diverges, smaller values are the way out."""
-        objective = statistics.fmean(result.objective for result in self.results)
-        return (self.passes, objective, *(self.point if objective == math.inf else ()))
+        return (self.cost, self.passes, self.objective, *(self.point if self.objective == math.inf else ()))
 
 
 class Search:
-    def __init__(self, ranges: Sequence[Tunable], seeds: Sequence[int], budget: float) -> None:
-        self.ranges, self._seeds, self._budget = ranges, seeds, budget
+    def __init__(
+        self, ranges: Sequence[Tunable], seeds: Sequence[int], budget: float, is_in_passes: bool = True
+    ) -> None:
+        """In any other unit a try of many passes may still be the cheapest, so each gets the whole budget."""
+        self.ranges, self._seeds, self._budget, self._is_in_passes = ranges, seeds, budget, is_in_passes
         self._tries: dict[tuple[str, ...], Try] = {}
         self._valleys: list[Try] = []
 
@@ -81,7 +93,7 @@ class Search:
                 is_passed = any(side * (other - best.point[axis]) > 0 for other in others)
                 if not is_passed and not tunable.ends_at(best.point[axis], side):
                     return False
-        return best.rank[1] < math.inf  # not where all diverges
+        return best.objective < math.inf  # not where all diverges
 
     def scan(self) -> Asking:
         """The coarse part alone."""
@@ -103,7 +115,7 @@ class Search:
             yield from self._refine(self.best)
             for valley in sorted(self._valleys, key=_rank):
                 is_new = all(abs(valley.point[0] - other.point[0]) >= VALLEYS_APART for other in [self.best, *refined])
-                if is_new and valley.passes < HOPELESS * self.best.passes:
+                if is_new and valley.cost < HOPELESS * self.best.cost:
                     refined.append(valley)
                     yield from self._refine(valley)
 
@@ -134,14 +146,15 @@ class Search:
         cheapest = min((each.passes for each in self.tries if self._has_all_seeds(each)), default=math.inf)
         passes = min(self._budget, math.floor(min(HOPELESS * cheapest, self._budget)) + 1)
         pairs = list(itertools.product(tries, seeds))
-        results = yield [Request(each.settings, seed, passes) for each, seed in pairs]
+        limit = passes if self._is_in_passes else self._budget
+        results = yield [Request(each.settings, seed, limit, passes) for each, seed in pairs]
         for (each, _), result in zip(pairs, results, strict=True):
             each.results.append(result)
 
     def _contenders(self) -> list[Try]:
         leader = min(self.tries, key=_rank)
         waiting = [each for each in self.tries if not self._has_all_seeds(each)]
-        return [each for each in waiting if each is leader or each.passes < HOPELESS * leader.passes]
+        return [each for each in waiting if each is leader or each.cost < HOPELESS * leader.cost]
 
     def _has_all_seeds(self, each: Try) -> bool:
         return len(each.results) == len(self._seeds)

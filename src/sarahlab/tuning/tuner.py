@@ -19,7 +19,7 @@ from sarahlab.core.schema import MAX_OBJECTIVE, Metric, Status
 from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.execute import Outcome
 from sarahlab.pipeline.launchers import HydraSweep
-from sarahlab.pipeline.overrides import Overrides
+from sarahlab.pipeline.overrides import Overrides, replaced
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.query import RunSource
 from sarahlab.tracking.store import open_store
@@ -34,6 +34,7 @@ TUNING_CHECKPOINTS = 16  # up to where a try is stopped, which is twice the best
 MAX_CHECKPOINTS = 4096  # of a run that spends its whole budget
 PLATEAU_SHARE = 0.01  # of the best decrease in F, by which a run may fall short and still have reached its target
 
+Found = tuple[str, Outcome]  # a job's identity, and how it went
 Aim = Mapping[str, object]  # keys that replace or complete a task's target
 
 
@@ -64,6 +65,7 @@ class Tuner:
         self._candidates, self._sweep, self._error_rate = candidates, sweep, error_rate
         self._runner = Runner([], sweep.origin, partial(sweep.launch, silently=True), is_quiet=True)
         self.computed = self.skipped = 0
+        self._are_fresh = False  # the runs that are now being made
         self.looks = 1 if any(candidate.seeds for candidate in candidates) else len(LOOKS)
         self._tasks = list(dict.fromkeys(candidate.task for candidate in candidates))
         reserved = {seed for candidate in candidates for seed in candidate.seeds}
@@ -75,7 +77,10 @@ class Tuner:
         self._scout()
         while True:
             aims, lowest = {task: self._aim(task) for task in self._tasks}, dict(self._lowest)
-            searches = [Search(candidate.ranges, self._seeds, candidate.task.passes) for candidate in self._candidates]
+            searches = [
+                Search(candidate.ranges, self._seeds, candidate.task.passes, candidate.task.target.unit is None)
+                for candidate in self._candidates
+            ]
             self._answer("Tuning", dict(enumerate(search.run() for search in searches)), aims.__getitem__)
             # If tuning has found a much lower F than scouting, the ceiling let a plateau through.
             if all(self._lowest[task] >= value - _slack(task, value) for task, value in lowest.items()):
@@ -102,6 +107,7 @@ class Tuner:
 
     def _report(self, searches: Sequence[Search], aims: Mapping[Task, Aim]) -> list[Entry]:
         fresh: dict[int, list[Result]] = {}
+        self._are_fresh = True
 
         def ask(k: int, count: int) -> Asking:
             candidate, best = self._candidates[k], searches[k].best
@@ -162,23 +168,36 @@ class Tuner:
 
     def _run(self, requests: Sequence[tuple[Candidate, Request]], aim_of: Callable[[Task], Aim]) -> list[Result]:
         jobs = []
-        for candidate, (settings, seed, passes) in requests:
-            spacing = _spacing(candidate, passes / TUNING_CHECKPOINTS, passes)
+        for candidate, (settings, seed, passes, of_interest) in requests:
+            spacing = _spacing(candidate, min(passes, of_interest) / TUNING_CHECKPOINTS, passes)
             jobs.append(
                 candidate.job(**spacing | settings, seed=seed, passes=f"{passes:.12g}", **aim_of(candidate.task))
             )
-        results = []
-        for (candidate, _), (identity, outcome) in zip(requests, self._run_round(jobs), strict=True):
+        found, results = self._run_round(jobs), []
+        if self._are_fresh and self._tasks[0].target.unit == Metric.SECONDS:
+            found = self._timed_together(jobs, [request.seed for _, request in requests], found)
+        for (candidate, _), (identity, outcome) in zip(requests, found, strict=True):
             if outcome.metrics.get(Metric.PASSES_TO_TARGET) == 0:
                 raise SarahLabError(f"{outcome.name}: the starting point meets the target already; give a smaller one")
             objective = math.inf if outcome.status == Status.DIVERGED else outcome.metrics[Metric.OBJECTIVE]
             if candidate.task.needs_a_ceiling:
                 self._lowest[candidate.task] = min(self._lowest[candidate.task], objective)
-            results.append(Result(identity, outcome.metrics.get(Metric.PROJECTED_PASSES, math.inf), objective))
+            passes = outcome.metrics.get(Metric.PROJECTED_PASSES, math.inf)
+            cost = outcome.metrics.get(Metric.COST_TO_TARGET, math.inf) if candidate.task.target.unit else None
+            results.append(Result(identity, passes, objective, cost))
         return results
 
-    def _run_round(self, jobs: Sequence[Overrides]) -> list[tuple[str, Outcome]]:
-        """The identity and the outcome of each. A failure is no result, so it ends the comparison."""
+    def _timed_together(self, jobs: Sequence[Overrides], seeds: Sequence[int], found: list[Found]) -> list[Found]:
+        """A machine's speed drifts. So where only some of a seed's runs were new, all of them are timed again."""
+        is_skipped = {(seed, outcome.note == "skipped") for seed, (_, outcome) in zip(seeds, found, strict=True)}
+        again = [k for k, seed in enumerate(seeds) if {(seed, True), (seed, False)} <= is_skipped]
+        if again:
+            timed = dict(zip(again, self._run_round([replaced(jobs[k], {"force": True}) for k in again]), strict=True))
+            return [timed.get(k, each) for k, each in enumerate(found)]
+        return found
+
+    def _run_round(self, jobs: Sequence[Overrides]) -> list[Found]:
+        """A failure is no result, so it ends the comparison."""
         batch = self._runner.run(list(map(self._sweep.config_of, jobs)))
         batch.check_complete()
         skipped = sum(outcome.note == "skipped" for outcome in batch.outcomes)

@@ -27,8 +27,10 @@ from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run, symbol
-from sarahlab.core.schema import BUDGET_PARAMS, Metric, is_known, param_of
+from sarahlab.core.schema import BUDGET_PARAMS, Metric, Tag, is_known, param_of
 from sarahlab.tracking.query import RunSource
+
+SHORT_SECONDS = 0.05
 
 
 class DeletedRuns(SarahLabError):
@@ -59,13 +61,23 @@ class Standing:
     def run(self) -> Run:
         return self.curve.run
 
+    @property
+    def unit(self) -> str:
+        """Of its cost."""
+        return self.curve.unit
+
+    @property
+    def column(self) -> str:
+        """What a CSV file calls its cost. A user's name for a unit could be that of another column."""
+        return self.unit if self.unit == Metric.PASSES else "cost"
+
     @cached_property
-    def passes(self) -> SeedCosts:
+    def by_seed(self) -> SeedCosts:
         return self.curve.cost_to()
 
     @cached_property
     def cost(self) -> Estimate:
-        return median_interval(self.passes, self.risk)
+        return median_interval(self.by_seed, self.risk)
 
     @property
     def function_passes(self) -> float:
@@ -78,7 +90,7 @@ class Standing:
 
     def over(self, other: "Standing") -> Estimate:
         """Its cost over the other's."""
-        return ratio_interval(self.passes, other.passes, self.pair_risk)
+        return ratio_interval(self.by_seed, other.by_seed, self.pair_risk)
 
     def against(self, other: "Standing") -> Reading:
         """At an open edge a method may be far from its best, so nothing is said."""
@@ -99,8 +111,8 @@ class Standing:
 
     @property
     def cost_text(self) -> str:
-        """Such as ``21 [19, 24]``. A censored cost is only known to be more than the passes that were spent."""
-        cost, spent = self.cost, np.median(self.passes.at_least)
+        """Such as ``21 [19, 24]``. A censored cost is only known to be more than what was spent."""
+        cost, spent = self.cost, np.median(self.by_seed.at_least)
         if math.isinf(cost.value) or math.isinf(spent):
             return "diverged" if math.isinf(spent) else f">{spent:.4g}"
         return f"{cost.value:.4g} [{cost.low:.4g}, {f'{cost.high:.4g}' if math.isfinite(cost.high) else '∞'}]"
@@ -156,6 +168,11 @@ class Comparison:
         return bool(self.contests)
 
     @property
+    def unit(self) -> str:
+        """Of its costs."""
+        return self.contests[0].standings[0].unit if self.contests else Metric.PASSES
+
+    @property
     def run_ids(self) -> list[str]:
         return [run_id for contest in self.contests for each in contest.standings for run_id in each.curve.run_ids]
 
@@ -163,7 +180,7 @@ class Comparison:
 def curve_of(source: RunSource, fresh: Sequence[Run]) -> Curve:
     """In the order of the seeds, by which two methods are paired."""
     runs = sorted(fresh, key=lambda run: run.seed)
-    return curves_of(source, [Configuration(runs)], str(runs[0].target_metric))[0]
+    return curves_of(source, [Configuration(runs)], str(runs[0].target_metric), runs[0].cost_unit or Metric.PASSES)[0]
 
 
 def _contests_of(comparison: ComparisonRecord, source: RunSource) -> list[Contest]:
@@ -202,7 +219,7 @@ def _contests_of(comparison: ComparisonRecord, source: RunSource) -> list[Contes
 
 def _target(run: Run) -> str:
     ceiling = f" and F ≤ {run.max_objective:.6g}" if is_known(run.max_objective) else ""
-    return f"{AXIS_LABELS[str(run.target_metric)]} ≤ {short_number(run.target)}{ceiling}"
+    return f"{AXIS_LABELS.get(str(run.target_metric), run.target_metric)} ≤ {short_number(run.target)}{ceiling}"
 
 
 def _with_distinct_titles(contests: Sequence[Contest]) -> list[Contest]:
@@ -229,9 +246,14 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
                 notes.append(
                     f"{each.name} has no eta or m to tune; name its settings with --tune, or with tune= in it."
                 )
-            if each.function_passes:
+            if each.function_passes and each.unit not in (Metric.SECONDS, Metric.FUNCTION_EVALS):
                 spent = f"{each.function_passes:.3g} passes of function values"
                 notes.append(f"{contest.title}: {each.name} also used {spent}, which no verdict counts.")
+    if (unit := standings[0].unit) != Metric.PASSES:
+        budgets = " or ".join(dict.fromkeys(f"{each.run.max_passes:g}" for each in standings))
+        notes.append(f"Each run had {budgets} passes. With more, another setting may need fewer {unit}.")
+    if unit == Metric.SECONDS:
+        notes += _notes_on_timing(standings)
     untuned = {each.run.label: ", ".join(each.entry.untuned) for each in standings if each.entry.untuned}
     if untuned:
         listed = "; ".join(f"{names} of {method}" for method, names in untuned.items())
@@ -239,4 +261,27 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
     reported = Selection.among(source, [standing.run for standing in standings], code_version=ALL_VERSIONS)
     if reported.edit_notes():
         notes.append(f"The code or data has changed since this comparison; repeat it with {comparison.again}")
+    return notes
+
+
+def _notes_on_timing(standings: Sequence[Standing]) -> list[str]:
+    """A pass is about the same work on every seed, so the spread of its time shows how noisy the machine was."""
+    spreads, notes = dict[str, float](), []
+    for each in standings:
+        runs = [run for run in each.curve.runs if not run.has_diverged]
+        if len(runs) > 1:
+            low, high = np.percentile([run.final[Metric.SECONDS] / run.final[Metric.PASSES] for run in runs], [10, 90])
+            spreads[each.name] = max(spreads.get(each.name, 0.0), high / low - 1)
+    if spreads:
+        listed = "; ".join(f"{100 * spread:.0f} % for {name}" for name, spread in spreads.items())
+        notes.append(
+            f"Timing noise: over the seeds, the 90th percentile of the seconds a pass was above the 10th by {listed}. "
+            "The intervals include that noise, but they hold for this machine only."
+        )
+    if short := dict.fromkeys(each.name for each in standings if each.cost.value < SHORT_SECONDS):
+        notes.append(
+            f"{'; '.join(short)} took under {SHORT_SECONDS} s, where pausing for checkpoints adds to the time."
+        )
+    if in_python := dict.fromkeys(each.name for each in standings if each.run.columns.get(Tag.COMPILED) is False):
+        notes.append(f"{'; '.join(in_python)} ran in Python, and not as machine code.")
     return notes

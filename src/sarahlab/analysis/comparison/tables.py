@@ -30,8 +30,10 @@ def standings_table(comparison: Comparison, appearance: Appearance, own_caption:
     ranked = [(contest, each) for contest in contests for each in sorted(contest.standings, key=_fastest_first)]
     shown = pd.DataFrame(_shown_row(contest, standing) for contest, standing in ranked)
     caption = (
-        "Passes to the target on seeds that had no part in the tuning: the median and its interval. "
-        f"One method beats another if on most seeds the other needs over {100 * (MARGIN - 1):.0f} % more passes. "
+        f"{comparison.unit[0].upper()}{comparison.unit[1:]} to the target on seeds that had no part in the tuning: "
+        "the median and its interval. "
+        "One method beats another if on most seeds the other needs "
+        f"over {100 * (MARGIN - 1):.0f} % more {comparison.unit}. "
         f"All verdicts hold together with a confidence of {100 * (1 - error_rate):g} %, and so do all intervals. "
         "They are about the settings that a local search found."
     )
@@ -57,7 +59,7 @@ def _compact(contests: Sequence[Contest], appearance: Appearance) -> str:
         settings = [as_latex(each.best_settings) for each in own if each and len(contests) == 1]
         rows.append([text, *settings, *cells])
     if len(contests) == 1:
-        return tabular([["method", "best settings", "passes"], *rows], "llr")
+        return tabular([["method", "best settings", as_latex(ranked[0].unit)], *rows], "llr")
     table = [["method", *_heads(contests, appearance)], *rows]
     if len(contests) > len(methods):
         table[0][0] = ""
@@ -102,10 +104,10 @@ def headline(contest: Contest) -> str:
     if math.isinf(lowest):
         return f"{contest.title}. No method reached the target on more than half of its seeds."
     if len(ranked) == 1:
-        return f"{contest.title}. {ranked[0].name} needs a median of {lowest:.4g} passes."
+        return f"{contest.title}. {ranked[0].name} needs a median of {lowest:.4g} {ranked[0].unit}."
     leaders = [standing for standing in ranked if standing.cost.value == lowest]
     names = " and ".join(leader.name for leader in leaders)
-    lead = f"{names} {'has' if len(leaders) == 1 else 'share'} the lowest median, {lowest:.4g} passes."
+    lead = f"{names} {'has' if len(leaders) == 1 else 'share'} the lowest median, {lowest:.4g} {ranked[0].unit}."
     wins = [
         f"{leader.name} beats {len(beaten)} of the other {len(ranked) - 1}."
         for leader in leaders
@@ -136,7 +138,7 @@ def _open_pair(first: Standing, second: Standing) -> str:
     times = (
         f"at least {low:.3g}" if math.isinf(high) else f"at most {high:.3g}" if not low else f"{low:.3g} to {high:.3g}"
     )
-    return f"{opening}: {second.name} needs {times} times the passes of {first.name}."
+    return f"{opening}: {second.name} needs {times} times the {first.unit} of {first.name}."
 
 
 def _seeds(first: Standing, second: Standing) -> int:
@@ -162,8 +164,8 @@ def _shown_row(contest: Contest, standing: Standing) -> dict[str, str]:
         "target": contest.target,
         "method": standing.name,
         "best settings": standing.settings_text,
-        "passes": standing.cost_text,
-        "reached": f"{np.isfinite(standing.passes.reached).sum()}/{len(standing.curve.runs)}",
+        standing.unit: standing.cost_text,
+        "reached": f"{np.isfinite(standing.by_seed.reached).sum()}/{len(standing.curve.runs)}",
         "tries": str(len(standing.tries)),
         "beats": "; ".join(beaten) if len(beaten) <= 3 else f"{len(beaten)} of {len(contest.standings) - 1}",
         "run_ids": " ".join(standing.curve.run_ids),
@@ -177,8 +179,9 @@ def _full_row(contest: Contest, standing: Standing) -> dict[str, object]:
         **{"max_objective": run.max_objective, "budget": run.max_passes},
         **{"algo": run.algo, "method": standing.name, "eta": run.eta},
         "settings": " ".join(f"{key}={text}" for key, text in standing.entry.best.settings.items()),
-        **{"passes": cost.value, "passes_low": cost.low, "passes_high": cost.high},
-        **{"reached": int(np.isfinite(standing.passes.reached).sum()), "seeds": len(standing.curve.runs)},
+        **{standing.column + ending: value for ending, value in zip(("", "_low", "_high"), cost, strict=True)},
+        **({"unit": run.cost_unit} if run.cost_unit else {}),
+        **{"reached": int(np.isfinite(standing.by_seed.reached).sum()), "seeds": len(standing.curve.runs)},
         **{"bracketed": standing.entry.is_bracketed, "at_limit": " ".join(standing.entry.at_limit)},
         "tries": len(standing.tries),
         "function_passes": standing.function_passes,

@@ -82,7 +82,8 @@ def _line(named: Named, table: pd.DataFrame, x: str, top: float, color_by: str) 
 
 def _label(panel: Sequence[Named]) -> str:
     metric = panel[0].curve.metric if panel else ""
-    is_unsure = metric == Metric.SUBOPTIMALITY and any(each.curve.run.is_uncertified for each in panel)
+    is_a_gap = metric in (Metric.SUBOPTIMALITY, Metric.RELATIVE_GAP)
+    is_unsure = is_a_gap and any(each.curve.run.is_uncertified for each in panel)
     return AXIS_LABELS.get(metric, metric) + (f" ({UNCERTIFIED})" if is_unsure else "")
 
 

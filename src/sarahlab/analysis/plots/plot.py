@@ -14,13 +14,13 @@ from sarahlab.analysis.outcomes import Quantity, SettingAxis, usual_metric
 from sarahlab.analysis.plots.appearance import Appearance
 from sarahlab.analysis.plots.canvas import PrintFigure
 from sarahlab.analysis.plots.convergence import Named, draw_curves
-from sarahlab.analysis.plots.layout import COSTS, Layout, check_against_runs, check_layout, check_settings, read_options
+from sarahlab.analysis.plots.layout import Layout, check_against_runs, check_layout, check_settings, read_options
 from sarahlab.analysis.plots.profile import Attempt, draw_profile
 from sarahlab.analysis.plots.sensitivity import draw_against, draw_heat_map
 from sarahlab.analysis.plots.tries import draw_tries
 from sarahlab.analysis.run_set import Runs
 from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
-from sarahlab.core.errors import SarahLabError
+from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.run import Run
 from sarahlab.core.schema import Metric, is_known
 
@@ -30,15 +30,17 @@ MAX_PANELS, MAX_CURVES = 12, 40
 def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]], **options: Any) -> PrintFigure:
     layout, appearance = read_options(options)
     if isinstance(frames, Comparison):
-        return _of_a_comparison(frames, layout, appearance)
+        is_over_its_unit = options.get("x") is None and layout.kind == "convergence"
+        return _of_a_comparison(frames, replace(layout, x=frames.unit) if is_over_its_unit else layout, appearance)
     if isinstance(frames, Mapping):
         return _of_curves(frames, layout, appearance)
     selection = frames.selection if isinstance(frames, Runs) else selection_in(frames)
     if not selection.runs:
         raise SarahLabError(" ".join(["no finished run matches the selection.", *selection.left_out_notes()]))
+    layout = layout.among(selection.runs)
     check_against_runs(layout, selection.runs)
     notes = [] if isinstance(frames, Runs) else _notes_on_frames(frames, layout)
-    for column in filter(None, [layout.metric, None if layout.x in COSTS else layout.x, layout.y]):
+    for column in filter(None, [layout.metric, layout.x, layout.y]):
         if lacking := sum(column not in run.columns for run in selection.runs):
             notes.append(f"{lacking} run(s) have no {column} and are left out.")
         selection = selection.only(lambda run, column=column: column in run.columns)  # type: ignore[misc]
@@ -134,8 +136,9 @@ def _of_outcomes(selection: Selection, layout: Layout, appearance: Mapping[str, 
         notes.append("F* is unknown on some of these problems, so the gradient is drawn on all of them.")
     if lacking := sum(metric not in run.final for run in runs):
         notes.append(f"{lacking} run(s) have no {metric} and are left out.")
-    if target is not None and metric == Metric.SUBOPTIMALITY and target < (finest := max(r.resolution for r in runs)):
-        raise SarahLabError(f"the target {target:g} is finer than F* is known: {finest:.2g}")
+    if target is not None and target < (finest := max(run.floor_of(metric) for run in runs)):
+        known = "F*" if metric == Metric.SUBOPTIMALITY else metric
+        raise SarahLabError(f"the target {target:g} is finer than {known} is known: {finest:.2g}")
     if target is not None and any(metric == run.stationarity and not run.convex for run in runs):
         notes.append("On a nonconvex problem a small gradient can be a plateau; compare allows for that.")
     if target is None and (stopped := sum(is_known(run.target) or run.tol > 0 for run in runs)):
@@ -162,19 +165,23 @@ def _of_outcomes(selection: Selection, layout: Layout, appearance: Mapping[str, 
 
 
 def _of_a_comparison(comparison: Comparison, layout: Layout, appearance: Mapping[str, Any]) -> PrintFigure:
+    layout = layout.given(None)
     check_layout(layout, is_a_comparison=True)
     if not comparison.contests:
         raise SarahLabError(" ".join(comparison.notes))
     if layout.tries:
         return draw_tries(comparison.contests, Appearance.of(appearance))
     if layout.profile:
-        return draw_profile("median passes to the target", attempts_in(comparison), Appearance.of(appearance))
+        title = f"median {comparison.unit} to the target"
+        return draw_profile(title, attempts_in(comparison), Appearance.of(appearance), comparison.unit)
     named: dict[str, list[Named]] = {}
     for contest in comparison.contests:
         metric = layout.metric or contest.standings[0].curve.metric
         check_against_runs(Layout(metric), [standing.run for standing in contest.standings])
         named[contest.title] = []
         for each in contest.standings:
+            if not any(layout.x in run.final or run.has_diverged for run in each.curve.runs):
+                raise SarahLabError(f"x: {each.name} has no {layout.x}; {suggest(layout.x, each.run.final)}")
             (curve,) = curves_of(comparison.source, [each.curve.configuration], metric, layout.x)
             named[contest.title].append(
                 Named(curve, each.name, ", ".join(filter(None, [each.name, each.best_settings])))

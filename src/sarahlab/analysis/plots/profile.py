@@ -22,8 +22,8 @@ class Attempt(NamedTuple):
     configuration: Configuration
 
 
-def draw_profile(title: str, attempts: Sequence[Attempt], appearance: Appearance) -> PrintFigure:
-    table = _ratios(attempts)
+def draw_profile(title: str, attempts: Sequence[Attempt], appearance: Appearance, unit: str = "passes") -> PrintFigure:
+    table = _ratios(attempts).rename(columns={} if unit == "passes" else {"passes": "cost"})
     runs, problems = {attempt.method: attempt.configuration.run for attempt in attempts}, table["problem"].nunique()
     end = 1.3 * max([2.0, *table.loc[np.isfinite(table["ratio"]), "ratio"]])
     lines = []
@@ -34,7 +34,7 @@ def draw_profile(title: str, attempts: Sequence[Attempt], appearance: Appearance
         steps = pd.DataFrame({"x": np.repeat(factors, 2)[1:-1], "y": np.repeat(shares, 2)[:-2]})
         gaps = {} if appearance.highlight else {"linestyle": DASHES[place % len(DASHES)]}  # lines often coincide
         lines.append(Line(method, steps, run, style=gaps))
-    panel = Panel(title, lines, "passes, over those of the best method", f"share of the {problems} problems")
+    panel = Panel(title, lines, f"{unit}, over those of the best method", f"share of the {problems} problems")
     with drawing([panel], appearance) as made:
         for ax, _, drawn in made.views:
             ax.set(xscale="log", ylim=(-0.03, 1.03))

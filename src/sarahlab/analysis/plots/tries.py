@@ -44,7 +44,7 @@ def draw_tries(contests: Sequence[Contest], appearance: Appearance) -> PrintFigu
             _title(contest, standing, len(problems) > 1),
             [line_of(standing.name, line, x)],
             x.label,
-            f"passes to {short_number(standing.run.target)}",
+            f"{standing.unit} to {short_number(standing.run.target)}",
         )
         for (contest, standing), line, x in zip(tuned, lines, axes, strict=True)
     ]
@@ -84,8 +84,9 @@ def _along_the_first(standing: Standing) -> list[TriedRuns]:
 
 
 def _outcome(tried: TriedRuns) -> Outcome:
-    costs = [run.final.get(Metric.PASSES_TO_TARGET, math.inf) for run in tried.runs]
-    spent = [math.inf if run.has_diverged else run.final[Metric.PASSES] for run in tried.runs]
+    unit = tried.runs[0].cost_unit
+    costs = [run.final.get(Metric.COST_TO_TARGET if unit else Metric.PASSES_TO_TARGET, math.inf) for run in tried.runs]
+    spent = [math.inf if run.has_diverged else run.final[unit or Metric.PASSES] for run in tried.runs]
     return Outcome(Configuration(tried.runs), statistics.fmean(costs), min(costs), max(costs), statistics.fmean(spent))
 
 
@@ -94,7 +95,7 @@ def _row(contest: Contest, standing: Standing, tried: TriedRuns) -> dict[str, ob
     return {
         **{"problem": contest.problem, "target": contest.target, "method": standing.name, "eta": outcome.run.eta},
         "settings": " ".join(f"{key}={text}" for key, text in tried.settings.items()),
-        **{"seeds": len(tried.runs), "passes": outcome.median, "passes_spent": outcome.spent},
+        **{"seeds": len(tried.runs), standing.column: outcome.median, f"{standing.column}_spent": outcome.spent},
         "chosen": tried.settings == standing.entry.best.settings,
         RUN_IDS: " ".join(outcome.configuration.run_ids),
     }

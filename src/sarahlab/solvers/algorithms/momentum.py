@@ -5,9 +5,11 @@ import numpy as np
 from sarahlab.core.quantities import BELOW_ONE, NON_NEGATIVE, POSITIVE, SIZE
 from sarahlab.core.schema import Look
 from sarahlab.solvers.algorithm import CONVEX_COMPONENTS, Condition, define
+from sarahlab.solvers.algorithms.snapshot import with_stored_slopes
 from sarahlab.solvers.oracle import Oracle
 
 
+@with_stored_slopes
 @define(
     {"eta": "1/(3*L)", "m": "2*n/b", "b": 1, "sigma": "mu"},
     kinds={"m": SIZE, "sigma": NON_NEGATIVE},
@@ -23,7 +25,7 @@ from sarahlab.solvers.oracle import Oracle
         Condition(lambda scope: scope("sigma") <= scope.l2, "sigma exceeds the L2 term of each component"),
     ),
 )
-def katyusha(oracle: Oracle, eta: float, m: int, b: int, sigma: float) -> None:
+def katyusha(oracle: Oracle, eta: float, m: int, b: int, sigma: float, store_slopes: bool) -> None:
     """Allen-Zhu. σ‖w‖²/2 counts as part of the proximal term; with σ = 0 it is his method for merely convex sums."""
     y, z = oracle.w.copy(), oracle.w.copy()
     for s in oracle.outer_loops():
@@ -33,7 +35,9 @@ def katyusha(oracle: Oracle, eta: float, m: int, b: int, sigma: float) -> None:
         average, total_weight = np.zeros(oracle.d), 0.0
         for _ in range(m):
             x, batch = tau * z + 0.5 * snapshot + (0.5 - tau) * y, oracle.sample(b)
-            v = oracle.gradient(x, batch) - oracle.gradient(snapshot, batch) + full - sigma * x
+            at_x = oracle.gradient(x, batch)
+            at_snapshot = oracle.stored_gradient(batch) if store_slopes else oracle.gradient(snapshot, batch)
+            v = at_x - at_snapshot + full - sigma * x
             z = oracle.prox((z - alpha * v) * (1 / (1 + alpha * sigma)), alpha / (1 + alpha * sigma))
             y = oracle.prox((x - eta * v) * (1 / (1 + eta * sigma)), eta / (1 + eta * sigma))
             oracle.step(y)

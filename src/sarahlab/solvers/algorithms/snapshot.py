@@ -1,14 +1,23 @@
 """SVRG, SCSG and SNVRG, which correct a sampled gradient at a snapshot."""
 
 import math
+from dataclasses import replace
 
 from sarahlab.core.arrays import Vector
-from sarahlab.core.quantities import BATCH_SIZE, SIZE, Word, size_up_to
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.quantities import BATCH_SIZE, SIZE, SWITCH, Word, size_up_to
 from sarahlab.core.schema import Look
-from sarahlab.solvers.algorithm import Condition, define
+from sarahlab.solvers.algorithm import Algorithm, Condition, define
 from sarahlab.solvers.oracle import Oracle
 
 
+def with_stored_slopes(algorithm: Algorithm) -> Algorithm:
+    """Add the switch by which a step costs b and not 2b, as it does where a linear model keeps a slope for each row."""
+    defaults, kinds = {**algorithm.defaults, "store_slopes": False}, {**algorithm.kinds, "store_slopes": SWITCH}
+    return replace(algorithm, defaults=defaults, kinds=kinds, conventions=("store_slopes",))
+
+
+@with_stored_slopes
 @define(
     {"eta": "0.5/L", "m": "n/b", "b": 1},
     kinds={"m": SIZE},
@@ -19,14 +28,15 @@ from sarahlab.solvers.oracle import Oracle
     conditions=(Condition(lambda scope: scope("b") ** 3 < scope("n") ** 2, "the theorem needs b < n**(2/3)"),),
     rate=2 / 3,
 )
-def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
+def svrg(oracle: Oracle, eta: float, m: int, b: int, store_slopes: bool) -> None:
     """Reddi et al.: the last iterate is the next snapshot."""
-    v = oracle.corrected_estimator(b)
+    v = oracle.corrected_estimator(b, "slopes" if store_slopes else "snapshot")
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, oracle.full_gradient())
         v.steps(m, eta)
 
 
+@with_stored_slopes
 @define(
     {"eta": "0.5/L", "b": 1, "batch": "n"},
     kinds={"batch": BATCH_SIZE},
@@ -37,9 +47,11 @@ def svrg(oracle: Oracle, eta: float, m: int, b: int) -> None:
     rate=2 / 3,
     tune=("eta", "batch"),
 )
-def scsg(oracle: Oracle, eta: float, b: int, batch: int) -> None:
+def scsg(oracle: Oracle, eta: float, b: int, batch: int, store_slopes: bool) -> None:
     """Lei et al.: SVRG with a geometric number of steps, from 0, whose mean is batch/b."""
-    v = oracle.corrected_estimator(b)
+    if store_slopes and batch < oracle.n:
+        raise SarahLabError("store_slopes needs batch=n, as only a full gradient finds every row's slope")
+    v = oracle.corrected_estimator(b, "slopes" if store_slopes else "snapshot")
     for _ in oracle.outer_loops():
         v.anchor(oracle.w, _base_gradient(oracle, batch))
         v.steps(int(oracle.rng.geometric(b / (batch + b))) - 1, eta)

@@ -11,7 +11,7 @@ from sarahlab.core.schema import INNER_LOOP_LENGTH
 from sarahlab.problems.linear import LinearComponents
 from sarahlab.problems.proximal import NO_PENALTY, Penalty
 from sarahlab.problems.softmax import SoftmaxComponents
-from sarahlab.solvers.engine import Engine, InnerLoop
+from sarahlab.solvers.engine import STORED_GRADIENT, Engine, InnerLoop
 from sarahlab.solvers.estimators import catching_up
 from sarahlab.solvers.estimators import corrected_kernels as kernels
 from sarahlab.solvers.estimators.corrected_kernels import LazyArrays, LazyScalars, PlainArrays, StepSettings
@@ -20,10 +20,12 @@ from sarahlab.solvers.estimators.lazy import MIN_FOLD_PERIOD, interleave, separa
 MAX_TABLE = 10**9
 
 
-Memory = Literal["nothing", "snapshot", "saga", "sag"]  # what a sampled gradient is corrected by
+# What a sampled gradient is corrected by. "slopes" is a snapshot whose gradients count as stored, and so are free.
+Memory = Literal["nothing", "snapshot", "slopes", "saga", "sag"]
 _MEMORIES = {
     "nothing": kernels.NOTHING,
     "snapshot": kernels.SNAPSHOT,
+    "slopes": kernels.SNAPSHOT,
     "saga": kernels.SAGA_TABLE,
     "sag": kernels.SAG_TABLE,
 }
@@ -44,19 +46,23 @@ class CorrectedEstimator:
         has_table = memory in ("saga", "sag")
         self._correction = _correction_for(engine, b, memory, momentum)(engine, b, has_table)
         self._correction.anchor(engine.w, np.zeros(engine.problem.d), np.zeros(engine.problem.d))
-        self._anchored_at, self._lacks_snapshot = engine.moves, memory == "snapshot"
+        self._anchored_at, self._lacks_snapshot = engine.moves, _MEMORIES[memory] == kernels.SNAPSHOT
 
     def anchor(self, snapshot: Vector, gradient: Vector) -> None:
         """Go on from the current iterate, correcting by this snapshot and the gradient there."""
-        if self._memory != "snapshot":
+        if _MEMORIES[self._memory] != kernels.SNAPSHOT:
             raise SarahLabError(f"anchor goes with memory='snapshot', not with {self._memory!r}")
         if not np.shape(snapshot) == np.shape(gradient) == self._engine.w.shape:
             raise SarahLabError(f"a snapshot and its gradient must have shape {self._engine.w.shape}")
+        if self._memory == "slopes":
+            self._engine.require(STORED_GRADIENT)
+            if not np.array_equal(snapshot, np.asarray(self._engine.snapshot)):
+                raise SarahLabError("slopes are stored only at the point of the last full gradient, so anchor there")
         self._correction.anchor(self._engine.w, snapshot, gradient)
         self._anchored_at, self._lacks_snapshot = self._engine.moves, False
 
     def steps(self, m: int, eta: float, decay: float = 0.0) -> None:
-        """m steps, at 2b evaluations each with a snapshot and b without. After t steps η is eta/(1 + decay·t)."""
+        """m steps, at 2b evaluations each with "snapshot", and else b. After t steps η is eta/(1 + decay·t)."""
         engine, eta, decay = self._engine, float(eta), float(decay)
         if self._lacks_snapshot:
             raise SarahLabError("steps needs a snapshot; call anchor first")
