@@ -1,0 +1,2 @@
+name: sparse_saga
+_target_: sparse_saga.sparse_saga
