@@ -96,7 +96,7 @@ def test_the_papers_study_uses_public_names_only():
     public = {f"sarahlab.{name}" for name in sarahlab.__all__}
     public |= {f"sarahlab.study.{name}" for name in sarahlab.study.__all__}
     assert len(sarahlab.study.__all__) <= 30
-    for folder in (PACKAGE / "studies/sarah", ROOT / "examples/paper"):
+    for folder in (PACKAGE / "studies/sarah", ROOT / "examples/paper", ROOT / "examples/other_papers"):
         for file, tree in trees(folder):
             assert {name for name in imports(tree) if name.startswith("sarahlab")} <= public, file
             levels = [node.level for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
@@ -171,7 +171,8 @@ def test_every_option_of_every_group_is_a_valid_job():
         f"{group}={file.stem}" for group in ("algo", "dataset", "problem") for file in ROOT.glob(f"conf/{group}/*")
     ]
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        specs = [JobConfig.read(plain(compose("config", [option, "dataset.path=x"]))) for option in options]
+        jobs = [[option, *["dataset.path=x"] * (option == "dataset=file")] for option in options]
+        specs = [JobConfig.read(plain(compose("config", job))) for job in jobs]
     assert {spec.algo_name for spec in specs} == set(ALGORITHMS)
 
 

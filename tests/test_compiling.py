@@ -67,7 +67,7 @@ def halving(oracle):
 
 
 def test_what_would_change_its_meaning_late_in_a_run_stays_in_python():
-    with pytest.warns(UserWarning, match=r"test_compiling\.py, line \d+: .*power of integers"):
+    with pytest.warns(UserWarning, match=r"test_compiling\.py, line \d+, at .*power of integers"):
         assert not solve(PROBLEM, halving).compiled
 
 

@@ -248,7 +248,7 @@ def test_users_text_stays_text(lab):
         (["--where", "algo=gd"], "no finished run matches"),
         (["--code-version", "xyz"], "no run has the code version xyz"),
         (["--metric", "suboptimal"], "did you mean suboptimality"),
-        (["--x", "suboptimality"], "take settings"),
+        (["--x", "suboptimality"], "suboptimality is no cost"),
         (["--y", "seed"], "y needs another setting"),
         (["--profile"], "needs a target"),
         (["--highlight", "sara"], "did you mean sarah"),

@@ -6,16 +6,14 @@ import pytest
 from conftest import CLI, make_data
 from constructed import track
 
-from sarahlab import LeastSquaresProblem, QuadraticProblem, SarahLabError, load_data, load_runs, solve, sweep
+from sarahlab import LeastSquaresProblem, QuadraticProblem, SarahLabError, load_runs, solve, sweep
 
 
-@pytest.mark.parametrize(
-    "dataset", [lambda: load_data("digits"), make_data, lambda: ["digits", make_data()], lambda: 3]
-)
+@pytest.mark.parametrize("dataset", [make_data()[0], list(make_data()), 3], ids=["X alone", "a list", "a number"])
 def test_data_that_a_sweep_cannot_track_are_refused(lab, monkeypatch, dataset):
     monkeypatch.chdir(lab.folder)
     with pytest.raises(SarahLabError, match="dataset must be a name"):
-        sweep(algo="sarah", dataset=dataset(), passes=2)
+        sweep(algo="sarah", dataset=dataset, passes=2)
     assert not lab.every_run()
 
 
@@ -44,7 +42,7 @@ def test_an_uncertified_f_star_is_marked_wherever_a_gap_is_shown(lab):
 
     asked = (*job, "problem.l2=0", "eta=1/L_F", "seed=0", "hydra/launcher=basic", "--target", "0.3")
     assert "F* uncertified" in lab.run(*asked, script="scripts/compare.py")
-    trace = solve(LeastSquaresProblem(*make_data(), l2=0), passes=2).trace
+    trace = solve(LeastSquaresProblem(*make_data(n=5), l2=0), passes=2).trace
     assert not trace["f_star_certified"].any()
 
 

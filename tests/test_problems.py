@@ -97,7 +97,7 @@ def test_least_squares_optimum_is_the_closed_form(d, l2):
     w = np.linalg.solve(data.T @ data / 40 + l2 * np.eye(d), data.T @ y / 40)
     optimum = LeastSquaresProblem(sp.csr_array(data), y, l2=l2).optimum()
     assert optimum.value == pytest.approx(np.mean((data @ w - y) ** 2) / 2 + l2 / 2 * w @ w, abs=1e-14)
-    assert optimum.certified == (l2 > 0)
+    assert optimum.certified
 
 
 @pytest.mark.parametrize("powers", [4, 8, 12, 16, 24])

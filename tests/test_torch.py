@@ -33,6 +33,16 @@ def test_a_linear_layer_is_logistic_regression(algo):
     np.testing.assert_allclose(ours.trace["objective"], expected.trace["objective"], rtol=0, atol=1e-10)
 
 
+def test_a_hessian_product_and_a_test_loss_are_the_closed_forms():
+    problem = TorchProblem(nn.Linear(6, 1, bias=False), logistic, X, Y, l2=0.01)
+    w, v = np.random.default_rng(0).standard_normal((2, 6))
+    curvatures = 1 / (2 + 2 * np.cosh(X @ w))
+    np.testing.assert_allclose(
+        problem.hessian_vector(w, v, np.arange(40)), X.T @ (curvatures * (X @ v)) / 40 + 0.01 * v
+    )
+    np.testing.assert_allclose(problem.row_losses(problem.scores(w, X), Y), np.logaddexp(0, -Y * (X @ w)))
+
+
 def test_dropout_and_batch_statistics_are_fixed_with_a_notice_and_the_model_is_left_alone():
     torch.manual_seed(0)
     model = nn.Sequential(nn.Linear(6, 5), nn.BatchNorm1d(5), nn.Tanh(), nn.Dropout(0.5), nn.Linear(5, 2))

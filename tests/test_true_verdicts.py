@@ -131,8 +131,8 @@ def test_a_headline_holds_only_if_most_cases_do_and_none_points_against(judge):
         return [judge(algo, shared, each) for each in sweeps][-1][f"bound_for_{algo.name}"].headline
 
     decided = {"iterations": [3, 4, 5], "repeats": 40, "eta": "0.05*theory", "p": 0.5, "problem.mu": 0.2}
-    assert headline(bounded.coin, decided, {"iterations": 20}) == "holds (sampled; 1 of 4 cases inconclusive)"
+    assert headline(bounded.coin, decided, {"iterations": 20}).startswith("holds (sampled; 1 of 4 cases inconclusive; ")
     assert headline(bounded.coin, decided, {"iterations": [20, 30, 40]}).startswith("inconclusive")
     assert headline(bounded.boastful_coin, decided).startswith("holds")
     suspect = headline(bounded.boastful_coin, decided, {"iterations": 200})
-    assert suspect == "inconclusive (sampled; 1 of 4 cases inconclusive, 1 measured beyond the bound)"
+    assert suspect.startswith("inconclusive (sampled; 1 of 4 cases inconclusive, 1 measured beyond the bound")

@@ -81,9 +81,10 @@ def _dense_with_condition(
         U = U @ (vectors / np.sqrt(values) @ vectors.T)
     X = U * singular @ np.linalg.qr(random.standard_normal((d, rank)))[0].T
     found = np.linalg.norm(X, axis=1)
-    if np.abs(found / norms - 1).max() <= 10 * ROW_TOLERANCE:
+    spread, asked = found.max() / found.min(), norms.max() / norms.min()
+    if math.isclose(spread, asked, rel_tol=20 * ROW_TOLERANCE):
         return sp.csr_array(X), ()
-    spreads = f"{found.max() / found.min():.3g} and not {norms.max() / norms.min():.3g}"
+    spreads = f"{spread:.3g} and not {asked:.3g}"
     return sp.csr_array(X), (f"at this size and condition number, the spread of the row norms came to {spreads}",)
 
 

@@ -62,7 +62,7 @@ class Instance:
         """The quantities of that name in a bound. It is empty unless w* is known."""
         if self.optimum is None or self.optimum.w is None or not self.optimum.certified:
             return {}
-        distance_sq = float(np.sum(np.square(self.problem.initial_point() - self.optimum.w)))
+        distance_sq = float(np.sum(np.square(self.start - self.optimum.w)))
         return {
             "dist_sq": distance_sq,
             "sigma_sq": noise_of(self._grad_norms_sq_at_the_optimum, self.problem, sampling),
@@ -88,20 +88,24 @@ class Instance:
         except SarahLabError as error:
             return None, str(error)
 
+    @property
+    def start(self) -> Vector:
+        return _start_of(self.problem)
+
     @cached_property
     def initial_objective(self) -> float:
-        return float(self.problem.objective(self.problem.initial_point()))
+        return float(self.problem.objective(self.start))
 
     @cached_property
     def resolutions(self) -> dict[str, float]:
         """Of the measures that rest on the optimum."""
-        return resolutions_of(self.problem, self.problem.initial_point()) if self.optimum else {}
+        return resolutions_of(self.problem, self.start) if self.optimum else {}
 
     @cached_property
     def standard_measures(self) -> set[str]:
         """Those that its runs have."""
         scorer, _ = self.scoring
-        return {*self.resolutions, *(scorer(self.problem.initial_point()) if scorer else ())}
+        return {*self.resolutions, *(scorer(self.start) if scorer else ())}
 
     def _slow_constants(self) -> Entry:
         optimum, facts = self.problem.optimum(), {"L_F": self.problem.L_F}
@@ -162,9 +166,14 @@ def _problem_id(target: str, options: Mapping[str, Any], data: Dataset | None, p
     return digest([content, code, code and _behaviour(problem)])
 
 
+def _start_of(problem: Problem) -> Vector:
+    """A user's problem may give a list."""
+    return np.array(problem.initial_point(), dtype=np.float64)
+
+
 def _behaviour(problem: Problem) -> list[Any]:
     """Its constants, and its values at two fixed points. They change with a file that the code reads by itself."""
-    start = np.asarray(problem.initial_point(), dtype=np.float64)
+    start = _start_of(problem)
     nearby = start + 0.01 * np.random.RandomState(0).rand(problem.d)
     numbers = [problem.objective(start), problem.objective(nearby), problem.mu, problem.f_star, problem.lower_bound]
     return [None if number is None else f"{number:.10g}" for number in numbers]

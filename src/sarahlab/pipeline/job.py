@@ -132,9 +132,7 @@ class Job:
         algorithm = [config.algo_name, load(config.algo_target).version, settings.sampling]
         if config.builtin not in (None, config.algo_name):  # one of ours under another name
             algorithm.append(config.builtin)
-        numbers = rounded_values({**settings.values, **settings.budgets, "L": settings.L})
-        for name in (name for name in config.algorithm.conventions if not numbers[name]):
-            del numbers[name]  # so that it is the configuration of runs from before the option
+        numbers = rounded_values({**config.algorithm.in_effect(settings.values), **settings.budgets, "L": settings.L})
         if target is not None:
             numbers["stops at"] = [target.metric, rounded(target.value), rounded(target.max_objective)]
             numbers["stops at"] += filter(None, [self.measure_versions.get(target.metric)])

@@ -79,6 +79,10 @@ class Algorithm:
     bounds: Mapping[str, Relation] = field(default_factory=dict)  # that it states for itself, by name
     tune: Sequence[str] | None = None  # what a comparison tunes: names, or limits such as "p <= 1"
 
+    def in_effect(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Its settings, less the conventions that are off. A run is then the same as one from before the switch."""
+        return {name: value for name, value in values.items() if value or name not in self.conventions}
+
     @property
     def name(self) -> str:
         return getattr(self.function, "__name__", type(self.function).__name__)

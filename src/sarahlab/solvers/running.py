@@ -142,7 +142,7 @@ def run(
         engine.components.is_compiled and (engine.ran_kernels or _starts_kernels(algorithm))
     )
     drew = choices.cache_info().currsize and choices().bit_generator.state != generator(CHOICES).bit_generator.state
-    values = settings.values | settings.budgets
+    values = algorithm.in_effect(settings.values) | settings.budgets
     result = Result(
         w,
         status,

@@ -184,12 +184,12 @@ def _try_compiling(problem: Problem, algorithm: Algorithm, settings: Settings) -
         further = [result.function_evals, result.hessian_evals]
         return [result.grad_evals, result.iterations, result.outer_loops, *further], result.w
 
-    if (plain := attempt(None)) is None:  # the run itself will fail in the same way, and name the line
-        return Choice(None)
     try:
         compiled = attempt(code := MachineCode(algorithm.function))
     except CannotCompile as error:
         return Choice(None, f"{algorithm.name} runs in Python, as it cannot be compiled: {error}")
+    if (plain := attempt(None)) is None:  # the run itself will fail in the same way, and name the line
+        return Choice(None)
 
     def distance(other: tuple[list[int], np.ndarray] | None) -> float:
         if other is None or other[0] != plain[0]:

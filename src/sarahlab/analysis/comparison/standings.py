@@ -107,7 +107,7 @@ class Standing:
     def has_tuned_a_number(self) -> bool:
         """As its first setting, which is the one that is drawn."""
         first = next(iter(self.entry.best.settings), None)
-        return first is not None and not isinstance(self.run.columns[first], str)
+        return first is not None and not isinstance(self.run.columns[first], str | bool)
 
     @property
     def cost_text(self) -> str:
