@@ -22,6 +22,8 @@ def main(chosen: list[str]) -> None:
         "l1_epochs": solvers.l1_epochs,
         "steps": solvers.steps,
         "outside": outside.outside,
+        "function_values": outside.function_values,
+        "sparse_rows": outside.sparse_rows,
         "monitoring": solvers.monitoring,
         "overhead": pipeline.overhead,
         "workers": pipeline.workers,

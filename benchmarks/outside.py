@@ -2,6 +2,7 @@
 
 import math
 import runpy
+import tracemalloc
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -12,6 +13,7 @@ from benchmarks.tasks import task
 from sarahlab import LinearLossProblem, LogisticProblem, Oracle, Problem, algorithm, solve
 
 LOOPLESS = Path(__file__).parents[1] / "examples/loopless.py"
+SPARSE_SAGA = LOOPLESS.with_name("sparse_saga.py")
 
 
 class ConstantStep(NamedTuple):
@@ -28,6 +30,31 @@ def own_sarah(oracle: Oracle, eta: float, m: int) -> None:
         v.restart()
         v.first_step(rule)
         v.inner_steps(m, rule)
+
+
+@algorithm(eta="0.5/L", m="n")
+def polyak_sarah(oracle: Oracle, eta: float, m: int) -> None:
+    for _ in oracle.outer_loops():
+        v = oracle.full_gradient()
+        for _step in range(m):
+            w, batch = oracle.w, oracle.sample(1)
+            g = oracle.gradient(w, batch)
+            oracle.step(w - min(2 * oracle.objective(w, batch) / (float(g @ g) + 1e-12), eta) * v)
+            v = v + oracle.gradient(oracle.w, batch) - g
+
+
+@algorithm(eta="2/L", m="n")
+def line_search_sarah(oracle: Oracle, eta: float, m: int) -> None:
+    """The step is halved until it would lower the sampled component enough, by Armijo's rule."""
+    for _ in oracle.outer_loops():
+        v = oracle.full_gradient()
+        for _step in range(m):
+            w, batch, step = oracle.w, oracle.sample(1), eta
+            g, value = oracle.gradient(w, batch), oracle.objective(w, batch)
+            while oracle.objective(w - step * g, batch) > value - step / 2 * (g @ g):
+                step /= 2
+            oracle.step(w - step / 4 * v)
+            v = v + oracle.gradient(oracle.w, batch) - g
 
 
 class OwnLogistic(LinearLossProblem):
@@ -58,9 +85,50 @@ def outside() -> Iterator[Row]:
             yield Row(measure, data.name, f"{ns['own']:.0f} ns a step", against, ns["own"] / ns[twin])
 
 
-def _step(problem: Problem, algo: Any, **settings: Any) -> float:
+def function_values() -> Iterator[Row]:
+    """Steps that need a component's value."""
+    data = task("a9a")
+    problem = LogisticProblem(data.X, data.y)
+    for measure, method in {"Polyak rule": polyak_sarah, "line search": line_search_sarah}.items():
+        _step(problem, method)
+        ns = medians({"own": partial(_step, problem, method), "sarah": partial(_step, problem, "sarah")}, 21)
+        yield Row(
+            measure, data.name, f"{ns['own']:.0f} ns a step", f"sarah: {ns['sarah']:.0f}", ns["own"] / ns["sarah"]
+        )
+
+
+def sparse_rows() -> Iterator[Row]:
+    """On wide, sparse data: a method that steps in a row's columns, and one that steps in whole vectors."""
+    data = task("news20")
+    problem = LogisticProblem(data.X, data.y)
+    sparse = runpy.run_path(str(SPARSE_SAGA))["sparse_saga"]
+    loopless = runpy.run_path(str(LOOPLESS))["loopless_svrg"]
+    pairs = {
+        "sparse_saga.py": (partial(_pass, problem, sparse), "saga", partial(_pass, problem, "saga")),
+        "loopless.py": (partial(_step, problem, loopless, 2000, p=1e-12), "svrg", partial(_step, problem, "svrg")),
+    }
+    for measure, (timer, twin, twins_timer) in pairs.items():
+        timer()
+        ns = medians({"own": timer, twin: twins_timer}, 21)
+        yield Row(measure, data.name, f"{ns['own']:.0f} ns a step", f"{twin}: {ns[twin]:.0f}", ns["own"] / ns[twin])
+
+    tracemalloc.start()  # which sees the arrays of compiled code too
+    solve(problem, sparse, passes=3, checkpoint_every="never")
+    peak, numbers = tracemalloc.get_traced_memory()[1], 8 * (problem.n + problem.d)
+    tracemalloc.stop()
+    against = f"n + d floats: {numbers / 1e6:.2g}"
+    yield Row("memory of sparse_saga.py", data.name, f"{peak / 1e6:.2g} MB", against, peak / numbers)
+
+
+def _pass(problem: Problem, algo: Any) -> float:
+    """Nanoseconds for a step of a method that takes n of them in an outer loop, less its set-up."""
+    long, short = (solve(problem, algo, outer_loops=count, checkpoint_every="never") for count in (5, 1))
+    return 1e9 * (long.seconds - short.seconds) / (long.grad_evals - short.grad_evals)
+
+
+def _step(problem: Problem, algo: Any, steps: int | None = None, **settings: Any) -> float:
     """Nanoseconds for a step of one long inner loop, less its full gradient."""
-    steps = 4 * problem.n
+    steps = steps or 4 * problem.n
     loop = settings or {"m": steps}
     long, short = (solve(problem, algo, iterations=count, checkpoint_every="never", **loop) for count in (steps, 1))
     return 1e9 * (long.seconds - short.seconds) / (long.iterations - short.iterations)
