@@ -247,3 +247,21 @@ def timid(oracle, lr):
     assert "name its settings with --tune" in output and "passes of function values" in output
     assert table(lab, "compare_pairs")[["winner", "ratio"]].to_numpy().tolist() == [["", ""]]
     assert not list(folder.glob("compare_profile*"))
+
+
+LUCKY = """
+from sarahlab import algorithm
+
+@algorithm(eta="1/L_F")
+def lucky(oracle, eta):
+    works = oracle.rng.random() == {draw}
+    for _ in oracle.outer_loops():
+        oracle.step(oracle.w - works * eta * oracle.full_gradient())
+"""
+
+
+def test_settings_that_worked_only_on_the_tuning_seeds_get_a_note(lab):
+    first_draw = np.random.default_rng(np.random.SeedSequence(1000, spawn_key=(0, 1))).random()
+    (lab.folder / "lucky.py").write_text(LUCKY.format(draw=first_draw))
+    asked = ("+algo._target_=lucky.lucky", *SMALL, "eta=[0.5/L_F,1/L_F]", "seed=0,1,2", "--tuning-seeds", "1")
+    assert "more tuning seeds would find safer ones" in compare(lab, *asked, "--target", "1e-2")

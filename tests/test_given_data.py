@@ -45,6 +45,7 @@ def test_steps_apply_in_order_and_are_fitted_on_the_training_rows(files, steps):
         X, X_test = STEPS[step](X, X), STEPS[step](X_test, X)
     data = load_data("file", scale=steps, **paths)
     np.testing.assert_allclose(dense(data.X), X, atol=1e-12)
+    np.testing.assert_array_equal(dense(load_data("file", scale="+".join(steps), **paths).X), dense(data.X))
     np.testing.assert_allclose(dense(data.X_test), X_test, atol=1e-12)
 
 

@@ -58,7 +58,7 @@ class DataOptions:
     categorical: tuple[str | int, ...] = ()
     missing: str = "refuse"
     positive: tuple[str, ...] = ()
-    scale: str | tuple[str, ...] = "none"  # a tuple has two steps or more
+    scale: str = "none"  # its steps, with + between them
     spread: float | None = None
     intercept: bool = False
     holdout: float = 0.0
@@ -75,7 +75,7 @@ class DataOptions:
 
     @property
     def steps(self) -> tuple[str, ...]:
-        return self.scale if isinstance(self.scale, tuple) else () if self.scale == "none" else (self.scale,)
+        return () if self.scale == "none" else tuple(self.scale.split("+"))
 
     @property
     def is_generated(self) -> bool:
@@ -152,9 +152,10 @@ class DataOptions:
                 )
 
 
-def _read_steps(value: Any) -> str | tuple[str, ...]:
-    steps = [step for step in (value if isinstance(value, list | tuple) else [value]) if step != "none"]
+def _read_steps(value: Any) -> str:
+    listed = value if isinstance(value, list | tuple) else [value]
+    steps = [step for each in listed for step in str(each).split("+") if step != "none"]
     for step in steps:
         if step not in STEPS:
-            raise SarahLabError(f"dataset.scale={step} is unknown; {suggest(str(step), ('none', *STEPS))}")
-    return tuple(steps) if len(steps) > 1 else next(iter(steps), "none")
+            raise SarahLabError(f"dataset.scale={step} is unknown; {suggest(step, ('none', *STEPS))}")
+    return "+".join(steps) or "none"

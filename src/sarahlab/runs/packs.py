@@ -176,14 +176,13 @@ class Pack:
 
     def _add_source(self, run: Run, artifacts: dict[str, bytes]) -> None:
         """A copy to read, in a folder for each version. It is not at the top, where Python could import it unasked."""
-        if not (run.algo_code or run.problem_code):
+        if not (run.algo_code or run.problem_code or run.measures):
             return
         self._has_outside_code = True
         sources = {name: content for name, content in artifacts.items() if Path(name).is_relative_to(Artifact.SOURCE)}
         if not sources:
-            self._say(
-                f"Left out: the code of {run.algo if run.algo_code else run.problem}, which its runs did not keep."
-            )
+            owner = run.algo if run.algo_code else run.problem if run.problem_code else ", ".join(run.measures)
+            self._say(f"Left out: the code of {owner}, which its runs did not keep.")
         for name, content in sources.items():
             file = readable_copy(name, content)
             make_dir((self.folder / file).parent)

@@ -203,7 +203,7 @@ def _try_compiling(problem: Problem, algorithm: Algorithm, settings: Settings) -
     if distance(compiled) <= min(100 * distance(nudged), MOST_ROUNDING):
         return Choice(code)
     reason = (
-        "its first steps come out differently once it is compiled. Look for an integer that overflows, or for "
-        "magnified rounding, such as a difference quotient that oracle.hessian_vector could replace"
+        "its first steps come out differently once it is compiled. Look for an integer that overflows, for ties in "
+        "an argsort without kind='mergesort', or for a difference quotient that oracle.hessian_vector could replace"
     )
     return Choice(None, f"{algorithm.name} runs in Python: {place_of(algorithm.function)}: {reason}")

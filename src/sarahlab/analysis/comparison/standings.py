@@ -104,6 +104,12 @@ class Standing:
         return self.against(other) is Reading.LEVEL
 
     @property
+    def was_lucky_in_tuning(self) -> bool:
+        chosen = (run for tried in self.tries if tried.settings == self.entry.best.settings for run in tried.runs)
+        reached = [Metric.PASSES_TO_TARGET in run.final for run in chosen]
+        return bool(self.entry.best.settings and reached) and all(reached) and math.isinf(self.cost.value)
+
+    @property
     def has_tuned_a_number(self) -> bool:
         """As its first setting, which is the one that is drawn."""
         first = next(iter(self.entry.best.settings), None)
@@ -245,6 +251,11 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
             if not each.entry.is_bracketed and not each.entry.best.settings:
                 notes.append(
                     f"{each.name} has no eta or m to tune; name its settings with --tune, or with tune= in it."
+                )
+            if each.was_lucky_in_tuning:
+                notes.append(
+                    f"{contest.title}: the settings of {each.name} reached the target on every tuning seed, but not on "
+                    "half of the fresh ones. They may be too bold; more tuning seeds would find safer ones."
                 )
             if each.function_passes and each.unit not in (Metric.SECONDS, Metric.FUNCTION_EVALS):
                 spent = f"{each.function_passes:.3g} passes of function values"
