@@ -16,7 +16,7 @@ main = study.experiment(
     passes=420,
     checkpoint_every=3,
     seed=range(3),
-    **{"dataset.scale": ("ones", "unit_rows"), "problem.l2": 5e-8},  # a tuple is one value, and a list is swept
+    **{"dataset.scale": "ones+unit_rows", "problem.l2": 5e-8},
 )
 
 

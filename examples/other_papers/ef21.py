@@ -22,7 +22,7 @@ def ef21(oracle: Oracle, eta: float, k: int, clients: int) -> None:
         oracle.log("bits", bits)
         for client, shard in enumerate(shards):
             gradient = oracle.gradient(oracle.w, shard)
-            for j in np.argsort(np.abs(gradient - known[client]))[-k:]:
+            for j in np.argsort(np.abs(gradient - known[client]), kind="mergesort")[-k:]:  # which keeps ties in order
                 known[client, j] = gradient[j]
         bits += k * (VALUE_BITS + math.ceil(math.log2(oracle.d)))  # each value goes with its index
 

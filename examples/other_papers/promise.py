@@ -56,7 +56,7 @@ main = study.experiment(
     ],
     b=BATCH,
     sampling="shuffle",
-    outer_loops=80,
+    passes=240,
     checkpoint_every=1,
     seed=range(9),
     **{"dataset.scale": "unit_rows", "problem.l2": "0.01/n"},
@@ -65,7 +65,7 @@ main = study.experiment(
 
 @study.figure(main, caption="SketchySVRG, and the baselines at their published steps")
 def convergence(runs):
-    return plot(runs, hide=["eta", "m", "b"], size="two-column")
+    return plot(runs, hide=["eta", "m", "b", "sampling"], size="two-column")
 
 
 @study.table(main, caption="Epochs to a gap of 1e-4, over nine seeds. An epoch has n/256 steps, rounded up.")

@@ -38,7 +38,8 @@ tuned = study.comparison(
     target=1e-2,
     target_metric="relative_gap",
     passes=150,
-    **{"dataset.scale": ["unit_rows", ("unit_rows", "spread")]},
+    tuning_seeds=7,  # a long step works on some seeds and fails on others
+    **{"dataset.scale": ["unit_rows", "unit_rows+spread"]},
 )
 study.table("passes", tuned, titles=TITLES, caption="Passes to a relative gap of 1e-2 on w8a, with each method tuned.")
 study.figure("convergence", tuned, titles=TITLES, height=1.9, caption="Each method at its best settings")
