@@ -164,5 +164,5 @@ def test_stored_slopes_charge_a_step_b_and_change_no_iterate(algo):
     usual, stored = (solve(LogisticProblem(X, Y), algo, b=2, outer_loops=3, store_slopes=s) for s in (None, True))
     np.testing.assert_allclose(stored.w, usual.w, rtol=0, atol=1e-14)
     assert usual.grad_evals - stored.grad_evals == 2 * usual.iterations > 0
-    with pytest.raises(SarahLabError, match="need a linear model"):
+    with pytest.raises(SarahLabError, match="need a built-in linear model"):
         solve(Mean(), algo, store_slopes=True)

@@ -100,11 +100,25 @@ def with_einsum(oracle):
     oracle.step(oracle.w - np.einsum("i,i", g, g) * g)
 
 
+@algorithm()
+def with_a_sum(oracle):
+    oracle.step(oracle.w - sum([oracle.gradient(oracle.w, [i]) for i in range(3)]))
+
+
+@algorithm()
+def with_a_growing_number(oracle):
+    total = 0
+    total += oracle.full_gradient()
+    oracle.step(oracle.w - total)
+
+
 @pytest.mark.parametrize(
     ("method", "construct", "remedy"),
     [
         (with_keepdims, "keepdims=True", "Leave out keepdims"),
         (with_two_types, "range", "momentum.*one type throughout"),
+        (with_a_sum, "sum", "Write np.sum"),
+        (with_a_growing_number, "total", "starting it at np.zeros"),
         (with_einsum, "np.einsum", "Write the product with @"),
     ],
 )

@@ -1,6 +1,7 @@
 """Scalings, generated data and data that is given as arrays, against plain NumPy."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse as sp
 from conftest import make_data
@@ -119,6 +120,13 @@ def test_arrays_are_tracked_by_their_content(lab, monkeypatch):
     first = sweep(algo="gd", dataset=(X, y), passes=5).runs
     assert first["objective"][0] == pytest.approx(solve(LogisticProblem(X, y), "gd", passes=5).trace["objective"][5])
     assert sweep(algo="gd", dataset=(sp.csr_array(X), y), passes=5).runs["run_id"][0] == first["run_id"][0]
+
+    assert sweep(algo="gd", dataset=(X, y), passes=5, **{"dataset.name": "mine"}).runs["dataset"][0] == "mine"
+    table = pd.DataFrame(X, columns=list("abcdef"))
+    with pytest.raises(SarahLabError, match="in the same order"):
+        sweep(algo="gd", dataset=(table, y, table[list("fedcba")], y))
+    with pytest.raises(SarahLabError, match="masked"):
+        sweep(algo="gd", dataset=(np.ma.masked_greater(X, 1), y))
 
     X[0, 0] += 1e-9
     others = sweep(algo="gd", dataset=[(X, y), load_data("synthetic", n=50, d=4, holdout=0.2)], passes=5).runs

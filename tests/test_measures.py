@@ -102,8 +102,23 @@ def test_an_edited_measure_gives_new_runs_and_two_versions_are_not_drawn_as_one(
     first, second = (sweep(algo="gd", dataset=(X, Y), passes=3, metrics=[version(k)]).runs for k in (1, 2))
     assert second["scaled"][0] == 2 * first["scaled"][0] != 0
     sweep(algo="sgd", dataset=(X, Y), passes=3, metrics=[version(1)])
+    with pytest.warns(UserWarning, match="measured scaled by different code"):
+        frames = load_runs()
     with pytest.raises(SarahLabError, match="measured scaled by different code"):
-        plot(load_runs(), metric="scaled")
+        plot(frames, metric="scaled")
+
+
+def overflowing(w, problem):
+    return np.inf if w @ w > 0.01 else -(w @ w)
+
+
+def test_a_measure_that_stops_being_finite_has_no_final_value(here):
+    frames = sweep(algo="gd", dataset=(X, Y), eta=[1e-3, 0.1], passes=30, metrics=[overflowing])
+    assert list(frames.runs.sort_values("eta")["overflowing"].isna()) == [False, True]
+    assert frames.curves.groupby("run_id")["overflowing"].count().min() > 1
+    output = here.run("figures", "--x", "eta", "--metric", "overflowing", "--out", ".", script=CLI)
+    assert "1 run(s) ended with no finite overflowing" in output
+    assert list(np.isfinite(pd.read_csv("sensitivity.csv").sort_values("eta")["median"])) == [True, False]
 
 
 def test_a_methods_own_names_win_over_the_new_ones(here):
@@ -124,6 +139,7 @@ def descend(oracle, eta, wasted, bits):
             oracle.full_gradient()
         oracle.step(oracle.w - eta * oracle.full_gradient())
         oracle.log("bits", bits * (loop + 1))
+        oracle.log("each", bits)
         oracle.log("falling", 1 / (loop + 1))
 
 @algorithm(eta="1/L_F")
@@ -156,6 +172,12 @@ def test_the_cost_decides_who_wins(counting):
     steps = load_runs(where={"algo": "talker"}).runs["iterations"][0]
     costs = pd.read_csv("outputs/compare/compare.csv").set_index("algo")["cost"]
     assert costs.to_dict() == {"talker": 100 * steps, "thinker": 10 * steps}
+
+
+def test_a_doubtful_cost_gets_a_note(counting):
+    asked = ("compare", "algo=talker,thinker", "eta=1/L_F", *SMALL, "--cost")
+    assert "logged only one value of each" in counting.run(*asked, "each", script=CLI)
+    assert "Its gradients were 60 for talker" in counting.run(*asked, "iterations", script=CLI)
 
 
 def test_curves_run_over_a_counter_and_over_nothing_that_falls(counting):

@@ -83,8 +83,8 @@ class Curve:
         values = self.values.copy()
         for run in self.runs:
             seed = values[run.run_id].dropna()
-            if run.status != Status.COMPLETED and len(seed):
-                after = np.inf if run.status == Status.DIVERGED else seed.iloc[-1]
+            if (run.status != Status.COMPLETED or run.has_failed_in(self.metric)) and len(seed):
+                after = np.inf if run.has_failed_in(self.metric) else seed.iloc[-1]
                 values.loc[values.index > seed.index[-1], run.run_id] = after
         return values.dropna()
 
@@ -171,7 +171,8 @@ def curves_of(
     source: RunSource, configurations: Iterable[Configuration], metric: str, unit: str = Metric.PASSES
 ) -> list[Curve]:
     curves, ordered = [], in_order(configurations)
-    _check_one_version((run for configuration in ordered for run in configuration.runs), metric)
+    if mixed := why_not_one_measure((run for configuration in ordered for run in configuration.runs), metric):
+        raise SarahLabError(mixed)
     is_tracked_apart = unit not in (Metric.PASSES, Metric.GRAD_EVALS)
     for wanted in (metric, unit) if is_tracked_apart else (metric,):
         source.read_ahead((run for configuration in ordered for run in configuration.runs), wanted)
@@ -189,12 +190,11 @@ def _spent(counts: pd.DataFrame, values: pd.DataFrame, unit: str) -> pd.DataFram
     return counts.reindex(counts.index.union(values.index)).ffill().fillna(0.0).loc[values.index].where(values.notna())
 
 
-def _check_one_version(runs: Iterable[Run], metric: str) -> None:
+def why_not_one_measure(runs: Iterable[Run], metric: str) -> str:
     """Two functions of one name must not pass for one measure."""
     if len({run.measures.get(metric) for run in runs if metric in run.final}) > 1:
-        raise SarahLabError(
-            f"these runs measured {metric} by different code. Run them all again, or choose by {MEASURE}{metric}"
-        )
+        return f"these runs measured {metric} by different code. Run them all again, or choose by {MEASURE}{metric}"
+    return ""
 
 
 def in_order(configurations: Iterable[Configuration]) -> list[Configuration]:

@@ -11,7 +11,7 @@ from sarahlab.analysis.curves import curves_of
 from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.run import Run, symbol
-from sarahlab.core.schema import Metric, Status, is_known
+from sarahlab.core.schema import Metric, is_known
 from sarahlab.tracking.query import RunSource
 
 
@@ -54,7 +54,7 @@ class Quantity(NamedTuple):
         for curve in curves_of(source, configurations, self.metric):
             if self.target is None:
                 worst = -math.inf if self.more_is_better else math.inf
-                finals = [worst if run.status == Status.DIVERGED else run.final[self.metric] for run in curve.runs]
+                finals = [worst if run.has_failed_in(self.metric) else run.final[self.metric] for run in curve.runs]
                 values, spent = np.maximum(finals, curve.floor), math.inf
             else:
                 passes = curve.cost_to(self.target)

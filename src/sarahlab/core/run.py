@@ -65,6 +65,10 @@ class Run(RunFacts):
         """The smallest F − F* that can be told from zero."""
         return resolution_of(self.f_star, self.f_star_error) if is_known(self.f_star) else 0.0
 
+    def has_failed_in(self, metric: str) -> bool:
+        """Whether it diverged, or that measure was not finite at its end."""
+        return self.has_diverged or math.isnan(self.final.get(metric, 0.0))
+
     def floor_of(self, metric: str) -> float:
         """The smallest value of a metric that can be told from zero, if it has such a one."""
         return self.resolution if metric == Metric.SUBOPTIMALITY else float(self.resolutions.get(metric, -math.inf))

@@ -72,6 +72,11 @@ def _as_arrays(dataset: tuple[Any, ...]) -> Arrays:
     for part, matrix, labels in zip(_PARTS, dataset[::2], dataset[1::2], strict=False):
         if part and (matrix is labels is None or np.shape(matrix)[:1] == np.shape(labels) == (0,)):
             break
+        if np.ma.is_masked(matrix):
+            raise SarahLabError(f"dataset: X{part} has masked entries; fill them in, or drop their rows")
+        names = [list(getattr(each, "columns", ())) for each in (dataset[0], matrix)]
+        if all(names) and names[0] != names[1]:
+            raise SarahLabError("dataset: X_test must have the columns of X, in the same order; give X_test[X.columns]")
         try:
             X = sp.csr_array(as_matrix(matrix), copy=True)
         except SarahLabError as error:

@@ -21,6 +21,7 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
 from sarahlab.core.schema import UNCERTIFIED_NOTE, Metric, Reason
+from sarahlab.data.options import ARRAYS
 from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
@@ -120,6 +121,8 @@ class Job:
         if load(config.problem_target).version:  # a check of a user's problem can add to these
             code += self.settings.outside_theory
         measuring: list[object] = [rounded(self.spacing), rounded(self.setup.audit), config.repeats]
+        if config.data and (config.data.is_generated or config.data.format == ARRAYS):
+            measuring.append(config.data.name)  # or equal data would bring back a run with another name and keys
         if self.measure_versions:
             measuring.append(self.measure_versions)
         if self.target and self.target.unit:  # times from two machines cannot be compared

@@ -16,7 +16,16 @@ from sarahlab.core import schema
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
-from sarahlab.core.schema import F_STAR_CERTIFIED, RESOLUTION, Artifact, Metric, Statistic, Status, Tag
+from sarahlab.core.schema import (
+    F_STAR_CERTIFIED,
+    RESERVED_METRICS,
+    RESOLUTION,
+    Artifact,
+    Metric,
+    Statistic,
+    Status,
+    Tag,
+)
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.provenance.loaded_code import may_draw_by_itself
@@ -38,6 +47,8 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     record.tags[Tag.COMPILED] = str(result.compiled)
     for name, column in trace.drop(columns=F_STAR_CERTIFIED, errors="ignore").items():
         record.add_metric(name, column, trace[Metric.GRAD_EVALS])
+        if name not in RESERVED_METRICS and result.status is not Status.DIVERGED and not np.isfinite(column.iloc[-1]):
+            record.end_with_no_value(name, trace[Metric.GRAD_EVALS].iloc[-1])
     for name in job.instance.resolutions.keys() - {*job.config.measures, *first.checkpoints[-1].logged}:
         record.tags[RESOLUTION + name] = str(job.instance.resolutions[name])
 

@@ -106,6 +106,8 @@ class Target:
         """A further metric, if that unit is not passes. A run that ends at once may have counted nothing yet."""
         if self.unit is None or (self.unit not in trace and (diverged or costs.get(Metric.PASSES_TO_TARGET) == 0)):
             return {}
+        if self.unit not in trace and self.unit in COSTS:
+            raise SarahLabError(f"cost={self.unit}: this method has none, so it cannot be compared in that unit")
         if self.unit not in trace:
             raise SarahLabError(f"cost={self.unit}: this run counted none; a method counts by oracle.log(name, total)")
         check_is_a_counter(self.unit, trace[self.unit].dropna().tolist())

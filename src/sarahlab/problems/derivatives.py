@@ -28,6 +28,9 @@ class Derivatives:
 
     def __init__(self, problem: Problem) -> None:
         self._name, self._d, self._own = type(problem).__name__, problem.d, own_derivatives(problem)
+        self._misnamed = {
+            name for name in PARAMETERS if callable(getattr(type(problem), name, None))
+        } - self._own.keys()
         self._model: Any = None
         if isinstance(problem, CompiledProblem):
             self._model = cast(Any, problem.compiled_components.model)
@@ -46,7 +49,8 @@ class Derivatives:
             return
         method = "second_derivative(margin, y)" if self._is_linear else f"{name}({', '.join(PARAMETERS[name])})"
         kind = "" if self._is_linear or name == "hessian_vector" else "a linear model with one output, or "
-        raise SarahLabError(f"oracle.{name} needs {kind}a problem with {method}, which {self._name} lacks")
+        hint = "; its method of that name has other names for its parameters" * (name in self._misnamed)
+        raise SarahLabError(f"oracle.{name} needs {kind}a problem with {method}, which {self._name} lacks{hint}")
 
     def hessian_vector(self, w: Vector, v: Vector, batch: Indices, weights: Vector = EMPTY) -> Vector:
         """The mean over the batch, each component times its weight if there are weights."""

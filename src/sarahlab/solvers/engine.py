@@ -163,7 +163,10 @@ class Engine:
         """Refuse a call of the oracle that this run cannot answer."""
         if call == STORED_GRADIENT:
             if not isinstance(self.problem, LinearProblem):
-                raise SarahLabError(f"stored slopes need a linear model, which {type(self.problem).__name__} is not")
+                kind = type(self.problem).__name__
+                raise SarahLabError(
+                    f"stored slopes need a built-in linear model or a LinearLossProblem, and not {kind}"
+                )
             if self.snapshot is None:
                 raise SarahLabError("the slopes are stored by oracle.full_gradient(), so call that first")
             return

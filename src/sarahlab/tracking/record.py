@@ -55,6 +55,11 @@ class Record:
         points = zip(map(float, values), map(int, steps), strict=True)
         self.metrics += [(str(name), value, step) for value, step in points if math.isfinite(value)]
 
+    def end_with_no_value(self, name: str, step: int) -> None:
+        """Or the last finite value of the curve would pass for its final one."""
+        if any(point[0] == name for point in self.metrics):
+            self.metrics.append((str(name), math.nan, int(step)))
+
 
 class StoredRun(NamedTuple):
     run_id: str

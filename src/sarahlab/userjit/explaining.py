@@ -13,7 +13,10 @@ ANCHOR = str(Path(__file__).with_name("__init__.py"))  # a kernel's code is move
 
 # The first pattern that is found in the cause, or else in the user's line, gives the remedy.
 _REMEDIES = {
-    r"[Uu]nify": "Give the variable one type throughout, as by starting it at np.zeros(d) or 0.0",
+    r"[Uu]nify.*numba.cpython.builtins": "Write np.sum(vectors, axis=0) in place of sum(vectors)",
+    r"Variable '\w+' is not defined": "Give that variable a value of its type before the loop",
+    r"Unknown attribute '\w+' of type Module\(<module 'math'": "Build it from exp, log, sqrt, gamma or a loop",
+    r"[Uu]nify|no i[a-z]+\((Literal|int|float)[^,]*, array": "Give the variable one type throughout, as by starting it at np.zeros(d) or 0.0",
     r"NoneType|\bnone\b|OptionalType": "Start the variable at a vector or a number in place of None, with a flag",
     r"Cannot infer the type|imprecise|list\(undefined\)": "Start the list with one element, or fill np.zeros((k, d))",
     r"readonly array": "Work on a .copy() of that array, as oracle.w and the rows are read-only",
@@ -26,7 +29,7 @@ _REMEDIES = {
     r"yield|generator expr|genexpr": "Write a for loop, or a list in [ ], in place of the generator",
     r"\bclass\b|Untyped global|Cannot determine Numba type": "Use plain functions, and keep their state in arrays",
     r"print|format|FORMAT": "Print plain numbers, or use oracle.log",
-    r"\*\*\w|\(\*\w|, \*\w|CALL_FUNCTION_EX": "Write out each argument, without * and **",
+    r"[(,] ?\*\*?\w|CALL_FUNCTION_EX": "Write out each argument, without * and **",
     r"rng\.|Generator": "Draw with rng.random, integers, normal, permutation or choice, and build the rest from those",
     r"np\.(stack|vstack|hstack|concatenate|column_stack)": "Give it a tuple, or use np.array on a list of vectors",
     r"\bdot\b|matmul|@": "Make both operands arrays of floats, as by 1.0 * x",

@@ -27,7 +27,7 @@ from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.naming import grouped
 from sarahlab.core.run import Run, symbol
-from sarahlab.core.schema import BUDGET_PARAMS, Metric, Tag, is_known, param_of
+from sarahlab.core.schema import BUDGET_PARAMS, COSTS, Metric, Tag, is_known, param_of
 from sarahlab.tracking.query import RunSource
 
 SHORT_SECONDS = 0.05
@@ -265,6 +265,10 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
         notes.append(f"Each run had {budgets} passes. With more, another setting may need fewer {unit}.")
     if unit == Metric.SECONDS:
         notes += _notes_on_timing(standings)
+    elif unit == Metric.ITERATIONS:
+        notes.append(_note_on_iterations(standings))
+    elif unit not in COSTS:
+        notes += _notes_on_counters(standings)
     untuned = {each.run.label: ", ".join(each.entry.untuned) for each in standings if each.entry.untuned}
     if untuned:
         listed = "; ".join(f"{names} of {method}" for method, names in untuned.items())
@@ -273,6 +277,23 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
     if reported.edit_notes():
         notes.append(f"The code or data has changed since this comparison; repeat it with {comparison.again}")
     return notes
+
+
+def _note_on_iterations(standings: Sequence[Standing]) -> str:
+    work = {
+        f"{each.run.final[Metric.GRAD_EVALS] / max(each.run.final[Metric.ITERATIONS], 1):.3g} for {each.name}": None
+        for each in standings
+    }
+    return f"An iteration is one call of oracle.step, whatever it holds. Its gradients were {'; '.join(work)}."
+
+
+def _notes_on_counters(standings: Sequence[Standing]) -> list[str]:
+    """A method that logs each round's amount, and not their total, seems to pay for one round."""
+    return [
+        f"{each.name} logged only one value of {each.unit} in a whole run. It must be a running total."
+        for each in standings
+        if (spent := each.curve.spent) is not None and (spent[spent > 0].nunique() == 1).all()
+    ]
 
 
 def _notes_on_timing(standings: Sequence[Standing]) -> list[str]:

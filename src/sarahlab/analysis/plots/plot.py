@@ -43,6 +43,8 @@ def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]]
     for column in filter(None, [layout.metric, layout.x, layout.y]):
         if lacking := sum(column not in run.columns for run in selection.runs):
             notes.append(f"{lacking} run(s) have no {column} and are left out.")
+        if failed := sum(run.has_failed_in(column) and not run.has_diverged for run in selection.runs):
+            notes.append(f"{failed} run(s) ended with no finite {column}, and are drawn as if they had diverged.")
         selection = selection.only(lambda run, column=column: column in run.columns)  # type: ignore[misc]
     if not selection.runs:
         raise SarahLabError("no selected run has all that this figure needs")
