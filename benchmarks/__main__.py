@@ -18,6 +18,7 @@ def main(chosen: list[str]) -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         "race": partial(race.race, out),
         "l1_race": partial(race.l1_race, out),
+        "l1_optimum": race.l1_optimum,
         "epochs": solvers.epochs,
         "l1_epochs": solvers.l1_epochs,
         "steps": solvers.steps,

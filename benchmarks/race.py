@@ -41,6 +41,22 @@ def l1_race(out: Path) -> Iterator[Row]:
     return _race("race with L1", list(map(l1_task, ALL_SETS)), WITH_L1, out / "time_to_gap_l1")
 
 
+def l1_optimum() -> Iterator[Row]:
+    """The certified F*, which is far more accurate, against the peers' time to the gap."""
+    for data in map(l1_task, ALL_SETS):
+        peers = {name: [solver] for name, solver in peers_for(data).items() if "saga" not in name}
+        runs = _runs_to(data.lower_bound() + GAP, peers, data)
+        timers = {name: partial(timed, run) for name, (run,) in runs.items()}
+        seconds = medians({OURS: partial(timed, partial(_optimum, data)), **timers}, 5)
+        ours, best = seconds.pop(OURS), seconds or {"": math.inf}
+        found = f"{ours:.3g} s, to {_optimum(data).error:.1e}"
+        yield Row("F* with L1", data.name, found, _fastest(best), ours / min(best.values()))
+
+
+def _optimum(data: Task) -> Any:
+    return data.problem().optimum()
+
+
 def _race(measure: str, tasks: list[Task], entries: Entries, picture: Path) -> Iterator[Row]:
     results, ratios = {}, []
     for data in tasks:

@@ -193,6 +193,18 @@ def test_the_duality_gap_bounds_the_error_everywhere_and_vanishes_at_the_optimum
         assert -1e-13 <= excess <= duality_gap(problem, term, w, problem.gradient(w)) + 1e-13
 
 
+@pytest.mark.parametrize("form", [np.array, sp.csr_array])
+@pytest.mark.parametrize("nonnegative", [False, True])
+def test_a_lasso_with_a_growing_working_set_and_equal_columns_meets_its_optimality_conditions(form, nonnegative):
+    X, y = make_data(n=400, d=700, density=0.04)
+    X[:, 1], X[:, 2], X[:, 3] = X[:, 0], 0, 100 * X[:, 3]
+    optimum = LeastSquaresProblem(form(X), y, l2=0, l1=1e-3, nonnegative=nonnegative).optimum()
+    pull, is_zero = X.T @ (y - X @ optimum.w) / 400, optimum.w == 0
+    assert optimum.error < 1e-11 and np.sum(~is_zero) > 200
+    np.testing.assert_allclose(pull[~is_zero], 1e-3 * np.sign(optimum.w[~is_zero]), rtol=1e-9)
+    assert (pull if nonnegative else np.abs(pull))[is_zero].max() <= 1e-3 * (1 + 1e-9)
+
+
 def test_constrained_optima_are_scipys():
     nonnegative = LeastSquaresProblem(X, Y, l2=0, nonnegative=True).optimum()
     assert (

@@ -3,8 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg
@@ -15,25 +15,18 @@ from sarahlab.core.arrays import Vector
 from sarahlab.kernels.rows import Matrix
 from sarahlab.problems.base import Optimum, is_composite, proximal_term_of
 from sarahlab.problems.linear import LinearProblem
+from sarahlab.problems.newton_step import ALL, Choose, Expansion, add_lower_gram, minimise_model, working_set
 from sarahlab.problems.proximal import OwnTerm, Penalty, ProximalTerm, prox
 
 MAX_ITERATIONS = 200  # of Newton's method
 USEFUL_GAP = 1e-8  # of F at the start; a looser certificate would cut every curve short
-MODEL_ACCURACY = 1e-3  # by which each Newton step lowers the model's residual
-MAX_MODEL_STEPS = {"array": 30_000, "operator": 1000}
 PATIENCE = 3  # steps that may fail to halve the gap once F no longer falls
 CRITERION = 1e-15  # on ‖∇F‖², the paper's
 MAX_DIRECT_FEATURES = 512
+MAX_DIRECT_WORKING_SET = 4096
+DENSE_SHARE, SHORT_ROW = 0.3, 32  # on rows with more non-zeros than both, dense products are faster
 BLOCK = 4096  # rows that are copied at once
 EPSILON = float(np.finfo(float).eps)
-
-
-class Expansion(NamedTuple):
-    """Of the smooth part of F at one point."""
-
-    gradient: Vector
-    hessian: Any  # an array, or a LinearOperator where that would be too large
-    diagonal: Vector
 
 
 class Expandable(Protocol):
@@ -46,7 +39,7 @@ class Expandable(Protocol):
 
     def objective(self, w: Vector) -> float: ...
 
-    def expansion(self, w: Vector) -> Expansion: ...
+    def expansion(self, w: Vector, choose: Choose | None = None) -> Expansion: ...
 
     def rounding_at(self, w: Vector) -> tuple[float, float]:
         """How far rounding can move the value of F there, and the norm of its gradient."""
@@ -55,29 +48,36 @@ class Expandable(Protocol):
 def proximal_newton(problem: Expandable, term: ProximalTerm) -> Optimum | None:
     w = prox(term, np.zeros(problem.d), 1.0)
     value = start = problem.objective(w)
-    best, best_gap, stalls = Optimum(value, w, math.inf), math.inf, 0
+    best, stalls = Optimum(value, w, math.inf), 0
     for _ in range(MAX_ITERATIONS):
-        local = problem.expansion(w)
+        local = problem.expansion(w, partial(working_set, term, w))
         rounding = 4 * np.finfo(float).eps * max(abs(value), 1e-10 * abs(start))
         gap = duality_gap(problem, term, w, local.gradient)
-        has_halved = gap < best_gap / 2
-        if gap < best_gap:
-            best, best_gap = Optimum(value, w, max(gap, 0.0) + problem.rounding_at(w)[0]), gap
+        has_halved = gap < best.error / 2
+        if gap < best.error:
+            best = Optimum(value, w, max(gap, 0.0))
         if gap <= rounding:
             break
-        goal = _minimise_model(local, term, w)
+        goal = minimise_model(local, term, w)
         decrease = float(local.gradient @ (w - goal)) + term.value(w) - term.value(goal)
         stalls = stalls + 1 if decrease <= rounding and not has_halved else 0
         if stalls == PATIENCE and isinstance(term, OwnTerm) and best.error < math.inf:
             break  # a gap that stays open shows a ψ that is not convex
         if stalls == PATIENCE:
-            return best if best.error <= USEFUL_GAP * abs(start) else Optimum.uncertified(value, w)
+            return _if_useful(problem, best, start) or Optimum.uncertified(value, w)
         step, trial = 1.0, goal
-        while not problem.objective(trial) <= value - 1e-4 * step * decrease + rounding and step > 1e-20:
+        while not (found := problem.objective(trial)) <= value - 1e-4 * step * decrease + rounding and step > 1e-20:
             step /= 2
             trial = w + step * (goal - w)
-        w, value = trial, problem.objective(trial)
-    return best if best.error <= USEFUL_GAP * abs(start) else None
+        w, value = trial, found
+    return _if_useful(problem, best, start)
+
+
+def _if_useful(problem: Expandable, best: Optimum, start: float) -> Optimum | None:
+    """With the rounding of F added to its gap."""
+    assert best.w is not None
+    error = best.error + problem.rounding_at(best.w)[0]
+    return Optimum(best.value, best.w, error) if error <= USEFUL_GAP * abs(start) else None
 
 
 def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, gradient: Vector) -> float:
@@ -107,34 +107,6 @@ def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, gradient: Ve
     return (1 - scale) * (at_the_slopes - problem.lower_bound) - gain(w)
 
 
-def _minimise_model(local: Expansion, term: ProximalTerm, w: Vector) -> Vector:
-    """ψ plus the quadratic expansion, by accelerated proximal steps that restart when they turn uphill."""
-    steps = _step_sizes(local, term)
-    point, ahead, age, first = w, w, 0, 0.0
-    for count in range(MAX_MODEL_STEPS["array" if isinstance(local.hessian, np.ndarray) else "operator"]):
-        following = prox(term, ahead - steps * (local.gradient + local.hessian @ (ahead - w)), steps)
-        pull = (following - ahead) / steps
-        residual = float(pull @ (following - ahead))
-        first = first if count else residual
-        if residual <= MODEL_ACCURACY**2 * first:
-            break
-        age = 0 if pull @ (following - point) < 0 else age + 1
-        point, ahead = following, following + age / (age + 3) * (following - point)
-    return following
-
-
-def _step_sizes(local: Expansion, term: ProximalTerm) -> Any:
-    """One for each coordinate where ψ treats them apart, and else one for all."""
-    largest = local.diagonal.max() or 1.0
-    is_separable = isinstance(term, Penalty) and term.radius == math.inf
-    scales = 1 / np.maximum(local.diagonal, 1e-12 * largest) if is_separable else 1 / largest
-    vector, stretch = np.random.default_rng(0).standard_normal(local.diagonal.size), 1.0
-    for _ in range(30):
-        vector = np.sqrt(scales) * (local.hessian @ (np.sqrt(scales) * vector / (np.linalg.norm(vector) or 1.0)))
-        stretch = max(float(np.linalg.norm(vector)), 1.0)
-    return scales / (1.1 * stretch)
-
-
 class ConvexLinearProblem(LinearProblem):
     convex = True
 
@@ -150,24 +122,22 @@ class ConvexLinearProblem(LinearProblem):
         """It can take seconds, so a caller that has kept it may assign it."""
         return proximal_newton(self, proximal_term_of(self)) if is_composite(self) else _newton(self)
 
-    def expansion(self, w: Vector) -> Expansion:
+    def expansion(self, w: Vector, choose: Choose | None = None) -> Expansion:
         """The Hessian is Xᵀ diag(φ″) X/n + λI."""
         slopes, curvatures = self._derivatives(self.X @ w)
         gradient, weights = self.X.T @ slopes / self.n + self.l2 * w, curvatures / self.n
-        if self.d > MAX_DIRECT_FEATURES:
-            operator = LinearOperator(
-                (self.d, self.d), lambda v: self.X.T @ (weights * (self.X @ v)) + self.l2 * v, dtype=np.float64
-            )
-            return Expansion(gradient, operator, (self.X * self.X).T @ weights + self.l2)
-        hessian = self.l2 * np.eye(self.d)
-        for block in self._weighted_rows(weights):
-            hessian += block.T @ block
-        return Expansion(gradient, hessian, hessian.diagonal())
+        free = choose(gradient) if choose else ALL
+        X = self.X if free is ALL else self.X[:, free]
+        if (size := X.shape[1]) > (MAX_DIRECT_FEATURES if free is ALL else MAX_DIRECT_WORKING_SET):
+            operator = LinearOperator((size, size), lambda v: X.T @ (weights * (X @ v)) + self.l2 * v, dtype=np.float64)
+            return Expansion(gradient, operator, (X * X).T @ weights + self.l2, free)
+        hessian = _gram(X, weights, self.l2)
+        return Expansion(gradient, hessian, hessian.diagonal(), free)
 
     def hessian_root(self, w: Vector) -> Vector:
         """R with RᵀR the Hessian, from the rows themselves. Forming the Hessian loses twice as many digits."""
         root = np.sqrt(self.l2) * np.eye(self.d)
-        for block in self._weighted_rows(self._derivatives(self.X @ w)[1] / self.n):
+        for block in _weighted_rows(self.X, self._derivatives(self.X @ w)[1] / self.n):
             root = np.linalg.qr(np.vstack([root, block]), mode="r")
         return root
 
@@ -175,19 +145,33 @@ class ConvexLinearProblem(LinearProblem):
         """A margin errs by the size of its terms, which is far above its own where they cancel."""
         slopes, curvatures = self._derivatives(self._margins(w, self.X))
         of_value, of_gradient = 0.0, np.zeros(self.d)
-        for rows, block in self._blocks():
+        for rows, block in _blocks(self.X):
             terms = self._margins(np.abs(w), abs(block))
             of_value += float(np.sum(np.abs(slopes[rows]) * terms))
             of_gradient += (abs(block).T @ (np.abs(slopes[rows]) + curvatures[rows] * terms)).ravel()
         return EPSILON / 2 * of_value / self.n, EPSILON * float(np.linalg.norm(of_gradient)) / self.n
 
-    def _blocks(self) -> Iterator[tuple[slice, Matrix]]:
-        for first in range(0, self.n, BLOCK):
-            yield slice(first, first + BLOCK), self.X[first : first + BLOCK]
 
-    def _weighted_rows(self, weights: Vector) -> Iterator[Vector]:
-        for rows, block in self._blocks():
-            yield (block.toarray() if sp.issparse(block) else block) * np.sqrt(weights[rows, None])
+def _blocks(X: Matrix) -> Iterator[tuple[slice, Matrix]]:
+    for first in range(0, X.shape[0], BLOCK):
+        yield slice(first, first + BLOCK), X[first : first + BLOCK]
+
+
+def _weighted_rows(X: Matrix, weights: Vector) -> Iterator[Vector]:
+    for rows, block in _blocks(X):
+        yield (block.toarray() if sp.issparse(block) else block) * np.sqrt(weights[rows, None])
+
+
+def _gram(X: Matrix, weights: Vector, l2: float) -> Vector:
+    """Xᵀ diag(weights) X + l2·I"""
+    n, size = X.shape
+    if isinstance(X, np.ndarray) or X.nnz / n > max(DENSE_SHARE * size, SHORT_ROW):
+        return sum((block.T @ block for block in _weighted_rows(X, weights)), l2 * np.eye(size))
+    lower = np.zeros((size, size))
+    add_lower_gram(X.indptr, X.indices, X.data, weights, lower.ravel(), size)
+    gram = lower + lower.T
+    np.fill_diagonal(gram, lower.diagonal() + l2)
+    return gram
 
 
 def _newton(problem: ConvexLinearProblem) -> Optimum | None:

@@ -17,7 +17,8 @@ from sarahlab.kernels.rows import Matrix, Rows, add_outer, fill_margins
 from sarahlab.kernels.simd import exp
 from sarahlab.kernels.vectors import add_scaled, norm_sq
 from sarahlab.problems.components import Components
-from sarahlab.problems.optima import ConvexLinearProblem, Expansion
+from sarahlab.problems.newton_step import Choose, Expansion
+from sarahlab.problems.optima import ConvexLinearProblem
 from sarahlab.problems.supervised import MAX_WEIGHTS
 
 
@@ -137,7 +138,8 @@ class SoftmaxProblem(ConvexLinearProblem):
         chances = softmax(margins, axis=1)
         return chances - (self.y[:, None] == np.arange(self.classes.size)), chances
 
-    def expansion(self, w: Vector) -> Expansion:
+    def expansion(self, w: Vector, choose: Choose | None = None) -> Expansion:
+        """In all the weights, as a row's classes are coupled."""
         slopes, chances = self._derivatives(self._margins(w, self.X))
 
         def mean_over_rows(X: Matrix, weights: Vector) -> Any:
