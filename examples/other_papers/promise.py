@@ -1,4 +1,4 @@
-"""PROMISE (Frangella et al.): SketchySVRG against tuned SVRG and SAGA. Run ``sarahlab study promise.py``."""
+"""PROMISE (Frangella et al.): SketchySVRG against SVRG and SAGA. Run ``sarahlab study promise.py``."""
 
 import math
 
@@ -10,6 +10,7 @@ from sarahlab.study import Study
 
 BATCH, GAP = 256, 1e-4
 PUBLISHED_STEPS = {"a9a": 30.970547307245088, "w8a": 400}  # the best of their grid, for SVRG and for SAGA
+PROBLEM = {"dataset.scale": "unit_rows", "problem.l2": "0.01/n"}
 
 
 def hessian_root(oracle: Oracle, size: int) -> np.ndarray:
@@ -59,8 +60,10 @@ main = study.experiment(
     passes=240,
     checkpoint_every=1,
     seed=range(9),
-    **{"dataset.scale": "unit_rows", "problem.l2": "0.01/n"},
+    **PROBLEM,
 )
+tuned = study.comparison("tuned", algo="saga", b=[1, BATCH], dataset=list(PUBLISHED_STEPS), target=GAP, **PROBLEM)
+study.table("tuned_saga", tuned, caption="SAGA's passes to the same gap, with a step that is tuned beyond their grid.")
 
 
 @study.figure(main, caption="SketchySVRG, and the baselines at their published steps")

@@ -28,9 +28,7 @@ class Derivatives:
 
     def __init__(self, problem: Problem) -> None:
         self._name, self._d, self._own = type(problem).__name__, problem.d, own_derivatives(problem)
-        self._misnamed = {
-            name for name in PARAMETERS if callable(getattr(type(problem), name, None))
-        } - self._own.keys()
+        self._defined = {name for name in PARAMETERS if callable(getattr(type(problem), name, None))}
         self._model: Any = None
         if isinstance(problem, CompiledProblem):
             self._model = cast(Any, problem.compiled_components.model)
@@ -49,7 +47,7 @@ class Derivatives:
             return
         method = "second_derivative(margin, y)" if self._is_linear else f"{name}({', '.join(PARAMETERS[name])})"
         kind = "" if self._is_linear or name == "hessian_vector" else "a linear model with one output, or "
-        hint = "; its method of that name has other names for its parameters" * (name in self._misnamed)
+        hint = "; its method of that name has other names for its parameters" * (name in self._defined)
         raise SarahLabError(f"oracle.{name} needs {kind}a problem with {method}, which {self._name} lacks{hint}")
 
     def hessian_vector(self, w: Vector, v: Vector, batch: Indices, weights: Vector = EMPTY) -> Vector:

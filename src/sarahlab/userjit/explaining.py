@@ -16,7 +16,9 @@ _REMEDIES = {
     r"[Uu]nify.*numba.cpython.builtins": "Write np.sum(vectors, axis=0) in place of sum(vectors)",
     r"Variable '\w+' is not defined": "Give that variable a value of its type before the loop",
     r"Unknown attribute '\w+' of type Module\(<module 'math'": "Build it from exp, log, sqrt, gamma or a loop",
-    r"[Uu]nify|no i[a-z]+\((Literal|int|float)[^,]*, array": "Give the variable one type throughout, as by starting it at np.zeros(d) or 0.0",
+    r"[Uu]nify|no i[a-z]+\((Literal|int|float)[^,]*, array": (
+        "Give the variable one type throughout, as by starting it at np.zeros(d) or 0.0"
+    ),
     r"NoneType|\bnone\b|OptionalType": "Start the variable at a vector or a number in place of None, with a flag",
     r"Cannot infer the type|imprecise|list\(undefined\)": "Start the list with one element, or fill np.zeros((k, d))",
     r"readonly array": "Work on a .copy() of that array, as oracle.w and the rows are read-only",
