@@ -27,7 +27,6 @@ def through_the_oracle(problem, ask, **options):
     return answers[0], result
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", [*LINEAR, "Softmax", "PenalisedLogistic"])
 def test_a_hessian_product_is_the_derivative_of_the_gradient(name):
     problem = getattr(sarahlab, f"{name}Problem")(X, np.arange(20) % 3 if name == "Softmax" else Y)
@@ -76,7 +75,6 @@ def polyak(oracle):
         oracle.log("value", oracle.objective(oracle.w, batch))
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "problem", "sampling"),
     [
@@ -135,7 +133,6 @@ def test_a_users_hessian_product_is_used_and_checked():
         check(problem)
 
 
-@pytest.mark.long
 def test_a_users_loss_needs_a_second_derivative_and_a_wrong_one_is_found():
     with pytest.raises(SarahLabError, match=r"second_derivative\(margin, y\), which Squares lacks"):
         through_the_oracle(Squares(X, Y), lambda oracle: oracle.curvature(0, 0.0))

@@ -119,6 +119,8 @@ def test_a_measure_that_stops_being_finite_has_no_final_value(here):
     output = here.run("figures", "--x", "eta", "--metric", "overflowing", "--out", ".", script=CLI)
     assert "1 run(s) ended with no finite overflowing" in output
     assert list(np.isfinite(pd.read_csv("sensitivity.csv").sort_values("eta")["median"])) == [True, False]
+    here.run("runs", "export", frames.runs["sweep"][0], "--out", "pack", script=CLI)
+    assert load_runs(uri="sqlite:///pack/outputs/mlflow.db").runs["overflowing"].isna().sum() == 1
 
 
 def test_a_methods_own_names_win_over_the_new_ones(here):

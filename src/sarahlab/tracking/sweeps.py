@@ -58,6 +58,6 @@ def copy_run(run: StoredRun, experiment: str, artifacts: Mapping[str, bytes], so
     record.tags, record.artifacts = run.tags, dict(artifacts)
     for metric in run.metrics:
         (history,) = source.histories([run.run_id], metric)
-        record.add_metric(metric, history.values(), history)
+        record.metrics += [(metric, value, step) for step, value in history.items()]
     copy.finish(record)
     return record.run_id == run_id
