@@ -36,6 +36,7 @@ class Store:
         self.uri = uri
         self._database = sqlite_path(uri)
         self._experiments: dict[str, str] = {}
+        self._begun_with: dict[str, dict[str, str]] = {}  # by unfinished run, the tags that it has already
         if self._database is not None and not create and not self._database.exists():
             raise StoreError(f"there is no MLflow store at {self._database}; run a sweep first")
         with self._guard():
@@ -143,6 +144,7 @@ class Store:
         with self._guard():
             tags = {str(key): value[:MAX_TEXT] for key, value in record.tags.items()}
             record.run_id = self._client.create_run(experiment, record.started, tags, record.name).info.run_id
+            self._begun_with[record.run_id] = dict(record.tags)
 
     def finish(self, record: Record, state: str = "FINISHED") -> None:
         """Write the whole record. Repeating it after a failure adds nothing twice."""
@@ -152,7 +154,8 @@ class Store:
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in self._unwritten(record)]
             params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
-            tags = [RunTag(str(key), value[:MAX_TEXT]) for key, value in record.tags.items()]
+            written = self._begun_with.pop(record.run_id, {})
+            tags = [RunTag(str(key), text[:MAX_TEXT]) for key, text in record.tags.items() if written.get(key) != text]
             self._client.log_batch(record.run_id, metrics, params, tags, synchronous=True)
             if Tag.IDENTITY in record.tags:
                 self._log_dataset(record)
