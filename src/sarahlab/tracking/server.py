@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -44,8 +45,11 @@ def serve(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -
         print(f"note: this MLflow's server has changed ({first_line(error)}), {unmended}", file=sys.stderr, flush=True)
         _run_mlflows_command(uri, listener, when_ready)
         return
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2))
+    # uvicorn takes over Ctrl-C only once its event loop runs, and a half-made loop prints a traceback.
+    signal.signal(signal.SIGINT, lambda *_: setattr(server, "should_exit", True))
     when_ready()  # a request waits at the socket until the server takes it
-    uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=2)).run([listener])
+    server.run([listener])
 
 
 def _mended_app(uri: str) -> Any:
