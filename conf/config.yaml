@@ -41,6 +41,7 @@ optimize: null          # the metric that a sweeper such as Optuna's is to minim
 
 tracking:
   experiment: ${oc.env:MLFLOW_EXPERIMENT_NAME,sarah-lab}
+  final_only: false  # with a target: keep no curves and no iterate, as a comparison's tries do
 
 dataset:
   path: null

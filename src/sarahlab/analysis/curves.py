@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sarahlab.analysis.selection import Configuration, Selection, closest_checkpoints
+from sarahlab.analysis.selection import NO_CURVES, Configuration, Selection, closest_checkpoints
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import check_is_a_counter
@@ -171,6 +171,8 @@ def curves_of(
     source: RunSource, configurations: Iterable[Configuration], metric: str, unit: str = Metric.PASSES
 ) -> list[Curve]:
     curves, ordered = [], in_order(configurations)
+    if any(run.final_only for configuration in ordered for run in configuration.runs):
+        raise SarahLabError(f"some of these runs {NO_CURVES}")
     if mixed := why_not_one_measure((run for configuration in ordered for run in configuration.runs), metric):
         raise SarahLabError(mixed)
     is_tracked_apart = unit not in (Metric.PASSES, Metric.GRAD_EVALS)

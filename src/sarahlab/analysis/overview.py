@@ -59,9 +59,10 @@ class Ending(NamedTuple):
 
 def runs_section(selection: Selection, title: str, name: str | None, options: Mapping[str, Any]) -> Section:
     layout, appearance = read_options(options)
+    selection, notes = selection.with_curves()
     layout = layout.among(selection.runs)
     section = Section(f"Runs of {title}", "Lines are medians over seeds, and bands span all seeds.")
-    section.notes += selection.notes
+    section.notes += [*selection.notes, *notes]
     name = file_name(name or layout.kind)
     section.add_figure(name, f"{layout.caption}, in {title}", plot(Runs(selection), **options))
     if layout.kind == "convergence":

@@ -16,14 +16,16 @@ from sarahlab.provenance.digests import solver_version
 from sarahlab.tracking.query import RunSource
 
 ALL_VERSIONS = "all"
+NO_CURVES = "kept no curves, as they are a comparison's tries or had tracking.final_only=true"
 
 Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
 
 Preference = Callable[[Run], Any]  # of several runs with one seed, the greatest is taken
 
 
-def most_recent(run: Run) -> int:
-    return run.started
+def most_recent(run: Run) -> tuple[bool, int]:
+    """But a whole run comes before one without curves."""
+    return not run.final_only, run.started
 
 
 def closest_checkpoints(run: Run) -> tuple[float, int]:
@@ -89,6 +91,15 @@ class Selection:
 
     def only(self, wanted: Callable[[Run], bool]) -> Self:
         return replace(self, candidates=[run for run in self.candidates if wanted(run)])
+
+    def with_curves(self) -> tuple[Self, list[str]]:
+        """For a figure: those that can be drawn, and a note on the others."""
+        if not (count := sum(bool(run.final_only) for run in self.runs)):
+            return self, []
+        whole = self.only(lambda run: not run.final_only)
+        if not whole.runs:
+            raise SarahLabError(f"these runs {NO_CURVES}; load_runs gives their final values")
+        return whole, [f"{count} run(s) {NO_CURVES}, and are left out."]
 
     def with_ids(self, run_ids: Collection[str]) -> Self:
         return self.only(lambda run: run.run_id in run_ids)

@@ -117,6 +117,7 @@ class RunFacts:
     repeats: int = _param(1)
     audit: float | str = _param(0.0)
     checkpoint_every: float | str | None = _param()
+    final_only: bool | None = _tag()  # it has the last value of each metric, and no curves
     measures: Mapping[str, Value] = _group("tag", MEASURE)  # by the name of a user's, the version of its code
     resolutions: Mapping[str, Value] = _group("tag", RESOLUTION)  # by measure
     deterministic: bool = _tag(False)  # it was seen to draw nothing at random

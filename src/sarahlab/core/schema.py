@@ -119,6 +119,7 @@ class Tag(StrEnum):
     DETERMINISTIC = "deterministic"
     COMPILED = "compiled"
     CLOSED_FORMS = "closed_forms"
+    SKETCH = "iterate_sketch"  # a few numbers that stand for the last iterate, in a run that does not keep it
     ERROR = "error"
     SWEEP = "sweep"  # the same for all runs that one command computed
     COMMAND = "command"
@@ -153,6 +154,7 @@ SHARED_SETTINGS = ("eta", "m", "b", "gamma", "L")
 # By config key. They are renamed, as passes, outer_loops and iterations are metrics too.
 BUDGET_PARAMS = {"passes": "max_passes", "outer_loops": "max_outer_loops", "iterations": "max_iterations", "tol": "tol"}
 MAX_OBJECTIVE, METRICS, COST_UNIT = "max_objective", "metrics", "cost"  # config keys
+FINAL_ONLY = "final_only"  # a key under tracking
 TARGET_PARAMS = ("target", "target_metric", MAX_OBJECTIVE)
 F_STAR_CERTIFIED = "f_star_certified"
 UNCERTIFIED, ABOVE_START = "F* uncertified", "ended above its start"  # the marks beside a gap and a status

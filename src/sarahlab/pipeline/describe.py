@@ -32,6 +32,7 @@ def describe(job: Job) -> RunFacts:
         repeats=config.repeats,
         audit="all" if job.setup.audit == math.inf else job.setup.audit,
         checkpoint_every=config.given["checkpoint_every"],
+        final_only=config.final_only or None,
         measures=job.measure_versions,
         typed=_typed(job),
         configuration=f"{job.configuration} | {fingerprint.configuration_id[:6]}",  # as names can be alike

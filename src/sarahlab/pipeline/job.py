@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, Self
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
-from sarahlab.core.schema import UNCERTIFIED_NOTE, Metric, Reason
+from sarahlab.core.schema import FINAL_ONLY, UNCERTIFIED_NOTE, Metric, Reason
 from sarahlab.data.options import ARRAYS
 from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
 from sarahlab.pipeline.job_config import JobConfig
@@ -123,6 +123,8 @@ class Job:
         measuring: list[object] = [rounded(self.spacing), rounded(self.setup.audit), config.repeats]
         if config.data and (config.data.is_generated or config.data.format == ARRAYS):
             measuring.append(config.data.name)  # or equal data would bring back a run with another name and keys
+        if config.final_only:
+            measuring.append(FINAL_ONLY)
         if self.measure_versions:
             measuring.append(self.measure_versions)
         if self.target and self.target.unit:  # times from two machines cannot be compared

@@ -9,7 +9,7 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
 from sarahlab.core.files import default_choices, shipped_config
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
-from sarahlab.core.schema import COST_UNIT, COSTS, MAX_OBJECTIVE, METRICS, TARGET_PARAMS
+from sarahlab.core.schema import COST_UNIT, COSTS, FINAL_ONLY, MAX_OBJECTIVE, METRICS, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.target import Target
@@ -59,6 +59,7 @@ class JobConfig:
     seed: int
     repeats: int
     experiment: str
+    final_only: bool
     compile: str | bool
     check: bool
     target: Target | None
@@ -102,10 +103,11 @@ class JobConfig:
         read_spacing(config["checkpoint_every"], n=1)
         if config["audit"] != "auto":
             read_audit(config["audit"])
-        for switch in ("force", "check"):
-            if not isinstance(config[switch], bool):
-                raise SarahLabError(f"{switch}={config[switch]}: {switch} must be true or false")
-        for key in sorted(config["tracking"].keys() - {"experiment"}):
+        final_only, its_key = config["tracking"].get(FINAL_ONLY, False), f"tracking.{FINAL_ONLY}"
+        for switch, value in {"force": config["force"], "check": config["check"], its_key: final_only}.items():
+            if not isinstance(value, bool):
+                raise SarahLabError(f"{switch}={value}: {switch} must be true or false")
+        for key in sorted(config["tracking"].keys() - {"experiment", FINAL_ONLY}):
             raise SarahLabError(f"tracking.{key} is not a setting; MLFLOW_TRACKING_URI chooses the store")
         experiment = config["tracking"].get("experiment")
         if experiment is None or not 0 < len(str(experiment).strip()) <= 250:
@@ -113,6 +115,8 @@ class JobConfig:
         paths = measure_paths(config[METRICS])
         own, standard = read_measures(config[METRICS], lambda path: load(path).code)
         target = Target.read(config, own)
+        if final_only and target is None:
+            raise SarahLabError(f"{its_key} is for runs that stop at a target; give one, such as target=1e-8")
         if target and target.unit not in (None, *COSTS) and ALGORITHMS.get(algorithm.name) is algorithm:
             raise SarahLabError(
                 f"cost={target.unit}: the built-in {algo_name} logs no such counter; "
@@ -131,6 +135,7 @@ class JobConfig:
             read_seed("seed", config["seed"]),
             int(REPEATS.of("repeats", config["repeats"])),
             str(experiment),
+            final_only,
             read_mode(config["compile"]),
             config["check"],
             target,

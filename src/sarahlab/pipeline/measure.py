@@ -6,9 +6,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import yaml
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
@@ -33,9 +33,10 @@ from sarahlab.solvers.measures import distance_sq, values_of
 from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.paths import MAX_PATHS, CannotEnumerate, every_path, shared_random_state
 from sarahlab.solvers.running import Solved, run
-from sarahlab.tracking.record import Record
+from sarahlab.tracking.record import Record, config_as_artifact
 
 MAX_ENUMERATED_GRADIENTS = 200_000  # over all paths, with every iterate audited
+SKETCH_SIZE = 8
 
 
 def measure(job: Job, record: Record, shows_progress: bool) -> None:
@@ -45,10 +46,13 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     result, trace = first.result, first.result.trace
     record.tags[Tag.STATUS] = result.status.value
     record.tags[Tag.COMPILED] = str(result.compiled)
-    for name, column in trace.drop(columns=F_STAR_CERTIFIED, errors="ignore").items():
-        record.add_metric(name, column, trace[Metric.GRAD_EVALS])
-        if name not in RESERVED_METRICS and result.status is not Status.DIVERGED and not np.isfinite(column.iloc[-1]):
-            record.end_with_no_value(name, trace[Metric.GRAD_EVALS].iloc[-1])
+    kept = trace.tail(1) if job.config.final_only else trace
+    curves = dict(zip(kept.columns, kept.to_numpy(dtype=float).T.tolist(), strict=True))
+    curves.pop(F_STAR_CERTIFIED, None)
+    for name, values in curves.items():
+        record.add_metric(name, values, curves[Metric.GRAD_EVALS])
+        if name not in RESERVED_METRICS and result.status is not Status.DIVERGED and not math.isfinite(values[-1]):
+            record.end_with_no_value(name, curves[Metric.GRAD_EVALS][-1])
     for name in job.instance.resolutions.keys() - {*job.config.measures, *first.checkpoints[-1].logged}:
         record.tags[RESOLUTION + name] = str(job.instance.resolutions[name])
 
@@ -71,13 +75,18 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     for name, value in (final | closed_forms).items():
         record.add_metric(name, [value], [result.grad_evals])
 
-    iterate = io.BytesIO()
-    np.save(iterate, result.w)
-    record.artifacts = {
-        Artifact.TRACE: trace.to_csv(index=False).encode(),
-        Artifact.ITERATE: iterate.getvalue(),
-        Artifact.CONFIG: yaml.safe_dump(job.config.given, sort_keys=False, allow_unicode=True).encode(),
-    }
+    record.artifacts = {Artifact.CONFIG: config_as_artifact(job.config.given)}
+    if job.config.final_only:
+        record.tags[Tag.SKETCH] = " ".join(map(repr, _sketch(result.w)))
+    else:
+        np.save(iterate := io.BytesIO(), result.w)
+        record.artifacts |= {Artifact.TRACE: trace.to_csv(index=False).encode(), Artifact.ITERATE: iterate.getvalue()}
+
+
+def _sketch(w: Vector) -> list[float]:
+    """Sums of its entries with fixed random weights, by which a rerun can tell whether it ended at the same point."""
+    weights = np.random.RandomState(0).uniform(-1, 1, w.size)  # a stream that NumPy promises never to change
+    return np.bincount(np.arange(w.size) % SKETCH_SIZE, weights * w).tolist()
 
 
 def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
@@ -117,7 +126,12 @@ def _watch(job: Job) -> Watch:
         return (scorer(w) if scorer else {}) | values_of(functions, instance.problem, w)
 
     watch = Watch(measures, own_names=frozenset(own))
-    return watch if job.target is None else watch._replace(is_goal=job.target.is_met)
+    if job.target is None:
+        return watch
+    if job.config.final_only:
+        mu = instance.problem.mu if is_builtin(job.config.problem_target) else 0.0  # a user's may be overstated
+        watch = watch._replace(is_wanted=partial(job.target.may_be_met, instance, mu))
+    return watch._replace(is_goal=job.target.is_met)
 
 
 def _closed_forms(job: Job) -> dict[str, float]:

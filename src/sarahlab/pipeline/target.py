@@ -2,16 +2,17 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
+from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.quantities import NON_NEGATIVE, REAL, check_is_a_counter, resolution_of
 from sarahlab.core.schema import COST_UNIT, COSTS, CURVE_NAME, RESERVED_METRICS, TARGET_METRICS, Metric
 from sarahlab.problems.base import Optimum, Problem, is_composite
-from sarahlab.solvers.measures import WHY_LACKING
-from sarahlab.solvers.monitor import Checkpoint
+from sarahlab.solvers.measures import WHY_LACKING, distance_sq
+from sarahlab.solvers.monitor import Checkpoint, Measurement
 
 AUTO = "auto"
 OF_GRADIENTS = (Metric.GRAD_NORM_SQ, Metric.GRAD_MAP_SQ)
@@ -91,6 +92,23 @@ class Target:
 
     def is_met(self, point: Checkpoint) -> bool:
         return self._measure(point) <= self.value and point.objective <= self.max_objective
+
+    def may_be_met(
+        self, instance: Measurable, mu: float, w: Vector, measure: Callable[[], Measurement]
+    ) -> bool:
+        """False only if a checkpoint at w would miss the target. It evaluates no more than it needs to tell that."""
+        problem, optimum = instance.problem, instance.optimum
+        if self.metric in OF_GRADIENTS:
+            return measure().grad_norm_sq <= self.value
+        if self.metric != Metric.SUBOPTIMALITY or optimum is None:
+            return True
+        gap = self.value + 2 * resolution_of(optimum.value, optimum.error)  # F is summed another way at a checkpoint
+        if mu > 0 and (error_sq := instance.resolutions.get(Metric.DISTANCE_SQ)) is not None:
+            # F(w) − F* ≥ μ‖w − w*‖²/2, which rules out most iterates without a pass over the data.
+            radius = math.sqrt(2 * gap / mu) + math.sqrt(error_sq)
+            if distance_sq(w, problem) > radius**2:
+                return False
+        return problem.objective(w) - self.f_star <= gap
 
     def costs(self, points: Sequence[Checkpoint], n: int, diverged: bool) -> dict[str, float]:
         """The metrics of a run that stopped at the target or missed it."""

@@ -11,7 +11,6 @@ from importlib.metadata import version
 from os import environ
 from pathlib import Path
 
-import yaml
 from tqdm import tqdm
 
 import sarahlab
@@ -25,7 +24,7 @@ from sarahlab.provenance.digests import digest, file_sha256
 from sarahlab.runs.browsing import Picked, pick
 from sarahlab.tracking.location import sqlite_uri
 from sarahlab.tracking.query import RunSource, read_run
-from sarahlab.tracking.record import StoredRun, stored_config
+from sarahlab.tracking.record import StoredRun, config_as_artifact, stored_config
 from sarahlab.tracking.store import Store
 from sarahlab.tracking.summaries import redraw_of
 from sarahlab.tracking.sweeps import Sweep, copy_run, sweeps_in
@@ -143,7 +142,7 @@ class Pack:
         self.contents: dict[str, None] = {}  # a line for the user about each thing packed or left out
 
     def add(self, stored: StoredRun) -> None:
-        experiment, artifacts = self._experiments[stored.experiment_id], self._source.store.artifacts(stored.run_id)
+        experiment, artifacts = self._experiments[stored.experiment_id], self._source.store.artifacts(stored)
         if Tag.IDENTITY in stored.tags:
             run = read_run(stored, experiment)
             self._add_source(run, artifacts)
@@ -195,7 +194,7 @@ class Pack:
         for key in DATA_FILE_KEYS:
             if run.data_sha256 and (typed := config["dataset"].get(key)) is not None:
                 config["dataset"][key] = self._add_file(Path(str(typed)).expanduser(), _known_digests(run, key))
-        return yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode()
+        return config_as_artifact(config)
 
     def _add_file(self, file: Path, known_digests: Sequence[str]) -> str:
         """Returns its place in the pack, where the user may also put it later."""

@@ -31,6 +31,7 @@ from sarahlab.core.schema import (
     STEP_SIZE,
     Artifact,
     Metric,
+    Tag,
     is_known,
 )
 from sarahlab.pipeline.describe import describe
@@ -61,7 +62,7 @@ def rerun_runs(what: str, code: str | None, probes: Sequence[Probe]) -> None:
     with tempfile.TemporaryDirectory(prefix="sarah-lab-source-") as folder:
         targets = set[str]()
         for run in runs:  # all are looked at before any is run
-            artifacts = store.artifacts(run.run_id)
+            artifacts = store.artifacts(run)
             targets.update(own := outside_targets(stored_config(run.run_id, artifacts)))
             if own and code == "stored":
                 _unpack_source(run, artifacts, Path(folder))
@@ -115,7 +116,7 @@ def _rerun(store: Store, run: StoredRun, probes: Sequence[Probe]) -> bool:
     """Returns whether the result matched."""
     print(printable(f"{run.run_id[:SHOWN_DIGITS]}  {run.name}"), flush=True)
     try:
-        repeated = repeat(read_run(run, run.experiment_id), store.artifacts(run.run_id), probes)
+        repeated = repeat(read_run(run, run.experiment_id), store.artifacts(run), probes)
     except Exception as error:
         print(f"error: {printable(explain(error))}", file=sys.stderr, flush=True)
         return False
@@ -159,7 +160,9 @@ def repeat(run: Run, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) ->
     is_same_data = (run.data_sha256, run.held_out_sha256) == (facts.data_sha256, facts.held_out_sha256)
     if run.format_version == 1:  # it has no digest of the held-out rows
         is_same_data = run.data_sha256 == facts.data_sha256
-    result, has_matched = _compare(_outputs(artifacts, run.final), _outputs(record.artifacts, _last_values(record)))
+    result, has_matched = _compare(
+        _outputs(artifacts, run.final, run.columns), _outputs(record.artifacts, _last_values(record), record.tags)
+    )
     remarks = list(_changes_of_settings(run, facts))
     if code == SAME and is_same_data and not has_matched and (run.algo_code or run.problem_code):
         remarks.append("Any other file that your code reads was neither kept nor checked.")
@@ -209,7 +212,10 @@ def _last_values(record: Record) -> dict[str, float]:
     return {name: value for name, value, _ in record.metrics}
 
 
-def _outputs(artifacts: Mapping[str, bytes], final: Mapping[str, float]) -> _Outputs:
+def _outputs(artifacts: Mapping[str, bytes], final: Mapping[str, float], tags: Mapping[str, Any]) -> _Outputs:
+    if Tag.SKETCH in tags:
+        values = {name: np.array([value]) for name, value in final.items() if name not in _NOT_COMPARED}
+        return _Outputs([int(final[Metric.GRAD_EVALS])], {"w": np.array(tags[Tag.SKETCH].split(), float), **values})
     try:
         trace = pd.read_csv(io.BytesIO(artifacts[Artifact.TRACE]), dtype=object).astype(float)  # to the last bit
         values = {"w": np.asarray(np.load(io.BytesIO(artifacts[Artifact.ITERATE]), allow_pickle=False), dtype=float)}

@@ -46,6 +46,8 @@ class Watch(NamedTuple):
 
     measures: Callable[[Vector], dict[str, float]] = lambda w: {}  # further curves
     is_goal: Callable[[Checkpoint], bool] = lambda point: False  # the first such checkpoint is the run's last
+    # After the first, a mark gets a checkpoint only if this is true of the iterate. It may call its second argument.
+    is_wanted: Callable[[Vector, Callable[[], Measurement]], bool] = lambda w, measure: True
     own_names: frozenset[str] = frozenset()  # of the measures that are the user's
     blowup: float = BLOWUP  # the run has diverged when its squared gradient has grown by this factor
 
@@ -103,8 +105,8 @@ class CheckpointMonitor:
             self.points.append(point)
             self.last_finite, self.is_at_goal = w, self._watch.is_goal(point)
 
-    def take_marks(self, through: int) -> list[int]:
-        """The marks not yet taken, up to the given cost."""
+    def take_marks(self, through: int, w: Vector, gradient: Vector | None = None) -> list[int]:
+        """The marks not yet taken, up to the given cost, unless the watch has no use for a checkpoint at w."""
         marks, n = [], self._problem.n
         while self.due <= through:
             marks.append(int(self.due))
@@ -116,6 +118,8 @@ class CheckpointMonitor:
                 self.due = math.inf
             else:
                 self.due = round(self._marks * max(self._every * n, 1.0))
+        if marks and self.points and not self._watch.is_wanted(w, lambda: self.measure(w, gradient)):
+            return []
         return marks
 
     def ends_at(self, grad_evals: int) -> bool:

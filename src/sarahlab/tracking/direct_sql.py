@@ -24,9 +24,9 @@ def read_runs(database: Path, experiment_ids: Sequence[str], wanted: RunFilter) 
                 return connection.execute(query, values)
 
             runs = {
-                run_id: StoredRun(run_id, str(experiment), name, state, started, ended, {}, {}, {})
-                for run_id, experiment, name, state, started, ended in rows(
-                    "runs", "experiment_id, name, status, start_time, end_time"
+                run_id: StoredRun(run_id, str(experiment), name, state, started, ended, place, {}, {}, {})
+                for run_id, experiment, name, state, started, ended, place in rows(
+                    "runs", "experiment_id, name, status, start_time, end_time, artifact_uri"
                 )
             }
             for run_id, key, value in rows("params", "key, value"):

@@ -34,13 +34,14 @@ class RunSource:
         return sorted(runs, key=lambda run: run.started, reverse=True)
 
     def history(self, run: Run, metric: str) -> History:
-        """Empty if the run lacks the metric."""
+        """Empty if the run lacks the metric, or kept only its final value."""
         self.read_ahead([run], metric)
         return self._histories.get((run.run_id, metric), {})
 
     def read_ahead(self, runs: Iterable[Run], metric: str) -> None:
         """Many curves are read much faster together."""
-        wanted = [run.run_id for run in runs if metric in run.final and (run.run_id, metric) not in self._histories]
+        having = (run for run in runs if metric in run.final and not run.final_only)
+        wanted = [run.run_id for run in having if (run.run_id, metric) not in self._histories]
         if wanted:
             for run_id, history in zip(wanted, self.store.histories(wanted, str(metric)), strict=True):
                 self._histories[run_id, metric] = history

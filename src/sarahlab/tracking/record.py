@@ -50,12 +50,12 @@ class Record:
         tags["mlflow.runColor"] = "#" + bytes(int(255 * part) for part in colour).hex()
         return cls(experiment, name, params, tags)
 
-    def add_metric(self, name: str, values: Iterable[float], steps: Iterable[int]) -> None:
+    def add_metric(self, name: str, values: Iterable[float], steps: Iterable[float]) -> None:
         # Plain floats and ints: MLflow stores a NumPy integer as bytes, and infinity as 1.8e308.
         points = zip(map(float, values), map(int, steps), strict=True)
         self.metrics += [(str(name), value, step) for value, step in points if math.isfinite(value)]
 
-    def end_with_no_value(self, name: str, step: int) -> None:
+    def end_with_no_value(self, name: str, step: float) -> None:
         """Or the last finite value of the curve would pass for its final one."""
         if any(point[0] == name for point in self.metrics):
             self.metrics.append((str(name), math.nan, int(step)))
@@ -68,6 +68,7 @@ class StoredRun(NamedTuple):
     state: str  # MLflow's: RUNNING, FINISHED, FAILED or KILLED
     started: int
     ended: int | None
+    artifact_uri: str
     params: dict[str, str]
     tags: dict[str, str]
     metrics: dict[str, float]  # the last value of each
@@ -98,9 +99,14 @@ def inside_a_folder(name: str) -> str:
     return name
 
 
+def config_as_artifact(config: Mapping[str, Any]) -> bytes:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # several times as fast, where PyYAML was built with it
+    return yaml.dump(config, Dumper=dumper, sort_keys=False, allow_unicode=True).encode()
+
+
 def stored_config(run_id: str, artifacts: Mapping[str, bytes]) -> dict[str, Any]:
     try:
-        config = yaml.safe_load(artifacts[Artifact.CONFIG])
+        config = yaml.load(artifacts[Artifact.CONFIG], getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     except (KeyError, yaml.YAMLError):
         config = None
     groups = ("algo", "problem", "dataset")

@@ -4,9 +4,11 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import requests
 import sqlalchemy
@@ -16,7 +18,7 @@ from mlflow.exceptions import MlflowException
 
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.facts import RunFacts, decode
-from sarahlab.core.schema import Artifact, Tag
+from sarahlab.core.schema import FINAL_ONLY, Artifact, Tag
 from sarahlab.tracking import direct_sql, sqlite
 from sarahlab.tracking.client_settings import quiet_and_quick
 from sarahlab.tracking.location import is_database, is_server, sqlite_path, without_password
@@ -36,7 +38,7 @@ class Store:
         self.uri = uri
         self._database = sqlite_path(uri)
         self._experiments: dict[str, str] = {}
-        self._begun_with: dict[str, dict[str, str]] = {}  # by unfinished run, the tags that it has already
+        self._begun: dict[str, Run] = {}  # the unfinished runs of this process, as they were created
         if self._database is not None and not create and not self._database.exists():
             raise StoreError(f"there is no MLflow store at {self._database}; run a sweep first")
         with self._guard():
@@ -130,21 +132,23 @@ class Store:
             curves = (self._client.get_metric_history(run_id, metric) for run_id in run_ids)
             return [{point.step: point.value for point in points} for points in curves]
 
-    def artifacts(self, run_id: str) -> dict[str, bytes]:
+    def artifacts(self, run: StoredRun) -> dict[str, bytes]:
         """Those that a solver's run is given, by their paths."""
-        with self._guard(), tempfile.TemporaryDirectory() as folder:
-            for artifact in self._client.list_artifacts(run_id):
-                if artifact.path in list(Artifact):
-                    self._client.download_artifacts(run_id, artifact.path, folder)
-            files = sorted(file for file in Path(folder).rglob("*") if file.is_file())
-            return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+        with self._guard(), ExitStack() as stack:
+            if (folder := _local_folder(run.artifact_uri)) is None:
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+                for artifact in self._client.list_artifacts(run.run_id):
+                    if artifact.path in list(Artifact):
+                        self._client.download_artifacts(run.run_id, artifact.path, str(folder))
+            paths = {file.relative_to(folder): file for file in sorted(folder.rglob("*")) if file.is_file()}
+            return {path.as_posix(): file.read_bytes() for path, file in paths.items() if path.parts[0] in list(Artifact)}
 
     def begin(self, record: Record) -> None:
         experiment = self.experiment_id(record.experiment)
         with self._guard():
             tags = {str(key): value[:MAX_TEXT] for key, value in record.tags.items()}
-            record.run_id = self._client.create_run(experiment, record.started, tags, record.name).info.run_id
-            self._begun_with[record.run_id] = dict(record.tags)
+            run = self._client.create_run(experiment, record.started, tags, record.name)
+            record.run_id, self._begun[run.info.run_id] = run.info.run_id, run
 
     def finish(self, record: Record, state: str = "FINISHED") -> None:
         """Write the whole record. Repeating it after a failure adds nothing twice."""
@@ -154,19 +158,25 @@ class Store:
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in self._unwritten(record)]
             params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
-            written = self._begun_with.pop(record.run_id, {})
-            tags = [RunTag(str(key), text[:MAX_TEXT]) for key, text in record.tags.items() if written.get(key) != text]
+            run = self._begun.pop(record.run_id, None) or self._client.get_run(record.run_id)
+            new = {key: text[:MAX_TEXT] for key, text in record.tags.items() if run.data.tags.get(key) != text}
+            tags = [RunTag(str(key), text) for key, text in new.items()]
             self._client.log_batch(record.run_id, metrics, params, tags, synchronous=True)
-            if Tag.IDENTITY in record.tags:
+            if Tag.IDENTITY in record.tags and FINAL_ONLY not in record.tags:
                 self._log_dataset(record)
             if record.artifacts:
-                with tempfile.TemporaryDirectory() as folder:
-                    for name, content in record.artifacts.items():
-                        file = Path(folder, name)
-                        file.parent.mkdir(parents=True, exist_ok=True)
-                        file.write_bytes(content)
-                    self._client.log_artifacts(record.run_id, folder)
+                self._write_artifacts(record, _local_folder(run.info.artifact_uri))
             self._client.set_terminated(record.run_id, state, record.ended)
+
+    def _write_artifacts(self, record: Record, own_folder: Path | None) -> None:
+        """MLflow's call reads the whole run back just to find its folder, so it is left to do only an upload."""
+        with nullcontext(own_folder) if own_folder else tempfile.TemporaryDirectory() as folder:
+            for name, content in record.artifacts.items():
+                file = Path(folder, name)
+                file.parent.mkdir(parents=True, exist_ok=True)
+                file.write_bytes(content)
+            if own_folder is None:
+                self._client.log_artifacts(str(record.run_id), str(folder))
 
     def _log_dataset(self, record: Record) -> None:
         inputs = [dataset_input(record.params, record.tags)]
@@ -228,7 +238,12 @@ def open_store(uri: str, create: bool = True) -> Store:
 def _as_plain_data(run: Run) -> StoredRun:
     info, data = run.info, run.data
     about = (info.run_id, info.experiment_id, info.run_name, info.status, info.start_time, info.end_time)
-    return StoredRun(*about, data.params, data.tags, data.metrics)
+    return StoredRun(*about, info.artifact_uri, data.params, data.tags, data.metrics)
+
+
+def _local_folder(artifact_uri: str) -> Path | None:
+    place = urlsplit(artifact_uri)
+    return Path(url2pathname(place.path)) if place.scheme == "file" and not place.netloc else None
 
 
 def _ping(uri: str) -> None:

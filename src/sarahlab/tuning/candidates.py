@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.schema import SHARED_SETTINGS, param_of
+from sarahlab.core.schema import FINAL_ONLY, SHARED_SETTINGS, param_of
 from sarahlab.pipeline.execute import explain
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
@@ -41,6 +41,7 @@ class Candidate:
     experiment: str
     is_overlooked: bool  # it has settings, and nobody has said which of them to tune
     has_spacing: bool  # its checkpoints were given
+    keeps_whole_tries: bool  # tracking.final_only=false was given
 
     @property
     def plan(self) -> str:
@@ -67,6 +68,8 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
         raise SarahLabError(f"--at-equal {name}: give the values to compare at, as in --at-equal eta eta=0.1/L,0.5/L")
     if len({config.experiment for config in configs}) > 1:
         raise SarahLabError("a comparison is tracked in one experiment; give tracking.experiment one value")
+    if any(config.final_only for config in configs):
+        raise SarahLabError(f"a comparison draws its reported runs, so leave out tracking.{FINAL_ONLY}; its tries have it")
 
     if any(config.target is None or config.target.value == 0 for config in configs):
         raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
@@ -132,6 +135,7 @@ def _candidate(job: Job, task: Task, overrides: Overrides, tune: Sequence[str], 
         experiment=config.experiment,
         is_overlooked=algorithm.tune is None and not algorithm.tuned and not ranges and bool(set(free) - {"b"}),
         has_spacing=config.given["checkpoint_every"] is not None,
+        keeps_whole_tries=f"tracking.{FINAL_ONLY}" in map(key_of, overrides),
     )
 
 

@@ -15,7 +15,7 @@ from sarahlab.analysis.comparison.records import ComparisonRecord, Entry, Tried
 from sarahlab.analysis.comparison.standings import curve_of
 from sarahlab.analysis.curves import SeedCosts
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.schema import MAX_OBJECTIVE, Metric, Status
+from sarahlab.core.schema import FINAL_ONLY, MAX_OBJECTIVE, Metric, Status
 from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.execute import Outcome
 from sarahlab.pipeline.launchers import HydraSweep
@@ -170,9 +170,9 @@ class Tuner:
         jobs = []
         for candidate, (settings, seed, passes, of_interest) in requests:
             spacing = _spacing(candidate, min(passes, of_interest) / TUNING_CHECKPOINTS, passes)
-            jobs.append(
-                candidate.job(**spacing | settings, seed=seed, passes=f"{passes:.12g}", **aim_of(candidate.task))
-            )
+            kept = {} if self._are_fresh or candidate.keeps_whole_tries else {f"tracking.{FINAL_ONLY}": True}
+            values = spacing | settings | kept | dict(aim_of(candidate.task))
+            jobs.append(candidate.job(**values, seed=seed, passes=f"{passes:.12g}"))
         found, results = self._run_round(jobs), []
         if self._are_fresh and self._tasks[0].target.unit == Metric.SECONDS:
             found = self._timed_together(jobs, [request.seed for _, request in requests], found)

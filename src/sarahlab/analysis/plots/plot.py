@@ -37,9 +37,10 @@ def plot(frames: TrackedRuns | Runs | Comparison | Mapping[str, Sequence[Curve]]
     selection = frames.selection if isinstance(frames, Runs) else selection_in(frames)
     if not selection.runs:
         raise SarahLabError(" ".join(["no finished run matches the selection.", *selection.left_out_notes()]))
+    selection, notes = selection.with_curves()
     layout = layout.among(selection.runs)
     check_against_runs(layout, selection.runs)
-    notes = [] if isinstance(frames, Runs) else _notes_on_frames(frames, layout)
+    notes += [] if isinstance(frames, Runs) else _notes_on_frames(frames, layout)
     for column in filter(None, [layout.metric, layout.x, layout.y]):
         if lacking := sum(column not in run.columns for run in selection.runs):
             notes.append(f"{lacking} run(s) have no {column} and are left out.")
