@@ -1,13 +1,13 @@
 """``sarahlab run`` and ``check``"""
 
 import argparse
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from omegaconf import DictConfig
 
 from sarahlab.core.probe import Probe
 from sarahlab.pipeline.app import run_check, run_command, run_task
-from sarahlab.pipeline.launchers import ORIGIN
+from sarahlab.pipeline.launchers import ORIGIN, Order, Task
 from sarahlab.tracking.record import Origin
 
 
@@ -17,8 +17,8 @@ def main(arguments: Sequence[str]) -> None:
     run_command(arguments, task_of(origin))
 
 
-def task_of(origin: Origin) -> Callable[[DictConfig], object]:
-    def task(config: DictConfig) -> object:
+def task_of(origin: Origin) -> Task:
+    def task(config: DictConfig | Order) -> object:
         """What Hydra calls for each job. It takes the origin with it to any worker."""
         return run_task(config, probes, origin)
 

@@ -20,7 +20,17 @@ from sarahlab.core.files import OWN_CONFIG_DIR, config_dir, make_dir, outputs_di
 from sarahlab.core.probe import Probe
 from sarahlab.core.process import collect_garbage_rarely
 from sarahlab.core.schema import Metric, Status
-from sarahlab.pipeline.launchers import OF, ORIGIN, PLAN, SILENT_JOB, TAKEN_OVER_BY, HydraSweep, count_a_job, has_a_bar
+from sarahlab.pipeline.launchers import (
+    OF,
+    ORIGIN,
+    PLAN,
+    SILENT_JOB,
+    TAKEN_OVER_BY,
+    HydraSweep,
+    Order,
+    count_a_job,
+    has_a_bar,
+)
 from sarahlab.pipeline.overrides import in_one_line, one_line, plain, quoted
 from sarahlab.tracking.record import Origin
 
@@ -73,10 +83,12 @@ def _own_config_dir(arguments: Sequence[str]) -> Path:
     return Path(parser.parse_known_args(arguments)[0].config_dir)
 
 
-def run_task(config: DictConfig, probes: Probes, origin: Origin) -> object:
+def run_task(config: DictConfig | Order, probes: Probes, origin: Origin) -> object:
     """One job, in whichever process the launcher picks."""
     collect_garbage_rarely()
     with chdir(HydraConfig.get().runtime.cwd):  # the store and a user's files are found from there
+        if isinstance(config, Order):
+            return _run_order(config, probes, origin)
         run = _run_in_a_sweep if HydraConfig.get().mode == RunMode.MULTIRUN else _run_alone
         return run(config, probes, origin)
 
@@ -96,22 +108,26 @@ def _run_alone(config: DictConfig, probes: Probes, origin: Origin) -> object:
 
 
 def _run_in_a_sweep(config: DictConfig, probes: Probes, origin: Origin) -> object:
+    job, sweeper = HydraConfig.get().job, HydraConfig.get().sweeper
+    if sweeper is None:  # our sweeper leaves its own config out of a job's
+        return _run_order(Order(plain(config), job.env_set.get(PLAN), job.name), probes, origin)
+    _check_optimize(config, sweeper)
+    outcome = _run_order(Order(plain(config), None, str(job.num + 1)), probes, origin)
+    return _value_for_sweeper(outcome, config.optimize, sweeper)
+
+
+def _run_order(order: Order, probes: Probes, origin: Origin) -> "Outcome":
     from sarahlab.pipeline.execute import run_job
     from sarahlab.pipeline.job_config import JobConfig
 
-    job, sweeper = HydraConfig.get().job, HydraConfig.get().sweeper
-    is_ours = sweeper is None  # our sweeper leaves its own config out of a job's
-    if not is_ours:
-        _check_optimize(config, sweeper)
-    speaks = job.name != SILENT_JOB and not has_a_bar(origin.sweep)
+    speaks = order.name != SILENT_JOB and not has_a_bar(origin.sweep)
     try:
-        outcome = run_job(JobConfig.read(plain(config)), probes(), origin, job.env_set.get(PLAN), shows_progress=speaks)
+        outcome = run_job(JobConfig.read(order.config), probes(), origin, order.plan, shows_progress=speaks)
     finally:
         count_a_job(origin.sweep)
     if speaks:
-        place = job.name.replace(OF, "/") if is_ours else job.num + 1
-        print(f"[{place}] {outcome.name}: {outcome.status}", file=sys.stderr, flush=True)
-    return outcome if is_ours else _value_for_sweeper(outcome, config.optimize, sweeper)
+        print(f"[{order.name.replace(OF, '/')}] {outcome.name}: {outcome.status}", file=sys.stderr, flush=True)
+    return outcome
 
 
 def run_check(config: DictConfig) -> None:

@@ -4,18 +4,20 @@ import copy
 import io
 import os
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stderr, suppress
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.plugins import Plugins
 from hydra.core.utils import JobReturn
 from hydra.types import HydraContext, TaskFunction
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from tqdm import tqdm
 
 from sarahlab.core.files import make_dir, outputs_dir
@@ -31,11 +33,22 @@ ORIGIN: ContextVar[Origin] = ContextVar("origin")  # for our sweeper, which Hydr
 SILENT_JOB = "silent"  # the name of a job that does not announce its end
 OF = "_of_"  # in the name of any other, which may name a log file
 PLAN = "SARAHLAB_PLAN"  # in the config of a job of our sweeper
-
+LOCAL_LAUNCHERS = ("basic", "joblib")
 
 MAX_WORKERS = 8  # a round has a few dozen jobs, and each worker takes a third of a gigabyte
 SECONDS_BETWEEN_LOOKS = 0.25
 _LAYOUT = "{n_fmt}/{total_fmt} jobs |{bar}| {elapsed} spent, {remaining} left"
+
+
+class Order(NamedTuple):
+    """One job, as the process that runs it gets it."""
+
+    config: Mapping[str, Any]
+    plan: str | None
+    name: str
+
+
+Task = Callable[[DictConfig | Order], object]
 
 
 class HydraSweep:
@@ -47,7 +60,6 @@ class HydraSweep:
         self.jobs, self.origin = jobs, ORIGIN.get()
         self.task, self._config, self._composer = task, config, Composer(context.config_loader)
         self._context = HydraContext(cast(ConfigLoader, self._composer), context.callbacks)
-        self._sizes_its_batches = config.hydra.launcher.get("batch_size") == "auto"
 
     @property
     def named_experiment(self) -> str | None:
@@ -79,22 +91,58 @@ class HydraSweep:
 
     def launch(self, jobs: Sequence["Job"], silently: bool = False) -> list[Any]:
         """Returns the outcome or the error of each."""
-        if self._sizes_its_batches:
-            # joblib sends Hydra's whole state with each batch, which takes as long as tracking a run.
-            self._config.hydra.launcher.batch_size = str(min(max(len(jobs) // (16 * (os.cpu_count() or 1)), 1), 8))
         names = [SILENT_JOB if silently else f"{place}{OF}{len(jobs)}" for place in range(1, len(jobs) + 1)]
-        named = [
-            [*job.config.overrides, f"hydra.job.name={name}", f"++hydra.job.env_set.{PLAN}='{job.plan}'"]
-            for job, name in zip(jobs, names, strict=True)
-        ]
+        orders = [Order(job.config.given, job.plan, name) for job, name in zip(jobs, names, strict=True)]
         with nullcontext() if silently else _progress_bar(self.origin.sweep, len(jobs)):
+            if self._may_share_hydra_jobs:
+                return self._share_out(orders)
+            named = [
+                [*job.config.overrides, f"hydra.job.name={order.name}", f"++hydra.job.env_set.{PLAN}='{order.plan}'"]
+                for job, order in zip(jobs, orders, strict=True)
+            ]
             return self.launch_task(self.task, named)
+
+    @property
+    def _may_share_hydra_jobs(self) -> bool:
+        """Not on a cluster, nor if Hydra was asked to do something for each job, such as to write a log."""
+        own = cast(dict[str, Any], OmegaConf.to_container(self._config.hydra))
+        for_each_job = (
+            *(own["callbacks"], own["output_subdir"], own["job_logging"].get("root"), own["sweep"]["subdir"] != "."),
+            *(own["job"]["env_set"], own["launcher"].get("timeout")),
+        )
+        return own["runtime"]["choices"].get("hydra/launcher") in LOCAL_LAUNCHERS and not any(for_each_job)
+
+    def _share_out(self, orders: Sequence[Order]) -> list[Any]:
+        """A job of Hydra's costs more than many a solve. So each worker gets one, in which it runs many of ours."""
+        with tempfile.TemporaryDirectory(prefix="sarah-lab-taken-") as taken:
+            work = partial(_work_through, self.task, orders, taken)
+            found: dict[int, Any] = {}
+            for results in self.launch_task(work, [[]] * min(self.workers, len(orders))):
+                if isinstance(results, Exception):
+                    raise results
+                found |= results
+        return [found[k] for k in range(len(orders))]
 
     def launch_task(self, task: TaskFunction, jobs: Sequence[Sequence[str]]) -> list[Any]:
         """Call any function with the config of each of these overrides. Returns the value or the error of each."""
         with in_one_line():
             launcher = Plugins.instance().instantiate_launcher(self._context, task, self._config)
         return [_result_or_error(job) for job in launcher.launch(jobs, initial_job_idx=0)]
+
+
+def _work_through(task: Task, orders: Sequence[Order], taken: str, _: DictConfig) -> dict[int, Any]:
+    """Run each job that no other worker has taken. Returns their outcomes or errors, by position."""
+    results: dict[int, Any] = {}
+    for k, order in enumerate(orders):
+        try:
+            Path(taken, str(k)).touch(exist_ok=False)
+        except FileExistsError:
+            continue
+        try:
+            results[k] = task(order)
+        except Exception as error:
+            results[k] = error
+    return results
 
 
 def on_all_cores(overrides: Overrides) -> list[str]:

@@ -93,9 +93,7 @@ class Target:
     def is_met(self, point: Checkpoint) -> bool:
         return self._measure(point) <= self.value and point.objective <= self.max_objective
 
-    def may_be_met(
-        self, instance: Measurable, mu: float, w: Vector, measure: Callable[[], Measurement]
-    ) -> bool:
+    def may_be_met(self, instance: Measurable, mu: float, w: Vector, measure: Callable[[], Measurement]) -> bool:
         """False only if a checkpoint at w would miss the target. It evaluates no more than it needs to tell that."""
         problem, optimum = instance.problem, instance.optimum
         if self.metric in OF_GRADIENTS:

@@ -6,7 +6,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
 from os import environ
 from pathlib import Path
@@ -24,12 +24,13 @@ from sarahlab.provenance.digests import digest, file_sha256
 from sarahlab.runs.browsing import Picked, pick
 from sarahlab.tracking.location import sqlite_uri
 from sarahlab.tracking.query import RunSource, read_run
-from sarahlab.tracking.record import StoredRun, config_as_artifact, stored_config
+from sarahlab.tracking.record import History, StoredRun, config_as_artifact, stored_config
 from sarahlab.tracking.store import Store
 from sarahlab.tracking.summaries import redraw_of
 from sarahlab.tracking.sweeps import Sweep, copy_run, sweeps_in
 
 REDRAWN = "redrawn"
+RUNS_AT_ONCE = 100
 _README = """# Runs of sarah-lab
 
 Exported by sarah-lab {version} with MLflow {mlflow}, in format {format}. With those or later ones, in this folder:
@@ -53,8 +54,11 @@ def export_runs(what: str, out: Path, with_data: bool) -> None:
     records = {run.run_id: run for run in (*picked.finished_runs(), *_of_their_comparisons(picked, sweeps, source))}
     with tempfile.TemporaryDirectory(dir=make_dir(out.parent), prefix=".pack-") as draft:
         pack = Pack(Path(draft).absolute() / "pack", source, with_data)
-        for run in tqdm(records.values(), desc="Packing", unit=" runs", delay=2, leave=False, disable=None):
-            pack.add(run)
+        runs = list(records.values())
+        for run, histories in tqdm(
+            _with_histories(runs, source.store), "Packing", len(runs), unit=" runs", delay=2, leave=False, disable=None
+        ):
+            pack.add(run, histories)
         redraw, outcome = _redraw(picked, source, pack)
         to_rerun = f"{pack.FIGURE}/{picked.csv.name}" if picked.csv else picked.id
         pack.write_readme([*redraw, "--out", REDRAWN], to_rerun, outcome)
@@ -67,6 +71,17 @@ def export_runs(what: str, out: Path, with_data: bool) -> None:
         print(printable(line))
     if picked.kind == Tag.SWEEP:
         print("Jobs that the sweep skipped belong to earlier sweeps, and are not packed. A figure brings all its runs.")
+
+
+def _with_histories(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[StoredRun, dict[str, History]]]:
+    """Many curves are read much faster together."""
+    for some in (runs[first : first + RUNS_AT_ONCE] for first in range(0, len(runs), RUNS_AT_ONCE)):
+        found: dict[str, dict[str, History]] = {run.run_id: {} for run in some}
+        for metric in dict.fromkeys(metric for run in some for metric in run.metrics):
+            having = [run.run_id for run in some if metric in run.metrics]
+            for run_id, history in zip(having, store.histories(having, metric), strict=True):
+                found[run_id][metric] = history
+        yield from ((run, found[run.run_id]) for run in some)
 
 
 def _of_their_comparisons(picked: Picked, sweeps: Sequence[Sweep], source: RunSource) -> Iterator[StoredRun]:
@@ -141,7 +156,7 @@ class Pack:
         self._has_outside_code = False
         self.contents: dict[str, None] = {}  # a line for the user about each thing packed or left out
 
-    def add(self, stored: StoredRun) -> None:
+    def add(self, stored: StoredRun, histories: Mapping[str, History]) -> None:
         experiment, artifacts = self._experiments[stored.experiment_id], self._source.store.artifacts(stored)
         if Tag.IDENTITY in stored.tags:
             run = read_run(stored, experiment)
@@ -150,7 +165,7 @@ class Pack:
                 artifacts[Artifact.CONFIG] = self._add_data(run, artifacts)
             else:
                 self._say("Left out: the artifacts of some runs, which the store lacks, so they cannot be rerun.")
-        if not copy_run(stored, experiment, artifacts, self._source.store, self._store):
+        if not copy_run(stored, experiment, artifacts, histories, self._store):
             self._say("Beware: with this MLflow the copies get new ids, so name them by their sweep, not by a figure.")
 
     def add_figure(self, csv: Path) -> bytes:

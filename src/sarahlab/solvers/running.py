@@ -63,29 +63,33 @@ class Result:
         """One row per checkpoint. The first use finds the problem's optimum, if it has one."""
         import pandas as pd
 
-        points = pd.DataFrame(self._checkpoints)
-        trace = points.drop(columns=["logged", "measured", Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS])
-        trace.insert(1, Metric.PASSES, trace[Metric.GRAD_EVALS] / self._problem.n)
-        if (optimum := self._problem.optimum()) is not None:
-            trace.insert(3, Metric.SUBOPTIMALITY, trace[Metric.OBJECTIVE] - optimum.value)
+        # The columns are gathered first, as each change to a frame takes as long as a small solve's checkpoints.
+        fields = dict(zip(Checkpoint._fields, zip(*self._checkpoints, strict=True), strict=True))
+        further = [fields.pop("measured"), fields.pop("logged")]  # in this order: a user's name replaces ours
+        own = {name: np.array(values) for name, values in fields.items()}
+        counters = {name: own.pop(name) for name in (Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS)}
+        costs, objective, optimum = own.pop(Metric.GRAD_EVALS), own.pop(Metric.OBJECTIVE), self._problem.optimum()
+        columns: dict[str, Any] = {Metric.GRAD_EVALS: costs, Metric.PASSES: costs / self._problem.n}
+        columns[Metric.OBJECTIVE] = objective
+        if optimum is not None:
+            columns[Metric.SUBOPTIMALITY] = gaps = objective - optimum.value
             if not optimum.certified:
-                trace.insert(4, F_STAR_CERTIFIED, False)
+                columns[F_STAR_CERTIFIED] = np.full(costs.size, False)
+        columns |= own
         if self._audit is not None:
-            iterations = trace[Metric.ITERATIONS].to_numpy()
+            iterations = own[Metric.ITERATIONS]
             sums = self._audit.sums_before(iterations)
-            trace[Metric.MEAN_GRAD_NORM_SQ] = sums / np.where(iterations > 0, iterations, np.nan)
-        for counter in (Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS):
-            if getattr(self, counter):
-                trace[counter] = points[counter]
-        if optimum is not None and (gaps := trace[Metric.SUBOPTIMALITY])[0] > resolution_of(
-            optimum.value, optimum.error
-        ):
-            trace[Metric.RELATIVE_GAP] = gaps / gaps[0]
-        for further in ("measured", "logged"):  # in this order, as a user's name takes the place of ours
-            trace = trace.assign(**pd.DataFrame(points[further].tolist()))
-        if is_composite(self._problem):
-            trace = trace.rename(columns=WITH_A_PROXIMAL_TERM)
-        return trace.rename(columns=str).dropna(axis="columns", how="all")
+            columns[Metric.MEAN_GRAD_NORM_SQ] = sums / np.where(iterations > 0, iterations, np.nan)
+        columns |= {name: values for name, values in counters.items() if getattr(self, name)}
+        if optimum is not None and gaps[0] > resolution_of(optimum.value, optimum.error):
+            with np.errstate(over="ignore"):
+                columns[Metric.RELATIVE_GAP] = gaps / gaps[0]
+        for points in further:
+            for name in dict.fromkeys(name for point in points for name in point):
+                columns[name] = np.array([point.get(name, math.nan) for point in points])
+        renamed: Mapping[Any, str] = WITH_A_PROXIMAL_TERM if is_composite(self._problem) else {}
+        kept = (name for name, values in columns.items() if not np.isnan(values).all())
+        return pd.DataFrame({str(renamed.get(name, name)): columns[name] for name in kept})
 
 
 class Solved(NamedTuple):

@@ -1,7 +1,7 @@
 """Planning a study's experiments, so that every mistake shows first, and then running what is missing."""
 
 import sys
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.composer import spelled
 from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.job import Job
-from sarahlab.pipeline.launchers import HydraSweep, on_all_cores
+from sarahlab.pipeline.launchers import HydraSweep, Order, Task, on_all_cores
 from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.study.declaring import Source, Study
 from sarahlab.study.loading import Planned, load_study, mistakes_at
@@ -129,8 +129,8 @@ class Plan:
                     compare(step.sweep, step.candidates, step.typed, seeds, error_rate, study=str(self._file))
 
 
-def _task(file: Path, experiment: str, origin: Origin) -> Callable[[DictConfig], object]:
-    def task(config: DictConfig) -> object:
+def _task(file: Path, experiment: str, origin: Origin) -> Task:
+    def task(config: DictConfig | Order) -> object:
         """What Hydra calls for each job, in a process that may never have seen the study."""
         probes = load_study(file).probes_on(experiment)
         return run_task(config, lambda: probes, origin)
@@ -145,5 +145,5 @@ def _resolved(sweep: HydraSweep, jobs: Sequence[Sequence[str]], probes: Sequence
 def _as_a_run(job: Job) -> Run:
     """With all that is known before it runs."""
     record = Record.of(job.config.experiment, job.name, describe(job))
-    stored = StoredRun("", "", record.name, "", 0, None, record.params, record.tags, {})
+    stored = StoredRun("", "", record.name, "", 0, None, "", record.params, record.tags, {})
     return read_run(stored, record.experiment)

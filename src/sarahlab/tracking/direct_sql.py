@@ -77,14 +77,14 @@ def add_points(database: Path, run_id: str, points: Iterable[tuple[str, float, i
     return True
 
 
-def change_id(database: Path, old: str, new: str, user: str) -> bool:
+def change_id(database: Path, old: str, new: str) -> bool:
     """Of a run that has only been begun. MLflow chooses a new run's id, and has no call to change it."""
-    ids = {"new": new, "old": old, "user": user}
+    ids = {"new": new, "old": old}
     try:
         with closing(sqlite3.connect(database)) as connection, connection:
             connection.execute("UPDATE tags SET run_uuid = :new WHERE run_uuid = :old", ids)
             connection.execute(
-                "UPDATE runs SET run_uuid = :new, user_id = :user, artifact_uri = replace(artifact_uri, :old, :new) "
+                "UPDATE runs SET run_uuid = :new, artifact_uri = replace(artifact_uri, :old, :new) "
                 "WHERE run_uuid = :old",
                 ids,
             )

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self
 from urllib.parse import urlsplit
 from urllib.request import url2pathname
 
@@ -33,12 +33,23 @@ class StoreError(SarahLabError):
     """The store is locked, unreachable or broken."""
 
 
+class _Begun(NamedTuple):
+    """What the store has of a run already."""
+
+    tags: dict[str, str]
+    artifact_uri: str
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        return cls(run.data.tags, run.info.artifact_uri)
+
+
 class Store:
     def __init__(self, uri: str, create: bool) -> None:
         self.uri = uri
         self._database = sqlite_path(uri)
         self._experiments: dict[str, str] = {}
-        self._begun: dict[str, Run] = {}  # the unfinished runs of this process, as they were created
+        self._begun: dict[str, _Begun] = {}  # the unfinished runs of this process
         if self._database is not None and not create and not self._database.exists():
             raise StoreError(f"there is no MLflow store at {self._database}; run a sweep first")
         with self._guard():
@@ -141,14 +152,22 @@ class Store:
                     if artifact.path in list(Artifact):
                         self._client.download_artifacts(run.run_id, artifact.path, str(folder))
             paths = {file.relative_to(folder): file for file in sorted(folder.rglob("*")) if file.is_file()}
-            return {path.as_posix(): file.read_bytes() for path, file in paths.items() if path.parts[0] in list(Artifact)}
+            ours = (path for path in paths if path.parts[0] in list(Artifact))
+            return {path.as_posix(): paths[path].read_bytes() for path in ours}
 
     def begin(self, record: Record) -> None:
         experiment = self.experiment_id(record.experiment)
         with self._guard():
             tags = {str(key): value[:MAX_TEXT] for key, value in record.tags.items()}
             run = self._client.create_run(experiment, record.started, tags, record.name)
-            record.run_id, self._begun[run.info.run_id] = run.info.run_id, run
+            record.run_id, self._begun[run.info.run_id] = run.info.run_id, _Begun.of(run)
+
+    def give_id(self, record: Record, run_id: str) -> None:
+        """To a run that has just been begun. It keeps its id if the store cannot change that."""
+        old = str(record.run_id)
+        if self._database and direct_sql.change_id(self._database, old, run_id):
+            tags, artifact_uri = self._begun.pop(old)
+            record.run_id, self._begun[run_id] = run_id, _Begun(tags, artifact_uri.replace(old, run_id))
 
     def finish(self, record: Record, state: str = "FINISHED") -> None:
         """Write the whole record. Repeating it after a failure adds nothing twice."""
@@ -158,14 +177,14 @@ class Store:
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in self._unwritten(record)]
             params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
-            run = self._begun.pop(record.run_id, None) or self._client.get_run(record.run_id)
-            new = {key: text[:MAX_TEXT] for key, text in record.tags.items() if run.data.tags.get(key) != text}
+            run = self._begun.pop(record.run_id, None) or _Begun.of(self._client.get_run(record.run_id))
+            new = {key: text[:MAX_TEXT] for key, text in record.tags.items() if run.tags.get(key) != text}
             tags = [RunTag(str(key), text) for key, text in new.items()]
             self._client.log_batch(record.run_id, metrics, params, tags, synchronous=True)
             if Tag.IDENTITY in record.tags and FINAL_ONLY not in record.tags:
                 self._log_dataset(record)
             if record.artifacts:
-                self._write_artifacts(record, _local_folder(run.info.artifact_uri))
+                self._write_artifacts(record, _local_folder(run.artifact_uri))
             self._client.set_terminated(record.run_id, state, record.ended)
 
     def _write_artifacts(self, record: Record, own_folder: Path | None) -> None:

@@ -6,13 +6,10 @@ A sweep is the runs that one command computed. Those that it skipped belong to a
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 from sarahlab.core.schema import Tag
 from sarahlab.provenance.digests import digest
-from sarahlab.tracking.direct_sql import change_id
-from sarahlab.tracking.location import sqlite_path
-from sarahlab.tracking.record import SWEEP_DIGITS, Record, RunFilter, StoredRun, inside_a_folder
+from sarahlab.tracking.record import SWEEP_DIGITS, History, Record, RunFilter, StoredRun, inside_a_folder
 from sarahlab.tracking.store import Store
 
 
@@ -48,16 +45,16 @@ def delete(store: Store, runs: Iterable[StoredRun]) -> None:
             client.delete_run(run.run_id)
 
 
-def copy_run(run: StoredRun, experiment: str, artifacts: Mapping[str, bytes], source: Store, copy: Store) -> bool:
+def copy_run(
+    run: StoredRun, experiment: str, artifacts: Mapping[str, bytes], histories: Mapping[str, History], copy: Store
+) -> bool:
     """Into a new embedded store. Returns whether the copy has the run's id, by which figures know it."""
     run_id = inside_a_folder(run.run_id)  # it names the folder of the artifacts
-    record = Record(experiment, run.name, run.params, {}, started=run.started, ended=run.ended or run.started)
+    record = Record(experiment, run.name, run.params, run.tags, started=run.started, ended=run.ended or run.started)
     copy.begin(record)
-    if change_id(Path(str(sqlite_path(copy.uri))), str(record.run_id), run_id, run.tags.get("mlflow.user", "unknown")):
-        record.run_id = run_id
-    record.tags, record.artifacts = run.tags, dict(artifacts)
-    for metric in run.metrics:
-        (history,) = source.histories([run.run_id], metric)
+    copy.give_id(record, run_id)
+    record.artifacts = dict(artifacts)
+    for metric, history in histories.items():
         record.metrics += [(metric, value, step) for step, value in history.items()]
     copy.finish(record)
     return record.run_id == run_id

@@ -69,7 +69,9 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
     if len({config.experiment for config in configs}) > 1:
         raise SarahLabError("a comparison is tracked in one experiment; give tracking.experiment one value")
     if any(config.final_only for config in configs):
-        raise SarahLabError(f"a comparison draws its reported runs, so leave out tracking.{FINAL_ONLY}; its tries have it")
+        raise SarahLabError(
+            f"a comparison draws its reported runs, so leave out tracking.{FINAL_ONLY}; its tries have it"
+        )
 
     if any(config.target is None or config.target.value == 0 for config in configs):
         raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
