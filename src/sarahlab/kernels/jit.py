@@ -107,6 +107,11 @@ def inline(function: Function) -> Function:
     return cast(Function, register_jitable(**INLINE_OPTIONS)(function))
 
 
+def summing(function: Function) -> Function:
+    """An inlined helper whose sums may be taken in any order, so that they can be vectorised."""
+    return cast(Function, register_jitable(**SUM_OPTIONS)(function))
+
+
 def allocating_helper(function: Function) -> Function:
     """A helper of a built-in method in plain NumPy, which may make arrays."""
     return cast(Function, register_jitable(**ALLOCATING_OPTIONS)(function))

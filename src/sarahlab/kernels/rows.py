@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
-from sarahlab.kernels.jit import compile_methods, inline, kernel
+from sarahlab.kernels.jit import compile_methods, inline, kernel, summing
 from sarahlab.kernels.simd import add_halves, load, pair, prefetch, store, successor, twice_over, unpack
+from sarahlab.kernels.vectors import norm_sq
 
 Matrix = Any  # a two-dimensional ndarray or a SciPy CSR array
 MAX_INDEX = 2**31 - 1
@@ -19,6 +20,7 @@ Position = Any
 
 
 RUN = np.uint64(4)  # entries in adjacent columns that one vector instruction takes
+LONG_ROW = 48  # entries. From here on a plain loop, which the compiler unrolls, beats one that is written for short rows
 
 
 class SparseRows(NamedTuple):
@@ -34,6 +36,9 @@ class SparseRows(NamedTuple):
 
     def starts_run(self, k: Position, stop: Position) -> bool:
         """Whether the RUN entries from k on are in adjacent columns. False is always a safe answer."""
+        return False
+
+    def are_long(self) -> bool:
         return False
 
     def prefetch_span(self, i: Position) -> None:
@@ -60,6 +65,11 @@ class ClusteredRows(SparseRows):
         return k + RUN <= stop and self.columns[k + RUN - np.uint64(1)] == self.columns[k] + np.uint32(3)
 
 
+class LongSparseRows(SparseRows):
+    def are_long(self) -> bool:
+        return True
+
+
 class DenseRows(NamedTuple):
     values: Vector
     width: int
@@ -74,6 +84,9 @@ class DenseRows(NamedTuple):
     def starts_run(self, k: Position, stop: Position) -> bool:
         return k + RUN <= stop
 
+    def are_long(self) -> bool:
+        return self.width >= LONG_ROW
+
     def prefetch_span(self, i: Position) -> None:
         pass
 
@@ -83,12 +96,15 @@ class DenseRows(NamedTuple):
 
 
 Rows = SparseRows | DenseRows
-compile_methods(DenseRows.span, DenseRows.column, DenseRows.starts_run, DenseRows.prefetch_span, DenseRows.prefetch_row)
+compile_methods(DenseRows.span, DenseRows.column, DenseRows.starts_run, DenseRows.are_long)
+compile_methods(DenseRows.prefetch_span, DenseRows.prefetch_row)
 
 
 @inline
 def dot(rows: Rows, i: Position, w: Vector) -> float:
     start, stop = rows.span(i)
+    if rows.are_long():
+        return _long_dot(rows, start, stop, w)
     k, singles, runs = start, -0.0, twice_over(pair(-0.0, -0.0))  # adding −0 is compiled away
     while k < stop:
         if rows.starts_run(k, stop):
@@ -99,9 +115,21 @@ def dot(rows: Rows, i: Position, w: Vector) -> float:
     return singles + (first + second)
 
 
+@summing
+def _long_dot(rows: Rows, start: Position, stop: Position, w: Vector) -> float:
+    total = 0.0
+    for k in range(start, stop):
+        total += rows.values[k] * w[rows.column(k, start)]
+    return total
+
+
 @inline
 def add_row(rows: Rows, i: Position, scale: float, out: Vector) -> None:
     start, stop = rows.span(i)
+    if rows.are_long():
+        for k in range(start, stop):
+            out[rows.column(k, start)] += scale * rows.values[k]
+        return
     k = start
     while k < stop:
         j = rows.column(k, start)
@@ -117,8 +145,7 @@ def add_row(rows: Rows, i: Position, scale: float, out: Vector) -> None:
 def _fill_squared_norms(rows: Rows, out: Vector) -> None:
     for i in range(out.size):
         start, stop = rows.span(i)
-        for k in range(start, stop):
-            out[i] += rows.values[k] ** 2
+        out[i] = norm_sq(rows.values[start:stop])
 
 
 def squared_norms(rows: Rows, n: int) -> Vector:
@@ -151,10 +178,17 @@ def as_matrix(X: ArrayLike | Matrix) -> Matrix:
 def as_rows(matrix: Matrix) -> Rows:
     if not sp.issparse(matrix):
         return DenseRows(frozen(matrix.reshape(-1)), matrix.shape[1])
+    n, width = matrix.shape
+    if matrix.nnz == n * width:  # its values are then laid out as those of a dense matrix
+        return DenseRows(frozen(matrix.data), width)
     columns, starts = (frozen(part, np.int32).view(np.uint32) for part in (matrix.indices, matrix.indptr))
-    sample = matrix.indices[:100_000]
-    adjacent = np.count_nonzero(sample[3:] - sample[:-3] == 3)
-    return (ClusteredRows if adjacent > 0.4 * sample.size else SparseRows)(frozen(matrix.data), columns, starts)
+    sample = matrix.indices[:20_000]
+    in_runs = np.count_nonzero(sample[3:] - sample[:-3] == 3) / max(sample.size, 1)
+    if matrix.nnz >= LONG_ROW * n:  # on long rows, such as pixels, runs that end at random cost more than they gain
+        kind = ClusteredRows if in_runs > 0.9 else LongSparseRows
+    else:
+        kind = ClusteredRows if in_runs > 0.4 else SparseRows
+    return kind(frozen(matrix.data), columns, starts)
 
 
 @inline

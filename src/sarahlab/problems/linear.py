@@ -101,6 +101,10 @@ def _add_loss_gradients(model: LinearModel, w: Vector, margins: Vector, slopes: 
 class LinearComponents(Components):
     model: LinearModel
 
+    def __init__(self, model: LinearModel, d: int, squared_norms: Vector) -> None:
+        super().__init__(model, d)
+        self.squared_norms = squared_norms  # of the rows
+
     @property
     def work(self) -> int:
         return self.model.rows.values.size // self.model.y.size + 1
@@ -196,4 +200,4 @@ class LinearProblem(SupervisedProblem):
 
     @cached_property
     def compiled_components(self) -> LinearComponents:
-        return LinearComponents(LinearModel(self._rows, self.y, self._loss, self.l2), self.d)
+        return LinearComponents(LinearModel(self._rows, self.y, self._loss, self.l2), self.d, self._squared_norms)

@@ -9,7 +9,7 @@ import numpy as np
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.kernels.jit import BLEW_UP, RAN_OUT, inline, kernel
-from sarahlab.kernels.rows import add_row, dot, squared_norms
+from sarahlab.kernels.rows import add_row, dot
 from sarahlab.kernels.simd import prefetch
 from sarahlab.problems.base import Problem, components_of, is_composite
 from sarahlab.problems.linear import LinearComponents, LinearModel, Loss
@@ -37,7 +37,7 @@ class DualEstimator:
         assert isinstance(engine.components, LinearComponents)
         self._engine, self._model, self._moves = engine, engine.components.model, engine.moves
         self._stream = engine.sampler.stream(1)
-        self._norms_sq = squared_norms(self._model.rows, engine.problem.n)
+        self._norms_sq = engine.components.squared_norms
         self._duals, self._w = np.zeros(engine.problem.n), np.zeros(engine.problem.d)
 
     def steps(self, m: int, share: float | None = None) -> None:
