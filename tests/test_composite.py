@@ -190,7 +190,7 @@ def test_the_duality_gap_bounds_the_error_everywhere_and_vanishes_at_the_optimum
     for scale in np.repeat([1e-3, 0.1, 1.0], 10):
         w = prox(optimum.w + scale * rng.standard_normal(problem.d), 0, *term)
         excess = problem.objective(w) - optimum.value
-        assert -1e-13 <= excess <= duality_gap(problem, term, w, problem.gradient(w)) + 1e-13
+        assert -1e-13 <= excess <= duality_gap(problem, term, w, problem.objective(w), problem.gradient(w)) + 1e-13
 
 
 @pytest.mark.parametrize("form", [np.array, sp.csr_array])

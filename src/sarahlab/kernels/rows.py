@@ -20,7 +20,9 @@ Position = Any
 
 
 RUN = np.uint64(4)  # entries in adjacent columns that one vector instruction takes
-LONG_ROW = 48  # entries. From here on a plain loop, which the compiler unrolls, beats one that is written for short rows
+LONG_ROW = (
+    48  # entries. From here on a plain loop, which the compiler unrolls, beats one that is written for short rows
+)
 
 
 class SparseRows(NamedTuple):
@@ -184,10 +186,9 @@ def as_rows(matrix: Matrix) -> Rows:
     columns, starts = (frozen(part, np.int32).view(np.uint32) for part in (matrix.indices, matrix.indptr))
     sample = matrix.indices[:20_000]
     in_runs = np.count_nonzero(sample[3:] - sample[:-3] == 3) / max(sample.size, 1)
-    if matrix.nnz >= LONG_ROW * n:  # on long rows, such as pixels, runs that end at random cost more than they gain
-        kind = ClusteredRows if in_runs > 0.9 else LongSparseRows
-    else:
-        kind = ClusteredRows if in_runs > 0.4 else SparseRows
+    # On long rows, such as pixels, runs that end at random cost more than they gain.
+    plain, enough = (LongSparseRows, 0.9) if matrix.nnz >= LONG_ROW * n else (SparseRows, 0.4)
+    kind = ClusteredRows if in_runs > enough else plain
     return kind(frozen(matrix.data), columns, starts)
 
 

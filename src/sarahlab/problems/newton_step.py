@@ -11,6 +11,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.kernels.jit import kernel
+from sarahlab.kernels.rows import Matrix
 from sarahlab.problems.proximal import Penalty, ProximalTerm, prox, shrink
 
 MODEL_ACCURACY = 1e-3  # by which each Newton step lowers the model's residual
@@ -45,14 +46,32 @@ def working_set(term: ProximalTerm, w: Vector, gradient: Vector) -> Free:
     return chosen if chosen.size else np.arange(1)
 
 
+def sparse_gram(X: Matrix, weights: Vector, free: Free) -> Vector:
+    """Xᵀ diag(weights) X in the free columns of a CSR matrix. Copying those out would take longer than the product."""
+    places = np.full(X.shape[1], -1, dtype=np.int32)
+    size = places[free].size
+    places[free] = np.arange(size)
+    lower, room = np.zeros((size, size)), (np.empty(size + 1, dtype=np.int32), np.empty(size + 1))
+    _add_lower_gram(X.indptr, X.indices, X.data, weights, places, room, lower.ravel())
+    return np.asarray(lower + np.tril(lower, -1).T)
+
+
 @kernel
-def add_lower_gram(starts: Indices, columns: Indices, values: Vector, weights: Vector, out: Vector, width: int) -> None:
-    """The lower triangle of Xᵀ diag(weights) X by rows, for a CSR matrix whose columns are sorted."""
+def _add_lower_gram(
+    starts: Indices, columns: Indices, values: Vector, weights: Vector, places: Any, room: Any, out: Vector
+) -> None:
+    kept_places, kept_values = room
+    width = np.uint64(kept_values.size - 1)
     for i in range(weights.size):
-        for k in range(starts[i], starts[i + 1]):
-            scale, row = weights[i] * values[k], np.uint64(columns[k]) * np.uint64(width)
-            for other in range(np.uint64(starts[i]), np.uint64(k + 1)):
-                out[row + np.uint64(columns[other])] += scale * values[other]
+        count = np.uint64(0)
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            place = places[np.uint64(columns[k])]
+            kept_places[count], kept_values[count] = place, values[k]
+            count += np.uint64(place >= 0)  # a branch here could not be predicted
+        for k in range(count):
+            scale, row = weights[i] * kept_values[k], np.uint64(kept_places[k]) * width
+            for other in range(k + np.uint64(1)):
+                out[row + np.uint64(kept_places[other])] += scale * kept_values[other]
 
 
 def minimise_model(local: Expansion, term: ProximalTerm, w: Vector) -> Vector:

@@ -11,11 +11,11 @@ import scipy.linalg
 import scipy.sparse as sp
 from scipy.sparse.linalg import LinearOperator, cg
 
-from sarahlab.core.arrays import Vector
+from sarahlab.core.arrays import Indices, Vector
 from sarahlab.kernels.rows import Matrix
 from sarahlab.problems.base import Optimum, is_composite, proximal_term_of
 from sarahlab.problems.linear import LinearProblem
-from sarahlab.problems.newton_step import ALL, Choose, Expansion, add_lower_gram, minimise_model, working_set
+from sarahlab.problems.newton_step import ALL, Choose, Expansion, Free, minimise_model, sparse_gram, working_set
 from sarahlab.problems.proximal import OwnTerm, Penalty, ProximalTerm, prox
 
 MAX_ITERATIONS = 200  # of Newton's method
@@ -52,7 +52,7 @@ def proximal_newton(problem: Expandable, term: ProximalTerm) -> Optimum | None:
     for _ in range(MAX_ITERATIONS):
         local = problem.expansion(w, partial(working_set, term, w))
         rounding = 4 * np.finfo(float).eps * max(abs(value), 1e-10 * abs(start))
-        gap = duality_gap(problem, term, w, local.gradient)
+        gap = duality_gap(problem, term, w, value, local.gradient)
         has_halved = gap < best.error / 2
         if gap < best.error:
             best = Optimum(value, w, max(gap, 0.0))
@@ -80,7 +80,7 @@ def _if_useful(problem: Expandable, best: Optimum, start: float) -> Optimum | No
     return Optimum(best.value, best.w, error) if error <= USEFUL_GAP * abs(start) else None
 
 
-def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, gradient: Vector) -> float:
+def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, value: float, gradient: Vector) -> float:
     """F(w) less the dual objective at the losses' slopes, which bounds F(w) − F*. Infinite if that point is no use.
 
     Write F = loss + g, with g = ψ + l2‖w‖²/2, and u = −∇loss(w). The gap is then g(w) + g*(u) − uᵀw.
@@ -103,7 +103,7 @@ def duality_gap(problem: Expandable, term: ProximalTerm, w: Vector, gradient: Ve
 
     # Scale the slopes until g* is finite. The dual objective is concave, and at no slopes at least the lower bound.
     scale = term.l1 / (term.l1 + float(np.abs(excess).max()))
-    at_the_slopes = problem.objective(w) + gain(w)
+    at_the_slopes = value + gain(w)
     return (1 - scale) * (at_the_slopes - problem.lower_bound) - gain(w)
 
 
@@ -127,12 +127,25 @@ class ConvexLinearProblem(LinearProblem):
         slopes, curvatures = self._derivatives(self.X @ w)
         gradient, weights = self.X.T @ slopes / self.n + self.l2 * w, curvatures / self.n
         free = choose(gradient) if choose else ALL
-        X = self.X if free is ALL else self.X[:, free]
-        if (size := X.shape[1]) > (MAX_DIRECT_FEATURES if free is ALL else MAX_DIRECT_WORKING_SET):
+        if (size := gradient[free].size) > (MAX_DIRECT_FEATURES if free is ALL else MAX_DIRECT_WORKING_SET):
+            X = _columns(self.X, free)
             operator = LinearOperator((size, size), lambda v: X.T @ (weights * (X @ v)) + self.l2 * v, dtype=np.float64)
             return Expansion(gradient, operator, (X * X).T @ weights + self.l2, free)
-        hessian = _gram(X, weights, self.l2)
+        hessian = self._gram(weights, free, size)
+        hessian[np.diag_indices(size)] += self.l2
         return Expansion(gradient, hessian, hessian.diagonal(), free)
+
+    def _gram(self, weights: Vector, free: Free, size: int) -> Vector:
+        """Xᵀ diag(weights) X, in the free columns."""
+        X = self.X
+        if isinstance(X, np.ndarray) or self._column_counts[free].sum() / self.n > max(DENSE_SHARE * size, SHORT_ROW):
+            blocks = _weighted_rows(_columns(X, free), weights)
+            return sum((block.T @ block for block in blocks), np.zeros((size, size)))
+        return sparse_gram(X, weights, free)
+
+    @cached_property
+    def _column_counts(self) -> Indices:
+        return np.bincount(self.X.indices, minlength=self.X.shape[1])
 
     def hessian_root(self, w: Vector) -> Vector:
         """R with RᵀR the Hessian, from the rows themselves. Forming the Hessian loses twice as many digits."""
@@ -162,16 +175,10 @@ def _weighted_rows(X: Matrix, weights: Vector) -> Iterator[Vector]:
         yield (block.toarray() if sp.issparse(block) else block) * np.sqrt(weights[rows, None])
 
 
-def _gram(X: Matrix, weights: Vector, l2: float) -> Vector:
-    """Xᵀ diag(weights) X + l2·I"""
-    n, size = X.shape
-    if isinstance(X, np.ndarray) or X.nnz / n > max(DENSE_SHARE * size, SHORT_ROW):
-        return sum((block.T @ block for block in _weighted_rows(X, weights)), l2 * np.eye(size))
-    lower = np.zeros((size, size))
-    add_lower_gram(X.indptr, X.indices, X.data, weights, lower.ravel(), size)
-    gram = lower + lower.T
-    np.fill_diagonal(gram, lower.diagonal() + l2)
-    return gram
+def _columns(X: Matrix, free: Free) -> Matrix:
+    if free is ALL:
+        return X
+    return X[:, free] if sp.issparse(X) else X.take(free, axis=1)  # which keeps the rows contiguous
 
 
 def _newton(problem: ConvexLinearProblem) -> Optimum | None:
