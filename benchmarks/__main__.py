@@ -18,6 +18,9 @@ def main(chosen: list[str]) -> None:
     parts: dict[str, Callable[[], Iterator[Row]]] = {
         "race": partial(race.race, out),
         "l1_race": partial(race.l1_race, out),
+        "untuned_race": partial(race.untuned_race, out),
+        "untuned_l1_race": partial(race.untuned_l1_race, out),
+        "tuning_race": partial(race.tuning_race, out),
         "l1_optimum": race.l1_optimum,
         "epochs": solvers.epochs,
         "l1_epochs": solvers.l1_epochs,
@@ -27,6 +30,8 @@ def main(chosen: list[str]) -> None:
         "sparse_rows": outside.sparse_rows,
         "monitoring": solvers.monitoring,
         "overhead": pipeline.overhead,
+        "comparison": pipeline.comparison,
+        "try_size": pipeline.try_size,
         "workers": pipeline.workers,
         "internals": internals.internals,
         "reading": reading.reading,

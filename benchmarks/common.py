@@ -40,6 +40,12 @@ def medians(timers: Mapping[Name, Callable[[], float]], repeats: int) -> dict[Na
     return {name: statistics.median(times[name] for times in rounds) for name in timers}
 
 
+def clone(commit: str, folder: Path) -> Path:
+    seconds_of(CHECKOUT, "git", "clone", "--no-checkout", ".", folder)
+    seconds_of(folder, "git", "checkout", commit)
+    return folder
+
+
 def seconds_of(folder: Path, *command: str | Path, environment: Mapping[str, str] | None = None) -> float:
     """A store that the user has named in the environment is left alone."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("MLFLOW_")}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import scipy.sparse as sp
 from cyanure.estimators import Classifier
 from skglm.datafits import Logistic
 from skglm.penalties import L1
@@ -54,7 +55,8 @@ def skglm(task: Task, iterations: int) -> Vector:
     """The solver of its SparseLogisticRegression. It reads columns, and like liblinear pays for making them."""
     solver = ProxNewton(max_iter=iterations, tol=1e-14, fit_intercept=False)
     with warnings.catch_warnings(action="ignore"):
-        return np.asarray(solver.solve(task.X.tocsc(), task.y, Logistic(), L1(task.l1))[0])
+        columns = task.X.tocsc() if sp.issparse(task.X) else np.asfortranarray(task.X)
+        return np.asarray(solver.solve(columns, task.y, Logistic(), L1(task.l1))[0])
 
 
 def peers_for(task: Task) -> dict[str, Solver]:

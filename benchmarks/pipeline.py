@@ -1,15 +1,26 @@
-"""What Hydra and MLflow add to a job, and what a second worker gains."""
+"""What Hydra and MLflow add to a job and to a comparison, and what a second worker gains."""
 
+import os
+import resource
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 
-from benchmarks.common import Row, medians, timed
+from benchmarks.common import OURS, Row, clone, medians, seconds_of
+from sarahlab.core.schema import FINAL_ONLY, Metric, Tag
+from sarahlab.tracking.location import sqlite_uri
+from sarahlab.tracking.record import RunFilter, StoredRun
+from sarahlab.tracking.store import Store
 
 JOBS = 200
+RELEASE = "a5d7708"
+COMPARISON = ("compare", "algo=svrg,saga,sarah", "dataset=a9a", "--target", "1e-8")
+CORES = min(os.cpu_count() or 1, 2)
+ON_THE_CORES = f"hydra.launcher.n_jobs={CORES}"
 _CONTROL = """
 from benchmarks.tasks import task
 from sarahlab import LogisticProblem, solve
@@ -19,19 +30,70 @@ print(solve(problem, passes=1500, checkpoint_every="never").seconds)
 
 
 def _sweep(folder: str, *overrides: str) -> float:
-    command = [sys.executable, "-m", "sarahlab", "run", "-m", *overrides]
-    return timed(lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True))
+    return seconds_of(Path(folder), *OURS, "run", "-m", *overrides)
 
 
 def overhead() -> Iterator[Row]:
-    """A long sweep of default jobs less a short one. Their few milliseconds of solving are left in."""
+    """A long sweep of default jobs less a sweep of one. Their few milliseconds of solving are left in."""
+
+    def a_job(*program: str | Path) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            sweep = partial(seconds_of, Path(folder), *program, "run", "-m")
+            sweep("seed=0")
+            return (sweep(f"seed=range(2,{JOBS + 3})") - sweep("seed=1")) / JOBS
+
     with tempfile.TemporaryDirectory() as folder:
-        _sweep(folder, "seed=0")
-        short, long = "seed=1", f"seed=range(2,{JOBS + 3})"
-        for case in ("tracked", "skipped"):
-            start = _sweep(folder, short)
-            each = (_sweep(folder, long) - start) / JOBS
-            yield Row("seconds a job", case, f"{each:.3f} s", f"start-up: {start:.1f} s", each / start)
+        seconds_of(release := clone(RELEASE, Path(folder, "release")), "make", ".venv/installed")
+        timers = {"ours": partial(a_job, *OURS), "release": partial(a_job, release / ".venv/bin/sarahlab")}
+        ours, before = medians(timers, 3).values()
+    yield Row("a small tracked job", f"{JOBS} in a sweep", f"{ours:.3f} s", f"{RELEASE}: {before:.3f}", ours / before)
+
+
+def comparison() -> Iterator[Row]:
+    """The whole command in an empty folder, with warm caches, against the seconds that its runs spent solving."""
+    with tempfile.TemporaryDirectory() as warm, tempfile.TemporaryDirectory() as name:
+        seconds_of(Path(warm), *OURS, *COMPARISON, ON_THE_CORES)
+        folder, used_before = Path(name), _processor_seconds()
+        waited = seconds_of(folder, *OURS, *COMPARISON, ON_THE_CORES)
+        used, runs = _processor_seconds() - used_before, _runs_in(folder)
+        solving = sum(run.metrics[Metric.SECONDS] for run in runs)
+        case, against = f"{len(runs)} runs, {_bytes_in(folder) / 1e6:.0f} MB", f"solving: {solving:.1f}"
+        yield Row("comparison", case, f"{waited:.1f} s on {CORES} cores", against, CORES * waited / solving)
+        yield Row("comparison", case, f"{used:.1f} s of processor time", against, used / solving)
+        again = seconds_of(folder, *OURS, *COMPARISON, ON_THE_CORES)
+        yield Row("comparison", "the same command again", f"{again:.1f} s", f"at first: {waited:.1f}", again / waited)
+        export = seconds_of(folder, *OURS, "runs", "export", runs[0].tags[Tag.SWEEP], "--out", "pack.zip")
+        yield Row("comparison", "its export", f"{export:.1f} s", f"the comparison: {waited:.1f}", export / waited)
+
+
+def try_size() -> Iterator[Row]:
+    """What further runs add to a store, in files and in the database, as tries and as whole runs."""
+    for d in (100, 1_000_000):
+        job = ("dataset=synthetic", f"dataset.d={d}", f"dataset.density={20 / d}", "algo=saga", "target=1e-8")
+        sizes = []
+        for is_a_try, count in ((True, JOBS), (False, 5)):
+            with tempfile.TemporaryDirectory() as folder:
+                sweep = partial(_sweep, folder, *job, f"tracking.{FINAL_ONLY}={is_a_try}")
+                sweep("seed=0")
+                before = _bytes_in(Path(folder))
+                sweep(f"seed=range(1,{count + 1})")
+                sizes.append((_bytes_in(Path(folder)) - before) / count / 1000)
+        yield Row("a try's size", f"d = {d:,}", f"{sizes[0]:.1f} kB", f"whole: {sizes[1]:.0f}", sizes[0] / sizes[1])
+
+
+def _runs_in(folder: Path) -> list[StoredRun]:
+    store = Store(sqlite_uri(folder / "outputs" / "mlflow.db"), create=False)
+    return store.runs(list(store.experiments().values()), RunFilter(Tag.IDENTITY))
+
+
+def _bytes_in(folder: Path) -> int:
+    return sum(file.stat().st_size for file in (folder / "outputs").rglob("*") if file.is_file())
+
+
+def _processor_seconds() -> float:
+    """Of the commands that have ended, and of their workers."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def workers() -> Iterator[Row]:

@@ -1,19 +1,21 @@
 """Seconds to a gap of 1e-10, with every solver given just enough iterations."""
 
 import math
+import runpy
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import Row, medians, timed
+from benchmarks.common import CHECKOUT, Row, medians, timed
+from benchmarks.generated import reported_tasks, tuning_tasks
 from benchmarks.peers import Solver, peers_for
-from benchmarks.tasks import ALL_SETS, Task, l1_task, task
+from benchmarks.tasks import ALL_SETS, Task, l1_task, task, with_l1
 from sarahlab import solve
 from sarahlab.analysis.plots.appearance import Appearance
 from sarahlab.analysis.plots.canvas import empty_facets, themed
@@ -31,19 +33,39 @@ OURS = "sarah-lab "
 Entries = Mapping[str, Mapping[str, Any]]
 WITH_L2: Entries = {"sdca_local": {"sampling": "importance"}, "sarahplus": {"sampling": "importance", "eta": "1/L"}}
 WITH_L1: Entries = {"saga": {"sampling": "importance", "eta": "1/L"}, "svrg": {"sampling": "importance", "eta": "1/L"}}
+PRECONDITIONED: Entries = {
+    "sketchy_svrg": {"sampling": "shuffle", "preconditioner": "newton", "rho": "mu"}
+    | {"b": "n/4", "size": "min(n,8*d)", "every": 4}
+}
+MAX_PRECONDITIONED_FEATURES = 1000  # it inverts a d × d matrix
+EXAMPLES = runpy.run_path(str(CHECKOUT / "examples/other_papers/promise.py"))
 
 
 def race(out: Path) -> Iterator[Row]:
-    return _race("race with L2", list(map(task, ALL_SETS)), WITH_L2, out / "time_to_gap")
+    return _race("race with L2", map(task, ALL_SETS), out / "time_to_gap")
 
 
 def l1_race(out: Path) -> Iterator[Row]:
-    return _race("race with L1", list(map(l1_task, ALL_SETS)), WITH_L1, out / "time_to_gap_l1")
+    return _race("race with L1", map(l1_task, ALL_SETS), out / "time_to_gap_l1")
+
+
+def untuned_race(out: Path) -> Iterator[Row]:
+    return _race("untuned race with L2", reported_tasks(), out / "time_to_gap_untuned")
+
+
+def untuned_l1_race(out: Path) -> Iterator[Row]:
+    return _race("untuned race with L1", map(with_l1, reported_tasks()), out / "time_to_gap_untuned_l1")
+
+
+def tuning_race(out: Path) -> Iterator[Row]:
+    """The sets by which a change to a kernel or a setting may be judged."""
+    yield from _race("tuning race with L2", tuning_tasks(), out / "time_to_gap_tuning")
+    yield from _race("tuning race with L1", map(with_l1, tuning_tasks()), out / "time_to_gap_tuning_l1")
 
 
 def l1_optimum() -> Iterator[Row]:
     """The certified F*, which is far more accurate, against the peers' time to the gap."""
-    for data in map(l1_task, ALL_SETS):
+    for data in map(with_l1, (*map(task, ALL_SETS), *reported_tasks())):
         peers = {name: [solver] for name, solver in peers_for(data).items() if "saga" not in name}
         runs = _runs_to(data.lower_bound() + GAP, peers, data)
         timers = {name: partial(timed, run) for name, (run,) in runs.items()}
@@ -57,16 +79,22 @@ def _optimum(data: Task) -> Any:
     return data.problem().optimum()
 
 
-def _race(measure: str, tasks: list[Task], entries: Entries, picture: Path) -> Iterator[Row]:
+def _race(measure: str, tasks: Iterable[Task], picture: Path) -> Iterator[Row]:
     results, ratios = {}, []
     for data in tasks:
-        ours, peers = _seconds_to_the_gap(data, entries)
+        ours, peers = _seconds_to_the_gap(data)
         results[data.name] = {OURS + name: seconds for name, seconds in ours.items()} | peers
         print(data.name, results[data.name], file=sys.stderr)
-        ratios.append(min(peers.values()) / min(ours.values()))
+        ratios.append(_speed_up(min(ours.values()), min(peers.values())))
         yield Row(measure, data.name, _fastest(ours), _fastest(peers), ratios[-1])
-    yield Row(measure, "geometric mean", "", "", math.prod(ratios) ** (1 / len(ratios)))
+    decided = [ratio for ratio in ratios if not math.isnan(ratio)]
+    yield Row(measure, f"geometric mean of {len(decided)}", "", "", statistics.geometric_mean(decided))
     _plot(results, picture)
+
+
+def _speed_up(ours: float, peer: float) -> float:
+    """A side that did not finish counts with the time limit, which is less than it needs. NaN if neither finished."""
+    return math.nan if ours == peer == math.inf else min(peer, MAX_SECONDS) / min(ours, MAX_SECONDS)
 
 
 def _fastest(seconds: Mapping[str, float]) -> str:
@@ -76,11 +104,15 @@ def _fastest(seconds: Mapping[str, float]) -> str:
 
 def _ours(algo: str, settings: Mapping[str, Any], seed: int, data: Task, loops: int) -> Vector:
     """Timed from the matrix on, as the peers are: checking the data and finding L are included."""
-    return solve(data.problem(), algo, seed=seed, outer_loops=loops, checkpoint_every="never", **settings).w
+    method = EXAMPLES.get(algo, algo)
+    return solve(data.problem(), method, seed=seed, outer_loops=loops, checkpoint_every="never", **settings).w
 
 
-def _seconds_to_the_gap(data: Task, entries: Entries) -> tuple[dict[str, float], dict[str, float]]:
+def _seconds_to_the_gap(data: Task) -> tuple[dict[str, float], dict[str, float]]:
     """Of each of our algorithms, as the median of its seeds, and of each peer. Infinite if it was given up on."""
+    entries = WITH_L1 if data.l1 else WITH_L2
+    if not data.l1 and data.X.shape[1] <= MAX_PRECONDITIONED_FEATURES:
+        entries = {**entries, **PRECONDITIONED}
     ours = {algo: [partial(_ours, algo, settings, seed) for seed in SEEDS] for algo, settings in entries.items()}
     peers = {name: [solver] for name, solver in peers_for(data).items()}
     target = data.lower_bound() + GAP
@@ -119,7 +151,7 @@ def _just_enough(
         seconds = time.perf_counter() - start
         if data.objective(solution) <= target:
             break
-        if seconds > limit or np.array_equal(solution, previous):
+        if seconds > limit or np.array_equal(solution, previous, equal_nan=True):
             return None
         # The next try should take little more than the limit.
         low, high, previous = high, math.ceil(high * min(growth, 1.2 * limit / seconds)), solution

@@ -9,6 +9,7 @@ from scipy.special import entr, expit
 
 from sarahlab import LogisticProblem, load_data
 from sarahlab.core.arrays import Vector
+from sarahlab.kernels.rows import Matrix
 
 SOME_SETS = ("covtype", "ijcnn1", "w8a", "news20")
 ALL_SETS = (*SOME_SETS, "a9a", "mushrooms", "phishing")
@@ -17,10 +18,10 @@ CERTAINTY = 1e-11  # to which F* must be known
 
 @dataclass(frozen=True)
 class Task:
-    """Logistic regression on a whole file, with no intercept and one of the two penalties."""
+    """Logistic regression with no intercept and one of the two penalties."""
 
     name: str
-    X: sp.csr_matrix
+    X: Matrix  # dense or CSR, and every solver gets the same
     y: Vector
     l2: float
     l1: float = 0.0
@@ -58,6 +59,9 @@ def task(name: str) -> Task:
 
 
 def l1_task(name: str) -> Task:
-    """With a hundredth of the smallest l1 at which the solution is zero."""
-    data = task(name)
+    return with_l1(task(name))
+
+
+def with_l1(data: Task) -> Task:
+    """A hundredth of the smallest l1 at which the solution is zero."""
     return replace(data, l2=0.0, l1=float(np.abs(data.X.T @ data.y).max()) / (2 * data.n) / 100)

@@ -8,7 +8,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from benchmarks.common import CHECKOUT, OURS, Row, medians, seconds_of
+from benchmarks.common import OURS, Row, clone, medians, seconds_of
 from sarahlab.core.schema import Tag
 
 RELEASE = "05de4a6"
@@ -22,7 +22,7 @@ def first_run() -> Iterator[Row]:
     for commit in ("HEAD", RELEASE):
         with tempfile.TemporaryDirectory() as folder:
             caches = {name: f"{folder}/{name}" for name in ("SARAH_CACHE_DIR", "UV_CACHE_DIR", "PIP_CACHE_DIR")}
-            seconds[commit] = seconds_of(_clone(commit, Path(folder, "clone")), "make", "run", environment=caches)
+            seconds[commit] = seconds_of(clone(commit, Path(folder, "clone")), "make", "run", environment=caches)
     yield _against_the_release("make run", "a fresh clone", seconds["HEAD"], seconds[RELEASE])
 
 
@@ -31,7 +31,7 @@ def redrawing(out: Path) -> Iterator[Row]:
     release = out / "release"
     if not (release / "outputs" / "report").is_dir():
         seconds_of(
-            release if release.is_dir() else _clone(RELEASE, release), "make", "paper", "theory", "table1", "report"
+            release if release.is_dir() else clone(RELEASE, release), "make", "paper", "theory", "table1", "report"
         )
     with tempfile.TemporaryDirectory() as folder:
         shutil.copyfile(release / "outputs" / "mlflow.db", _database(Path(folder)))
@@ -61,12 +61,6 @@ def fill_store(folder: Path, runs: int) -> None:
 
 def _against_the_release(measure: str, case: str, ours: float, release: float) -> Row:
     return Row(measure, case, f"{ours:.1f} s", f"0.1.0: {release:.1f}", release / ours)
-
-
-def _clone(commit: str, folder: Path) -> Path:
-    seconds_of(CHECKOUT, "git", "clone", "--no-checkout", ".", folder)
-    seconds_of(folder, "git", "checkout", commit)
-    return folder
 
 
 def _database(folder: Path) -> Path:

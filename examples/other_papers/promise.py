@@ -23,22 +23,24 @@ def hessian_root(oracle: Oracle, size: int) -> np.ndarray:
     return root
 
 
-@algorithm(b=BATCH, preconditioner="nystrom", rank=10, rho=1e-3, label="SketchySVRG")
-def sketchy_svrg(oracle: Oracle, b: int, preconditioner: str, rank: int, rho: float) -> None:
-    """SVRG with a preconditioner and a step size that are estimated afresh in each epoch."""
+@algorithm(b=BATCH, preconditioner="nystrom", rank=10, rho=1e-3, size="sqrt(n)", every=1, label="SketchySVRG")
+def sketchy_svrg(oracle: Oracle, b: int, preconditioner: str, rank: int, rho: float, size: int, every: int) -> None:
+    """SVRG with a preconditioner and a step size that are estimated from ``size`` rows, once in ``every`` epochs."""
     if preconditioner not in ("nystrom", "newton"):
         raise ValueError("the preconditioner must be nystrom or newton")
-    n, identity, size = oracle.n, np.eye(oracle.d), int(math.sqrt(oracle.n))
-    for _ in oracle.outer_loops():
-        root = hessian_root(oracle, size)
-        if preconditioner == "nystrom":  # which projects A on the range of a random sketch of it
-            sketch = root @ oracle.rng.standard_normal((oracle.d, rank))
-            root = np.linalg.qr(sketch)[0].T @ root
-        inverse = np.linalg.inv(root.T @ root + rho * identity)
+    n, identity = oracle.n, np.eye(oracle.d)
+    inverse, eta = identity, 0.0
+    for epoch in oracle.outer_loops():
+        if (epoch - 1) % every == 0:
+            root = hessian_root(oracle, size)
+            if preconditioner == "nystrom":  # which projects A on the range of a random sketch of it
+                sketch = root @ oracle.rng.standard_normal((oracle.d, rank))
+                root = np.linalg.qr(sketch)[0].T @ root
+            inverse = np.linalg.inv(root.T @ root + rho * identity)
 
-        other, half = hessian_root(oracle, size), np.linalg.cholesky(inverse)
-        smoothness = np.linalg.eigvalsh(half.T @ (other.T @ other + oracle.l2 * identity) @ half)[-1]
-        eta = max(1 / (2 * (n * oracle.l2 + smoothness)), 1 / (3 * smoothness))
+            other, half = hessian_root(oracle, size), np.linalg.cholesky(inverse)
+            smoothness = np.linalg.eigvalsh(half.T @ (other.T @ other + oracle.l2 * identity) @ half)[-1]
+            eta = max(1 / (2 * (n * oracle.l2 + smoothness)), 1 / (3 * smoothness))
 
         snapshot, mean = oracle.w, oracle.full_gradient()
         for _step in range(math.ceil(n / b)):
