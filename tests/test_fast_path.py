@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sarahlab import ChainProblem, LeastSquaresProblem, LogisticProblem, Problem, SigmoidProblem, solve
-from sarahlab.kernels.rows import ClusteredRows
+from sarahlab.kernels.rows import ClusteredRows, DenseRows, LongSparseRows
 
 PROBLEMS = {"logistic": LogisticProblem, "least_squares": LeastSquaresProblem, "sigmoid": SigmoidProblem}
 FAMILY = ["sarah", "sarahplus", "sarahpp", "adaptive", "sarah_original"]
@@ -41,10 +41,13 @@ def test_lazy_equals_dense(algo, form, seed, density, l2, eta, m, b):
 
 @pytest.mark.parametrize("algo", ["adaptive", "svrg", "saga"])
 @pytest.mark.parametrize("b", [1, 3])
-def test_rows_with_runs_of_adjacent_columns(algo, b):
-    X, y = make_data(n=40, d=23, density=0.85)
+@pytest.mark.parametrize(
+    ("d", "density", "kind"), [(23, 0.85, ClusteredRows), (131, 0.5, LongSparseRows), (53, 1.0, DenseRows)]
+)
+def test_rows_that_are_long_or_have_runs_of_adjacent_columns(algo, b, d, density, kind):
+    X, y = make_data(n=40, d=d, density=density)
     problem = LogisticProblem(sp.csr_array(X), y)
-    assert isinstance(problem.compiled_components.model.rows, ClusteredRows)
+    assert isinstance(problem.compiled_components.model.rows, kind)
     assert_matches(problem, algo, X, y, "logistic", b=b, outer_loops=3)
 
 
