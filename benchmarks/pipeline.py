@@ -38,7 +38,8 @@ def overhead() -> Iterator[Row]:
 
     def a_job(*program: str | Path) -> float:
         with tempfile.TemporaryDirectory() as folder:
-            sweep = partial(seconds_of, Path(folder), *program, "run", "-m")
+            # With a PYTHONPATH, both programs could import the same code.
+            sweep = partial(seconds_of, Path(folder), *program, "run", "-m", environment={"PYTHONPATH": ""})
             sweep("seed=0")
             return (sweep(f"seed=range(2,{JOBS + 3})") - sweep("seed=1")) / JOBS
 
