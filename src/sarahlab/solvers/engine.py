@@ -125,7 +125,7 @@ class Engine:
         gradient = np.array(self.problem.gradient(self.w), dtype=np.float64)
         self.snapshot = self.w
         self._v_norm_sq, ended = float(gradient @ gradient), self.seconds
-        marks = self.monitor.take_marks(self.grad_evals + cost, self.w, gradient)
+        marks = self.monitor.take_marks(self.grad_evals + cost, self.w, gradient, since=self.grad_evals)
         if self.monitor.ends_at(self.grad_evals):
             marks.insert(0, self.grad_evals)
         done = self.budget.tol >= 0 and self.monitor.stationarity(self.w, gradient) <= self.budget.tol

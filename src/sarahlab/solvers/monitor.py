@@ -63,6 +63,7 @@ class CheckpointMonitor:
         self._term, self._mapping_step = proximal_term_of(problem), mapping_step(problem)
         self.is_at_goal = False
         self._marks = 0
+        self._passed_over: int | None = None  # the last mark that the watch had no use for
         self._measured: tuple[Vector, Measurement] | None = None
         self._further: dict[str, float] = {}  # the watch's measures of `last_finite`
         self.due: float = 0
@@ -105,9 +106,12 @@ class CheckpointMonitor:
             self.points.append(point)
             self.last_finite, self.is_at_goal = w, self._watch.is_goal(point)
 
-    def take_marks(self, through: int, w: Vector, gradient: Vector | None = None) -> list[int]:
-        """The marks not yet taken, up to the given cost, unless the watch has no use for a checkpoint at w."""
-        marks, n = [], self._problem.n
+    def take_marks(self, through: int, w: Vector, gradient: Vector | None = None, since: int = -1) -> list[int]:
+        """The marks not yet taken, up to the given cost, unless the watch has no use for a checkpoint at w.
+
+        A mark at ``since`` that was passed over comes up again, as the iterate may have moved at no cost.
+        """
+        marks, n = [since] if since == self._passed_over else [], self._problem.n
         while self.due <= through:
             marks.append(int(self.due))
             self._marks += 1
@@ -119,6 +123,7 @@ class CheckpointMonitor:
             else:
                 self.due = round(self._marks * max(self._every * n, 1.0))
         if marks and self.points and not self._watch.is_wanted(w, lambda: self.measure(w, gradient)):
+            self._passed_over = marks[-1]
             return []
         return marks
 
