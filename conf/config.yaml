@@ -59,6 +59,7 @@ dataset:
   keep: null       # columns that would be left out, such as an id
   categorical: null  # columns of numbers to be one-hot encoded
   missing: refuse  # drop_rows or mean
+  missing_values: null  # what marks a missing value, such as [-999,'?'], in place of NA and the like
   positive: null   # labels that become +1
   scale: none      # unit_rows, max_abs, std, binary, center, min_max, ones or spread, or a list of them
   spread: null     # for that step, the largest factor of a column over the smallest; 1e6 by default

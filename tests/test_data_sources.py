@@ -1,7 +1,9 @@
 """Presets, downloads from a server on loopback, and the cache."""
 
+import gzip
 import hashlib
 import http.server
+import lzma
 import mmap
 import os
 import subprocess
@@ -41,6 +43,9 @@ def host(cache, monkeypatch):
 
         def do_GET(self):
             Handler.requests += 1
+            if isinstance(Handler.content, dict) and self.path not in Handler.content:
+                self.send_error(404)
+                return
             self.send_response(200)
             self.end_headers()
             self.wfile.write(Handler.content[self.path] if isinstance(Handler.content, dict) else Handler.content)
@@ -66,7 +71,7 @@ def test_presets_have_the_papers_sizes(name, n, L):
 @pytest.mark.parametrize("sha256", [hashlib.sha256(TINY).hexdigest(), None])
 def test_a_download_is_verified_and_made_once(host, monkeypatch, sha256):
     monkeypatch.setitem(PRESETS, "tiny", Preset("binary/tiny", (2, 2), sha256))
-    for host.content in (b"<html>Not found</html>", TINY[:6]):
+    for host.content in (b"<html>Not found</html>", gzip.compress(TINY)[:-9]):
         with pytest.raises(SarahLabError, match=r"checksum is wrong|was removed"):
             load_dataset(DataOptions("tiny"))
     host.content = TINY
@@ -76,6 +81,20 @@ def test_a_download_is_verified_and_made_once(host, monkeypatch, sha256):
         == (2, 2)
     )
     assert host.requests == 3
+
+
+def test_a_whole_download_that_cannot_be_read_is_kept(host, monkeypatch):
+    monkeypatch.setitem(PRESETS, "tiny", Preset("binary/tiny", (3, 2), None))
+    for _ in range(2):
+        with pytest.raises(SarahLabError, match="read it with dataset=file"):
+            load_dataset(DataOptions("tiny"))
+    assert host.requests == 1
+
+
+def test_a_set_that_was_packed_anew_is_found(host, monkeypatch):
+    monkeypatch.setitem(PRESETS, "tiny", Preset("binary/tiny.bz2", (2, 2), None))
+    host.content = {"/binary/tiny.xz": lzma.compress(TINY)}
+    assert load_dataset(DataOptions("tiny")).X.toarray().tolist() == [[1, 0], [0, 2]]
 
 
 def test_a_set_of_the_collection_comes_by_name_with_its_test_file_and_all_its_classes(host, lab):

@@ -114,7 +114,7 @@ def test_all_faults_are_named_at_once_and_one_paste_mends_them(tmp_path):
         ("price index", np.arange(20) * 7 + 100, True, True),
         ("year", np.arange(1990, 2010), True, True),
         ("store_id", np.arange(20) % 4, True, True),
-        ("humid", np.arange(20) % 7, True, False),
+        ("humid", np.arange(20) * 3 % 7, True, False),
         ("refractive index", np.linspace(1, 2, 20), True, False),
     ],
 )

@@ -26,6 +26,10 @@ _PATTERNS = {
 ABSENT = -1  # the class of a missing label
 
 
+class Verbatim(str):
+    """A word that is a value, although it looks like a missing one: the region NA, or the label None."""
+
+
 def read_number(text: str, decimal: str) -> float | None:
     """The finite value of the text under the given decimal mark, or None."""
     if not _PATTERNS[decimal].fullmatch(text):
@@ -72,13 +76,20 @@ Labels = NDArray[Any]  # numbers, or text
 Meaning = float | str
 
 
+def as_label_array(given: Any) -> Labels:
+    """Of labels in any container, even a sparse one. It holds None where they are masked."""
+    if isinstance(given, np.ma.MaskedArray):
+        return np.array(given.tolist())
+    return np.asarray(given.toarray() if hasattr(given, "toarray") else given)
+
+
 def meaning(label: Any, by_case: bool = False) -> Meaning | None:
     """1, 1.0, +1 and '1' are one label, and so are Yes and yes, unless ``by_case``. None if it is missing."""
     if isinstance(label, bytes):
         label = label.decode(errors="replace")
     if isinstance(label, str):
         text = unicodedata.normalize("NFC", unquoted(label.strip()))
-        if text.casefold() in MISSING_LABELS:
+        if text.casefold() in MISSING_LABELS and not isinstance(label, Verbatim):
             return None
         number = read_number(text, ".")
         return (text if by_case else text.casefold()) if number is None else number

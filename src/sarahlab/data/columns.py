@@ -1,6 +1,5 @@
 """The role of each column: the labels, a number, categories, or nothing. If several could be the labels, we ask."""
 
-import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -10,19 +9,24 @@ from sarahlab.core.arrays import Indices
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import MANY
 from sarahlab.core.values import Meaning, classes_of, meaning
+from sarahlab.data.lookalikes import (
+    LABEL_NAMES,
+    MIN_ROWS,
+    counts_the_rows,
+    distinct_whole_numbers,
+    is_a_split_flag,
+    is_named_as_an_id,
+    lookalikes,
+    numbers_the_rows,
+)
 from sarahlab.data.options import DataOptions
 from sarahlab.data.sheet import Sheet, Word
 
-LABEL_NAMES = ("label", "labels", "target", "class", "outcome")
 MAX_CLASSES = 30  # that a column of numbers is thought to hold
 MAX_OFFERED = 8
-_ID_NAME = re.compile(
-    r"(.*[ _.\-])?(id|idx|uuid)|index|key|(id|row|sample|serial|case|obs|record)[ _.\-]?(no\.?|nr|num|number|names?)?"
-)
-_ROW_NUMBER_NAMES = ("", "unnamed: 0")  # what R and pandas call the row index
 _COUNTING_FEATURES = ("t", "x", "time", "step", "hour", "day", "week", "month", "year", "age")
-MIN_COUNTED_ROWS = 10  # fewer can count up by chance
 MAX_LISTED = 20
+_OR_APART = ". If the labels are in a file of their own, give it as dataset.labels_path"
 
 
 def named_label(sheet: Sheet, dropped: set[int]) -> int | None:
@@ -41,7 +45,9 @@ def guess_label(
     first, last = int(used[0]), int(used[-1])
     textual = sorted(categories.keys() & set(used[: None if categories else 0].tolist()))
     if not classes and not options.positive:  # any number could be the response
-        raise ask_for_label(sheet, [k for k in (last, first, *used[::-1][:MAX_OFFERED].tolist()) if k not in textual])
+        from_the_end = sorted(used[::-1][:MAX_OFFERED].tolist(), key=lambda k: is_a_split_flag(sheet, k))
+        offers = (from_the_end[0], first, *from_the_end)
+        raise ask_for_label(sheet, [k for k in offers if k not in textual], _OR_APART)
 
     meanings = {k: {meaning(each) for each in categories[k]} for k in textual}  # whatever their letter case
     two_valued = {*_two_valued(sheet, used), *(k for k in textual if len(meanings[k]) == 2)}
@@ -57,15 +63,17 @@ def guess_label(
             return int(worded[0])
     if len(rivals) == 1 and rivals <= {first, last}:
         return rivals.pop()
-    raise ask_for_label(sheet, sorted(rivals, key=lambda k: (k not in (first, last), k)) or [last, first])
+    raise ask_for_label(sheet, sorted(rivals, key=lambda k: (k not in (first, last), k)) or [last, first], _OR_APART)
 
 
-def ask_for_label(sheet: Sheet, candidates: list[int]) -> SarahLabError:
-    offered = [f"dataset.label={sheet.to_paste(k)}{_aside(sheet, k)}" for k in dict.fromkeys(candidates)]
+def ask_for_label(sheet: Sheet, candidates: list[int], otherwise: str = "") -> SarahLabError:
+    likeliest = sorted(dict.fromkeys(candidates[: 2 * MAX_OFFERED]), key=lambda k: is_a_split_flag(sheet, k))
+    offered = [f"dataset.label={sheet.to_paste(k)}{_aside(sheet, k)}" for k in likeliest]
     return SarahLabError(
         f"{sheet.path}: it is unclear which column holds the labels; set "
         + "".join(f"{each}, " for each in offered[:MAX_OFFERED])
         + "or dataset.label to another name or position (0 is the first, -1 the last)"
+        + otherwise
     )
 
 
@@ -126,16 +134,18 @@ def choose_roles(sheet: Sheet, options: DataOptions, classes: bool | str) -> Rol
     if label is None and sheet.labels is None:
         label = guess_label(sheet, np.flatnonzero(is_used), categories, options, classes)
         notices.append(f"{sheet.describe(label)} is taken for the labels; dataset.label chooses another")
+        if is_a_split_flag(sheet, label):
+            notices.append(f"{sheet.describe(label)} may only say which rows are for training, and be no label")
     if label is not None:
         is_used[label] = False
 
     categories = {column: known for column, known in categories.items() if is_used[column]}
     is_used[list(categories)] = False
     numeric = np.flatnonzero(is_used)
+    features = np.union1d(numeric, list(categories)) if categories else numeric
     notices += _on_what_is_left_out(sheet, asked, left_out)
     notices += _on_categories(sheet, asked, categories)
-    if is_table:
-        notices += _doubtful(sheet, numeric, asked.dropped, asked.kept)
+    notices += _on_lookalikes(sheet, asked, features, label)
     return Roles(label, numeric, categories, notices)
 
 
@@ -161,10 +171,19 @@ def _categories(sheet: Sheet, asked: _Asked, is_table: bool) -> dict[int, list[M
 
 
 def _check_enough_are_left(sheet: Sheet, used: int, asked: _Asked, left_out: dict[int, str]) -> None:
-    if used < (2 if sheet.labels is None else 1):
-        reasons = "".join(f"; {sheet.describe(column)} {reason}" for column, reason in left_out.items())
-        advice = override(sheet, "keep", [*asked.kept, *left_out]) if left_out else "dataset.separator"
-        raise SarahLabError(f"{sheet.path} needs labels and at least one column of features{reasons}; try {advice}")
+    if used >= (2 if sheet.labels is None else 1):
+        return
+    remarks = [f"{sheet.describe(column)} {reason}" for column, reason in left_out.items()]
+    if sheet.width <= 1 and not asked.dropped:
+        remarks = [
+            "its one column looks like labels, which go in dataset.labels_path, with the features in dataset.path"
+        ]
+        remarks += ["if its rows were not split, set dataset.separator"] * (sheet.form == "csv")
+    elif left_out:
+        remarks.append(f"try {override(sheet, 'keep', [*asked.kept, *left_out])}")
+    else:
+        remarks.append("dataset.drop leaves too few")
+    raise SarahLabError("; ".join([f"{sheet.path} needs labels and at least one column of features", *remarks]))
 
 
 def _on_what_is_left_out(sheet: Sheet, asked: _Asked, left_out: dict[int, str]) -> Iterable[str]:
@@ -203,42 +222,25 @@ def _useless(sheet: Sheet, categories: dict[int, list[Meaning]], spared: set[int
         if len(known) > max(sheet.rows / 2, 2) and column not in sheet.categorical:
             reasons[column] = f"holds names or free text ({len(known):,} different values)"
     for column, name in enumerate(sheet.folded_names):
-        if name in _ROW_NUMBER_NAMES and (column == 0 or name):
+        if numbers_the_rows(sheet, column):
             reasons.setdefault(column, "is taken for row numbers")
         elif name in LABEL_NAMES and sheet.labels is not None:
             reasons[column] = "is named like the labels"
-        elif is_named_as_an_id(sheet, column) and _distinct_whole_numbers(sheet, column) >= 0.9 * sheet.rows:
+        elif is_named_as_an_id(sheet, column) and distinct_whole_numbers(sheet, column) >= 0.9 * sheet.rows:
             reasons[column] = "is taken for an identifier"
     first = sheet.names[0] if sheet.names else ""
     may_be_meant = first.casefold() in _COUNTING_FEATURES and first != "X"  # R calls row numbers X
-    if sheet.rows >= MIN_COUNTED_ROWS and sheet.width > 2 and not may_be_meant and _counts_the_rows(sheet, 0):
+    if sheet.rows >= MIN_ROWS and sheet.width > 2 and not may_be_meant and counts_the_rows(sheet, 0):
         reasons[0] = "counts the rows"
     return {column: reason for column, reason in sorted(reasons.items()) if column not in spared}
 
 
-def _doubtful(sheet: Sheet, numeric: Indices, dropped: set[int], kept: set[int]) -> Iterable[str]:
-    """Notices on features that may be identifiers."""
-    for column in numeric[: None if sheet.names else 1].tolist():
-        is_first = column == 0 and sheet.rows >= MIN_COUNTED_ROWS
-        if column not in kept and (is_first or is_named_as_an_id(sheet, column)):
-            distinct = _distinct_whole_numbers(sheet, column)
-            if distinct >= 0.9 * sheet.rows or (distinct > 2 and is_named_as_an_id(sheet, column)):
-                leaving_out = override(sheet, "drop", [*dropped, column])
-                yield f"{sheet.describe(column)} is used as a number; if it is an identifier, set {leaving_out}"
-
-
-def is_named_as_an_id(sheet: Sheet, column: int) -> bool:
-    """Such as id, Row No. and PassengerId."""
-    name = re.sub(r"(?<=[a-z])(?=I[dD]$)", " ", sheet.names[column].strip() if sheet.names else "")
-    return bool(_ID_NAME.fullmatch(name.casefold()))
-
-
-def _distinct_whole_numbers(sheet: Sheet, column: int) -> int:
-    """0 if it holds anything else."""
-    cells = sheet.column(column)
-    return len(np.unique(cells)) if cells.dtype == float and (cells == np.round(cells)).all() else 0
-
-
-def _counts_the_rows(sheet: Sheet, column: int) -> bool:
-    cells = sheet.column(column)
-    return cells.dtype == float and cells[0] in (0, 1) and bool((np.diff(cells) == 1).all())
+def _on_lookalikes(sheet: Sheet, asked: _Asked, features: Indices, label: int | None) -> Iterable[str]:
+    columns_by_kind: dict[str, list[int]] = {}
+    for column, kind in lookalikes(sheet, features, label).items():
+        if column not in {*asked.kept, *asked.categorical}:
+            columns_by_kind.setdefault(kind, []).append(column)
+    for kind, columns in columns_by_kind.items():
+        for column in columns[:MAX_OFFERED]:
+            leaving_out = override(sheet, "drop", [*asked.dropped, column])
+            yield f"{sheet.describe(column)} is used as a feature, but {kind}; {leaving_out} leaves it out"

@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import atomic_write, make_dir, outputs_dir
-from sarahlab.core.values import ABSENT, classes_of
+from sarahlab.core.values import ABSENT, as_label_array, classes_of
 from sarahlab.data.options import ARRAYS
 from sarahlab.data.sheet import RawData
 from sarahlab.kernels.rows import as_matrix
@@ -93,7 +93,7 @@ def _as_arrays(dataset: tuple[Any, ...]) -> Arrays:
 
 
 def _labels(given: Any, n: int, part: str) -> np.ndarray:
-    labels = np.array(given.tolist() if isinstance(given, np.ma.MaskedArray) else given)  # None where it is masked
+    labels = as_label_array(given)
     if labels.shape not in ((n,), (n, 1)):
         raise SarahLabError(
             f"dataset: y{part} must hold one label for each of the {n} rows of X{part}, but its shape is {labels.shape}"

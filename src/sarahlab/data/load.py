@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, replace
+from functools import cache
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,7 +20,7 @@ from sarahlab.data.options import ARRAYS, SYNTHETIC, DataOptions
 from sarahlab.data.prepare import Dataset, prepare
 from sarahlab.data.presets import PRESETS, Preset, config_of, download_path, locate
 from sarahlab.data.readers import read_sheet
-from sarahlab.data.sheet import MAX_FILE_BYTES, RawData, Sheet
+from sarahlab.data.sheet import MAX_FILE_BYTES, NotWhole, RawData, Sheet
 from sarahlab.data.tables import assemble, read_labelled, read_test
 from sarahlab.provenance.cache import Entry, cached, content_hash
 from sarahlab.provenance.digests import package_digest
@@ -140,20 +141,24 @@ def _preset_source(preset: Preset) -> Source:
     return content, lambda: _read_preset(preset, path, content)
 
 
+@cache
 def _announced(path: Path) -> Path:
+    """Once, though a sweep over its preparation reads it for each."""
     if path.stat().st_size > 2**21:
-        print(f"Reading {path} (once: it is cached from now on)", file=sys.stderr)
+        print(f"Reading {path}; what is prepared from it is cached", file=sys.stderr)
     return path
 
 
 def _read_preset(preset: Preset, path: Path, content: str) -> Sheet:
     try:
         if preset.sha256 not in (None, content):
-            raise SarahLabError(f"{path} has the wrong checksum")
+            raise NotWhole(f"{path} has the wrong checksum")
         sheet, (rows, width) = read_sheet(_announced(path), DataOptions()), preset.shape
         if rows not in (None, sheet.rows) or sheet.width > width or sheet.labels is None:
             raise SarahLabError(f"{path} has the shape {sheet.numbers.shape}, not {preset.shape}")
     except SarahLabError as error:
+        if path == download_path(preset) and not isinstance(error, NotWhole):  # a second copy would be no better
+            raise SarahLabError(f"{error}; read it with dataset=file, or delete it to download it again") from None
         if path == download_path(preset):
             path.unlink()
             raise SarahLabError(f"{error}; it was removed, and the next run downloads it again") from None

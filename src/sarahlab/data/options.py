@@ -8,6 +8,7 @@ from typing import Any, Self
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.quantities import BELOW_ONE, FRACTION, NON_NEGATIVE, SIZE, Quantity, read_seed
 from sarahlab.core.schema import DATA_FILE_KEYS
+from sarahlab.core.values import meaning
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}  # in the order tried
 DECIMALS = {"point": ".", "comma": ","}
@@ -57,6 +58,7 @@ class DataOptions:
     keep: tuple[str | int, ...] = ()
     categorical: tuple[str | int, ...] = ()
     missing: str = "refuse"
+    missing_values: tuple[str, ...] | None = None  # in place of the usual words
     positive: tuple[str, ...] = ()
     scale: str = "none"  # its steps, with + between them
     spread: float | None = None
@@ -92,9 +94,9 @@ class DataOptions:
             if key in _CHOICES and value not in _CHOICES[key]:
                 choices = [str(choice).lower() for choice in _CHOICES[key] if choice not in (None, ARRAYS)]
                 raise SarahLabError(f"dataset.{key}={value} is unknown; {suggest(str(value), choices)}")
-            if key in (*_COLUMN_LISTS, "positive"):
+            if key in (*_COLUMN_LISTS, "positive", "missing_values"):
                 items = value if isinstance(value, list | tuple) else [value]
-                given[key] = tuple(item if key != "positive" and type(item) is int else str(item) for item in items)
+                given[key] = tuple(item if key in _COLUMN_LISTS and type(item) is int else str(item) for item in items)
             elif key in ("name", "encoding", "sheet", *DATA_FILE_KEYS) or (key == "label" and type(value) is not int):
                 given[key] = str(value)
         given["holdout"] = BELOW_ONE.of("dataset.holdout", given.get("holdout", 0))
@@ -110,6 +112,8 @@ class DataOptions:
         if self.name == "file" and not self.path:
             raise SarahLabError("dataset=file needs dataset.path=FILE")
         self._refuse_what_would_do_nothing()
+        if 0 in map(meaning, self.missing_values or ()):
+            raise SarahLabError("dataset.missing_values cannot hold 0, as it would count in every column; use NA there")
         if self.official_test and self.holdout:
             raise SarahLabError(
                 "dataset.holdout and the official test file are two test sets; add dataset.official_test=false"

@@ -123,7 +123,7 @@ def _nearest(typed: str, known: list[Meaning]) -> Meaning:
     """A label may have been stored in single precision."""
     label = meaning(typed)
     if not isinstance(label, float) or label in known or label % 1 == 0:
-        return typed if label is None else label
+        return typed.casefold() if label is None else label
     return next((each for each in known if isinstance(each, float) and np.float32(label) == each), label)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,6 +28,13 @@ class Preset(NamedTuple):
     @property
     def url(self) -> str:
         return f"{os.environ.get('SARAH_DATA_URL', OFFICIAL_URL).rstrip('/')}/{self.location}"
+
+    @property
+    def packings(self) -> list["Preset"]:
+        """The collection has packed some of its large files anew, and its catalogues differ about which."""
+        stem, _, suffix = self.location.rpartition(".")
+        other = None if self.sha256 else {"bz2": "xz", "xz": "bz2"}.get(suffix)
+        return [self, *([self._replace(location=f"{stem}.{other}")] if other else [])]
 
 
 def _read_collection() -> dict[str, Preset]:
@@ -55,8 +63,9 @@ def config_of(name: str) -> dict[str, Any]:
 def locate(preset: Preset) -> Path:
     """The file in ``SARAH_DATA_DIR``, else the one downloaded earlier, else a fresh download."""
     folder = os.environ.get("SARAH_DATA_DIR")
-    if folder and (supplied := Path(folder).expanduser() / preset.file).is_file():
-        return supplied
+    for packed in preset.packings if folder else ():
+        if (supplied := Path(str(folder)).expanduser() / packed.file).is_file():
+            return supplied
     target = download_path(preset)
     with FileLock(make_dir(target.parent) / f".{preset.file}.lock"):
         if not target.is_file():
@@ -70,11 +79,18 @@ def download_path(preset: Preset) -> Path:
 
 def _download(preset: Preset, target: Path, folder: Path) -> None:
     import pooch
+    import requests
 
     downloader = pooch.HTTPDownloader(progressbar=os.isatty(2), timeout=(5, 30))
     pooch.get_logger().setLevel("WARNING")
+    retrieve = partial(pooch.retrieve, fname=target.name, path=target.parent, downloader=downloader)
     try:
-        pooch.retrieve(preset.url, preset.sha256, target.name, target.parent, downloader=downloader)
+        try:
+            retrieve(preset.url, preset.sha256)
+        except requests.HTTPError:
+            if len(preset.packings) == 1:
+                raise
+            retrieve(preset.packings[1].url, None)  # a file is unpacked by its content, so it keeps the first name
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if "does not match" in str(error) else type(error).__name__
         raise SarahLabError(

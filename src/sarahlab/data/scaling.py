@@ -110,5 +110,5 @@ def scale_warning(X: sp.csr_array, options: DataOptions) -> list[str]:
         return []
     return [
         f"the features' magnitudes range from {smallest:.3g} to {largest:.3g}, so the problem is badly conditioned "
-        "and every solver will be slow; consider dataset.scale=max_abs"
+        "and every solver will be slow; unless a column is no feature, consider dataset.scale=max_abs"
     ]

@@ -1,6 +1,7 @@
 """What every reader returns: a file's cells, before any column has a role. It also holds the limits on their size."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -13,10 +14,12 @@ from numpy.typing import NDArray
 
 from sarahlab.core.arrays import Indices
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.values import MISSING, Labels, is_dressed_number, is_number, quoted
+from sarahlab.core.values import MISSING, Labels, Verbatim, is_dressed_number, is_number, meaning, quoted
 
 MAX_FILE_BYTES = 64 * 2**30
-MAX_LINE_BYTES = 256 * 2**20
+MAX_LINE_BYTES = 64 * 2**20
+MAX_LINE_CELLS = 2_000_000
+MAX_GROWTH, MAX_GROWN_BYTES = 200, 2**30  # text that grows more than this when unpacked may have only that size
 MAX_FEATURES = 10**8
 MAX_ENTRIES = 2**31 - 1
 MAX_MADE_ENTRIES = 2 * 10**8  # that are generated, or that centring fills in
@@ -29,6 +32,10 @@ class RawData(NamedTuple):
     notices: tuple[str, ...] = ()
     label_source: str = ""  # such as "column 'y'"
     may_have_header: bool = False  # a first row that nobody said was data
+
+
+class NotWhole(SarahLabError):
+    """The file is cut short, or is an error page in its place."""
 
 
 def bad_line(path: Path, line: int, cause: str) -> SarahLabError:
@@ -47,6 +54,14 @@ def check_size(path: Path, rows: int = 0, features: int = 0, entries: int = 0, s
     for name, (count, limit) in counts.items():
         if count > limit:
             raise SarahLabError(f"{path} has {count:,} {name} or more, which is past the limit")
+
+
+def check_growth(path: Path, packed: int, size: int) -> None:
+    if size > max(MAX_GROWN_BYTES, MAX_GROWTH * packed):
+        raise SarahLabError(
+            f"{path} unpacks to more than {MAX_GROWTH} times its size, and such a file has a limit of "
+            f"{MAX_GROWN_BYTES >> 30} GiB; if it is sound, save it as plain text"
+        )
 
 
 class RowGatherer:
@@ -96,6 +111,8 @@ class Sheet:
     categorical: set[int] = field(default_factory=set)  # as the file declares
     first_index: int | None = None  # of LIBSVM text, which does not state its width either
     notices: list[str] = field(default_factory=list)
+    form: str = ""  # the format that it was read as
+    test: "Sheet | None" = None  # the test rows that the same file holds
 
     @property
     def rows(self) -> int:
@@ -143,6 +160,24 @@ class Sheet:
         codes = _dense_column(words, k).astype(np.int64)
         return np.where(codes > 0, self._vocabulary[codes - 1], cells.astype(object))
 
+    def mark_missing(self, marks: Sequence[str]) -> None:
+        """Take these numbers and words for missing values, in place of the usual words. Call it before any is read."""
+        wanted = {meaning(Verbatim(mark)) for mark in marks}
+
+        def marked(cell: Any) -> Any:
+            kept = Verbatim(cell) if isinstance(cell, str) and cell.strip() else cell
+            return "" if meaning(kept) in wanted else kept
+
+        numbers = [mark for mark in wanted if isinstance(mark, float)]
+        with np.errstate(over="ignore"):
+            numbers += np.array(numbers, np.float32).tolist()  # as a file may have stored them
+        self.vocabulary = list(map(marked, self.vocabulary))
+        self.numbers.data = np.where(np.isin(self.numbers.data, numbers), np.nan, self.numbers.data)
+        if self.labels is not None and self.labels.dtype == float:
+            self.labels = np.where(np.isin(self.labels, numbers), np.nan, self.labels)
+        elif self.labels is not None:
+            self.labels = np.array(list(map(marked, self.labels.tolist())), dtype=object)
+
     def take_columns(self, order: list[int]) -> None:
         """Keep these, in this order. Call it before any column is read."""
         self.numbers, self.words = self.numbers[:, order], None if self.words is None else self.words[:, order]
@@ -162,6 +197,9 @@ class Sheet:
             return dict.fromkeys(Word, np.broadcast_to(0, self.width))
         kinds = self.word_kinds[self.words.data.astype(np.int64) - 1]
         return {kind: np.bincount(self.words.indices[kinds == kind], minlength=self.width) for kind in Word}
+
+    def has_text(self, column: int) -> bool:
+        return bool(self.word_counts[Word.TEXT][column])
 
     def as_numbers(self, columns: Indices) -> sp.csr_array:
         """Of these columns. True and False are 1 and 0, and any other word is NaN."""
@@ -183,7 +221,7 @@ class Sheet:
 
 
 def _kind(word: str) -> Word:
-    if word.casefold() in MISSING:
+    if word.casefold() in MISSING and not isinstance(word, Verbatim):
         return Word.MISSING
     if is_number(word) or is_dressed_number(word):
         return Word.ODD_NUMBER

@@ -20,15 +20,14 @@ from sarahlab.core.values import (
     why_not_a_number,
 )
 from sarahlab.data.columns import (
-    LABEL_NAMES,
     Roles,
     ask_for_label,
     choose_roles,
-    is_named_as_an_id,
     listed,
     named_label,
     override,
 )
+from sarahlab.data.lookalikes import LABEL_NAMES, is_named_as_an_id, numbers_the_rows
 from sarahlab.data.options import DataOptions
 from sarahlab.data.readers import format_of, read_sheet
 from sarahlab.data.readers.text import read_lines
@@ -119,6 +118,7 @@ def _by_column(X: sp.csr_array, entries: Indices, columns: Indices) -> list[Faul
 
 
 def _refusal(sheet: Sheet, strays: list[Fault], gaps: list[Fault], options: DataOptions) -> SarahLabError:
+    worded = [] if strays else np.flatnonzero(sheet.word_counts[Word.TEXT]).tolist()
     stray_rows = {fault.column: fault.rows for fault in strays}
     gaps = [Fault(column, np.setdiff1d(rows, stray_rows.get(column, []))) for column, rows in gaps]
     gaps = [fault for fault in gaps if fault.rows.size]
@@ -138,10 +138,13 @@ def _refusal(sheet: Sheet, strays: list[Fault], gaps: list[Fault], options: Data
         )
         parts.append(f"There are words among the numbers of {_counted(sheet, strays)}")
         parts.append(f"Mend them, or add {encoding} if they are categories, or {leaving_out} to leave them out")
+        parts.append("If they mark missing values, list them in dataset.missing_values")
     if gaps:
         whole = sheet.rows - len(np.unique(np.concatenate([fault.rows for fault in gaps])))
         dropping = f"dataset.missing=drop_rows, which leaves {whole:,} of {sheet.rows:,} rows, or " if whole else ""
         parts.append(f"Values are missing in {_counted(sheet, gaps)}; add {dropping}dataset.missing=mean")
+        if options.missing_values is None and isinstance(cell, str) and cell.isalpha() and first.column in worded:
+            parts.append(f"If {quoted(cell)} is a value like any other, add 'dataset.missing_values=[]'")
     return SarahLabError(". ".join(parts))
 
 
@@ -170,6 +173,9 @@ def read_labelled(path: Path, options: DataOptions, labels_path: str | None, is_
     if not is_test:
         options.refuse_what_is_not_for(form, path)
     sheet = read_sheet(path, replace(options, labels_path=labels_path), form)
+    if is_test and sheet.test is not None:
+        sheet = sheet.test
+        sheet.notices.append(f"the rows whose labels are in {sheet.label_source} are used")
     if labels_path is not None:
         if sheet.labels is not None:
             sheet.notices.append("its own labels are not used")
@@ -181,8 +187,17 @@ def assemble(
     train: Sheet, test: Sheet | None, options: DataOptions, classes: bool | str
 ) -> tuple[RawData, RawData | None]:
     """The test rows take the training file's columns and categories."""
+    if test is None and train.test is not None:
+        fate = "are not used, as dataset.holdout is given" if options.holdout else "are the test rows"
+        train.notices.append(f"the {train.test.rows:,} rows whose labels are in {train.test.label_source} {fate}")
+        test = None if options.holdout else train.test
+    if options.missing_values is not None:
+        for sheet in filter(None, (train, test)):
+            sheet.mark_missing(options.missing_values)
     if test is not None:
         train, test = _aligned(train, test)
+        if test.numbers.shape == train.numbers.shape and np.array_equal(test.numbers.data, train.numbers.data):
+            train.notices.append("the test rows hold the same numbers as the training rows")
     roles = choose_roles(train, options, classes)
     return encode(train, roles, options), None if test is None else encode(test, _in_test(roles, train, test), options)
 
@@ -222,8 +237,9 @@ def _read_labels(path: Path, options: DataOptions, features: Sheet) -> Labels:
         return np.asarray(sheet.numbers.toarray().ravel())
     if options.label is not None:
         return sheet.column(sheet.position("label", options.label))
-    if (column := 0 if sheet.width == 1 else named_label(sheet, set())) is None:
-        raise ask_for_label(sheet, list(range(sheet.width))[::-1])
+    others = [k for k in range(sheet.width) if sheet.width == 1 or not numbers_the_rows(sheet, k)]
+    if (column := others[0] if len(others) == 1 else named_label(sheet, set())) is None:
+        raise ask_for_label(sheet, others[::-1])
     return sheet.column(column)
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sarahlab.core.arrays import Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import MANY
-from sarahlab.core.values import ABSENT, Meaning, are_numbers, classes_of, shown, usual_positive
+from sarahlab.core.values import ABSENT, Meaning, are_numbers, as_label_array, classes_of, shown, usual_positive
 from sarahlab.kernels.rows import Matrix, as_matrix, as_rows, squared_norms
 from sarahlab.problems.base import CompiledProblem
 
@@ -45,7 +45,7 @@ class SupervisedProblem(CompiledProblem):
 
 def _targets(y: ArrayLike, n: int, classifies: bool | str) -> tuple[list[Meaning], Vector]:
     """The classes, and the number for each row, by the rules for a file's labels."""
-    labels = np.array(y.tolist() if isinstance(y, np.ma.MaskedArray) else y, copy=None)  # None where it is masked
+    labels = as_label_array(y)
     if labels.shape not in ((n,), (n, 1)):
         raise SarahLabError(f"y must hold one label for each of the {n} rows of X, but its shape is {labels.shape}")
     labels = labels.ravel()

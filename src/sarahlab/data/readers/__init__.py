@@ -4,13 +4,14 @@ import re
 import zipfile
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.data.options import FORMATS, DataOptions
 from sarahlab.data.readers.text import first_bytes, is_text, opener_of, read_chunks
-from sarahlab.data.sheet import Sheet, bad_line
+from sarahlab.data.sheet import NotWhole, Sheet
 
 # Imported when needed, as pyarrow and numba each take a while.
 _READERS = {
@@ -32,10 +33,11 @@ _ARFF = re.compile(rb"^\s*@relation\b", re.IGNORECASE | re.MULTILINE)
 
 
 def read_sheet(path: Path, options: DataOptions, form: str | None = None) -> Sheet:
-    module, _, name = _READERS[form or format_of(path, options)].partition(".")
+    form = form or format_of(path, options)
+    module, _, name = _READERS[form].partition(".")
     reader: Callable[[Path, DataOptions], Sheet] = getattr(import_module(f"{__name__}.{module}"), name)
     try:
-        return reader(path, options)
+        return replace(reader(path, options), form=form)
     except MemoryError:
         raise SarahLabError(f"{path} does not fit in memory") from None
 
@@ -70,9 +72,9 @@ def _format_of_archive(path: Path) -> str:
 
 def _format_of_text(path: Path, start: bytes) -> str:
     if not start.strip():
-        raise SarahLabError(f"{path} is empty")
+        raise NotWhole(f"{path} is empty")
     if _WEB_PAGE.match(start):
-        raise bad_line(path, 1, "this is an HTML page, not data; a download may have failed")
+        raise NotWhole(f"{path}, line 1: this is an HTML page, not data; a download may have failed")
     if _ARFF.search(start):
         return "arff"
     is_table = {".csv", ".tsv"} & {suffix.lower() for suffix in path.suffixes}

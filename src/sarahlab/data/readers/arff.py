@@ -1,6 +1,8 @@
 """Weka's ARFF, dense or sparse, by liac-arff."""
 
 import itertools
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,24 +10,34 @@ import numpy as np
 import scipy.sparse as sp
 
 from sarahlab.core.errors import SarahLabError, first_line
-from sarahlab.core.values import read_number
+from sarahlab.core.values import quoted, read_number
 from sarahlab.data.options import DataOptions
 from sarahlab.data.readers.cells import CellGatherer, blocks
 from sarahlab.data.readers.text import read_lines
-from sarahlab.data.sheet import Sheet
+from sarahlab.data.sheet import Sheet, bad_line
 
 SPARSE_ROW_CELLS = 100  # a guess, which only sizes the blocks
+
+_QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_BEFORE_A_COMMENT = re.compile(rf"(?:(?<!\w)(?:{_QUOTED})|(?<=[^\s}}])%|[^%])*+")  # so that 50% stays a value
+_ATTRIBUTE = re.compile(rf"@attribute\s*({_QUOTED}|[^\s{{]+)\s*(\{{.*\}}$|[a-z]+)", re.IGNORECASE)
+_TYPES = dict.fromkeys(("numeric", "real", "integer"), "numeric")
+_TYPES |= dict.fromkeys(("string", "date", "relational"), "string")
 
 
 def read_arff(path: Path, options: DataOptions) -> Sheet:
     import arff
 
-    body = (line.strip() for line in read_lines(path, options.encoding))
-    is_sparse = next((line for line in body if line and line[0] not in "%@"), "").startswith("{")
-    gatherer = CellGatherer(path)
+    lines = _without_comments(read_lines(path, options.encoding))
+    names, types = _read_header(path, lines)
+    first = next(lines, (0, ""))[1]
+    is_sparse, gatherer = first.startswith("{"), CellGatherer(path)
+    # liac-arff refuses many a valid header, and cuts the fraction off an integer attribute. So it gets a plain one.
+    header = ["@relation r", *(f"@attribute a{k} {kind}" for k, kind in enumerate(types)), "@data", first]
     try:
-        file = arff.load(read_lines(path, options.encoding), return_type=arff.LOD_GEN if is_sparse else arff.DENSE_GEN)
-        names, kinds = zip(*file["attributes"], strict=True)
+        text = itertools.chain(header, (line for _, line in lines))
+        file = arff.load(text, return_type=arff.LOD_GEN if is_sparse else arff.DENSE_GEN)
+        kinds = [kind for _, kind in file["attributes"]]
         nominal = {k: kind for k, kind in enumerate(kinds) if isinstance(kind, list)}
         # A sparse row leaves out each nominal attribute that has its first value.
         unsaid = {k: values[0] for k, values in nominal.items() if values and read_number(str(values[0]), ".") != 0}
@@ -35,11 +47,43 @@ def read_arff(path: Path, options: DataOptions) -> Sheet:
     except SarahLabError:
         raise
     except (arff.ArffException, ValueError, IndexError) as error:
-        cause = first_line(error).replace(" at line -1", "").replace(", at line -1", "")
+        cause = re.sub(r",? (at|in) line -?\d+", "", first_line(error))
         raise SarahLabError(f"{path} is not a readable ARFF file: {cause}") from None
-    sheet = gatherer.finish(list(names))
+    sheet = gatherer.finish(names)
     sheet.categorical = {k for k, values in nominal.items() if len(values) > 2}  # two numbers stay one column
     return sheet
+
+
+def _without_comments(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
+    """Those that are not blank, with their numbers."""
+    for number, line in enumerate(lines, 1):
+        found = _BEFORE_A_COMMENT.match(line) if "%" in line else None
+        if text := (found[0] if found else line).strip():
+            yield number, text
+
+
+def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[str], list[str]]:
+    """The name and the type of each attribute. It takes the lines up to @data."""
+    names, types, depth = (
+        list[str](),
+        list[str](),
+        0,
+    )  # inside a relational attribute, whose own attributes are no columns
+    for number, line in lines:
+        keyword = re.split(r"[^@a-z]", line.lower())[0]
+        if keyword == "@data" and names:
+            return names, types
+        depth -= keyword == "@end"
+        if keyword in ("@relation", "@end", "@inputs", "@outputs"):  # the last two are KEEL's
+            continue
+        found = _ATTRIBUTE.match(line)
+        if not found or not (found[2].startswith("{") or found[2].lower() in _TYPES):
+            raise bad_line(path, number, f"expected '@attribute NAME TYPE' or '@data', found {quoted(line)}")
+        if depth <= 0:
+            names.append(re.sub(r"\\(.)", r"\1", found[1][1:-1]) if re.fullmatch(_QUOTED, found[1]) else found[1])
+            types.append(_TYPES.get(found[2].lower(), found[2]))
+        depth += found[2].lower() == "relational"
+    raise SarahLabError(f"{path} is not a readable ARFF file: it has no @data line")
 
 
 def _add(gatherer: CellGatherer, rows: list[dict[int, Any]], width: int) -> None:

@@ -15,7 +15,7 @@ import scipy.sparse as sp
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.values import MISSING, is_dressed_number, is_number, read_number, unquoted
-from sarahlab.data.columns import LABEL_NAMES
+from sarahlab.data.lookalikes import LABEL_NAMES
 from sarahlab.data.sheet import RowGatherer, Sheet, bad_line, check_size
 
 BLOCK_CELLS = 200_000

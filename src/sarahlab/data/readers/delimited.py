@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from sarahlab.core.errors import SarahLabError
@@ -11,7 +12,7 @@ from sarahlab.core.values import is_number, quoted, read_number
 from sarahlab.data.options import DECIMALS, SEPARATORS, DataOptions
 from sarahlab.data.readers.cells import SAMPLE_ROWS, Row, read_rows
 from sarahlab.data.readers.text import read_chunks, read_lines
-from sarahlab.data.sheet import Sheet, bad_line
+from sarahlab.data.sheet import MAX_LINE_CELLS, Sheet, bad_line
 
 
 def read_delimited(path: Path, options: DataOptions) -> Sheet:
@@ -19,7 +20,7 @@ def read_delimited(path: Path, options: DataOptions) -> Sheet:
     separator = SEPARATORS[options.separator] if options.separator else _find_separator(path, options)
 
     def rows() -> Iterator[Row]:
-        return _rows(path, read_lines(path, options.encoding), separator)
+        return _rows(path, _lines(path, options), separator)
 
     def decimal_from(line: int) -> str:
         if options.decimal:
@@ -27,6 +28,14 @@ def read_delimited(path: Path, options: DataOptions) -> Sheet:
         return _find_decimal(path, (row for row in rows() if row.line >= line), separator)
 
     return read_rows(path, rows(), options.header, decimal_from)
+
+
+def _lines(path: Path, options: DataOptions) -> Iterator[str]:
+    for number, line in enumerate(read_lines(path, options.encoding), 1):
+        if len(line) > MAX_LINE_CELLS and max(map(line.count, SEPARATORS.values())) >= MAX_LINE_CELLS:
+            cause = f"it has more than the limit of {MAX_LINE_CELLS:,} cells; save so wide a table as LIBSVM or .npz"
+            raise bad_line(path, number, cause)
+        yield line
 
 
 def _rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -50,7 +59,8 @@ def _rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 def _find_separator(path: Path, options: DataOptions) -> str:
     """The one that splits the first rows into the largest share of numbers."""
-    lines = next(read_chunks(path, options.encoding), (1, b""))[1].decode().split("\n")[:SAMPLE_ROWS]
+    start = next(read_chunks(path, options.encoding), (1, b""))[1]
+    lines = [line.rstrip("\n") for line in islice(_lines(path, options), min(start.count(b"\n"), SAMPLE_ROWS))]
 
     split = {separator: _split_rows(path, lines, separator) for separator in SEPARATORS.values()}
     shares = {separator: _share_with_numbers(rows) for separator, rows in split.items()}

@@ -147,6 +147,7 @@ class _Chunk:
     def __init__(self, path: Path, first_line: int, text: bytes, options: DataOptions) -> None:
         self._path, self._first_line, self._text = path, first_line, text
         self._decimal, self._allows_gaps = DECIMALS[options.decimal or "point"], options.missing != "refuse"
+        self._marks = None if options.missing_values is None else {mark.casefold() for mark in options.missing_values}
 
     def parse(self) -> tuple[sp.csr_array, Labels]:
         # The shortest row is a label and a newline; the shortest entry, a blank, a digit and a colon.
@@ -177,7 +178,8 @@ class _Chunk:
         token = self._token(offset)
         # A comma is never taken for grouping here: 1,234 could be either.
         value = None if self._decimal == "." and "," in token else read_number(token, self._decimal)
-        is_missing = bool(token) and token.casefold() in MISSING  # an empty one is a file that was cut short
+        marks = MISSING if self._marks is None else self._marks
+        is_missing = bool(token) and token.casefold() in marks  # an empty one is a file that was cut short
         if value is None and not (is_missing and self._allows_gaps):
             raise self._fault(offset, why_not_a_number(token) + _REMEDY * is_missing)
         return np.nan if value is None else value
@@ -186,7 +188,7 @@ class _Chunk:
         token = self._token(offset)
         if ":" in token:
             raise self._fault(offset, f"the row starts with {quoted(token)}, not with a label")
-        if token.casefold() in MISSING_LABELS and not self._allows_gaps:
+        if token.casefold() in MISSING_LABELS and not self._allows_gaps and self._marks is None:
             raise self._fault(offset, f"the label {why_not_a_number(token)}{_REMEDY}")
         if "," in token and self._decimal == ".":
             raise self._fault(offset, f"{quoted(token)} is several labels, or needs dataset.decimal=comma")

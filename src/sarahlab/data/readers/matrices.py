@@ -1,10 +1,12 @@
 """Files of arrays: NumPy's .npy and .npz, MATLAB's .mat, and Matrix Market. Nothing is unpickled."""
 
 import math
+import re
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,8 @@ from sarahlab.data.sheet import RowGatherer, Sheet, check_size
 SPARSE_PARTS = {"data", "indices", "indptr", "row", "col", "offsets", "coords", "shape", "format", "_is_array"}
 BLOCK_CELLS = 2**22
 MAX_NAMED = 12  # arrays in one message
+_TEST_NAME = re.compile(r"test|tst|(?<![a-z])te(?![a-z])|^[xy]te?$", re.IGNORECASE)
+_LABELS_NAME = re.compile(r"y|t$|.*(_y|[a-z]Y|label|target|class|gnd|one_?hot)", re.IGNORECASE)
 Shapes = Mapping[str, tuple[int, ...]]
 
 
@@ -39,9 +43,11 @@ def unreadable(path: Path, kind: str) -> Iterator[None]:
         raise SarahLabError(f"{path} is not a readable {kind}: {first_line(error)}") from None
 
 
-def check_archive(path: Path) -> None:
+def check_archive(path: Path) -> int:
+    """Returns its size once unpacked."""
     with zipfile.ZipFile(path) as archive:
-        check_size(path, size=sum(member.file_size for member in archive.infolist()))
+        check_size(path, size=(size := sum(member.file_size for member in archive.infolist())))
+    return size
 
 
 def read_npy(path: Path, options: DataOptions) -> Sheet:
@@ -111,40 +117,78 @@ def read_matrix_market(path: Path, options: DataOptions) -> Sheet:
 
 
 def _from_arrays(path: Path, shapes: Shapes, load: Callable[[str], Any], options: DataOptions) -> Sheet:
-    """A matrix, and perhaps a vector of labels, by their names or else by their shapes."""
+    """A matrix, and perhaps its labels and test rows, by their names or else by their shapes."""
     shapes = {name: shape for name, shape in shapes.items() if math.prod(shape) > 1 or name.casefold() == "x"}
     if len(shapes) == 1:
         return _sheet(path, load(next(iter(shapes))))
-    matrices = _named(shapes, "x") or [name for name, shape in shapes.items() if _length(shape) is None]
-    if options.labels_path and len(matrices) == 1:
+    testing = {name: shape for name, shape in shapes.items() if _TEST_NAME.search(name)}
+    if min(len(testing), len(shapes) - len(testing)) < 2 or _named(testing, str(options.label)):
+        testing = {}
+    training = {name: shape for name, shape in shapes.items() if name not in testing}
+    if options.labels_path and len(matrices := _matrices(training)) == 1:
         return _sheet(path, load(matrices[0]))
 
-    matrix, vector = _matrix_and_labels(path, shapes, matrices, options.label)
-    X, labels = load(matrix), _as_labels(load(vector))
-    is_turned = X.shape[0] != len(labels)
+    sheet, used, is_turned = _labelled(path, training, load, options.label)
+    if testing:
+        with suppress(SarahLabError):  # they are then named among the arrays that are not used
+            test, names, _ = _labelled(path, testing, load, None, is_turned)
+            if test.width == sheet.width:
+                sheet.test, used = test, (*used, *names)
+    if unused := [quoted(name) for name in shapes if name not in used]:
+        sheet.notices.append(f"the arrays {', '.join(unused[:MAX_NAMED])} are not used")
+    return sheet
+
+
+def _matrices(shapes: Shapes) -> list[str]:
+    return _named(shapes, "x") or [name for name, shape in shapes.items() if _length(shape) is None]
+
+
+def _labelled(
+    path: Path, shapes: Shapes, load: Callable[[str], Any], label: object, turns_a_square: bool = False
+) -> tuple[Sheet, tuple[str, ...], bool]:
+    """Also the names of its two arrays, and whether the samples were its columns."""
+    matrix, vector, labels = _matrix_and_labels(path, shapes, load, label)
+    X = load(matrix)
+    is_turned = X.shape[0] != len(labels) or (turns_a_square and X.shape[-1] == len(labels))
     sheet = _sheet(path, X.T if is_turned else X)
     sheet.labels, sheet.label_source = labels, f"the array {quoted(vector)}"
     if is_turned or X.shape[0] == X.shape[-1] > 1:
         samples = "columns" if is_turned else "rows"
         sheet.notices.append(f"the samples are taken to be the {samples} of {quoted(matrix)}")
-    if unused := [quoted(name) for name in shapes if name not in (matrix, vector)]:
-        sheet.notices.append(f"the arrays {', '.join(unused[:MAX_NAMED])} are not used")
-    return sheet
+    return sheet, (matrix, vector), is_turned
 
 
-def _matrix_and_labels(path: Path, shapes: Shapes, matrices: list[str], label: object) -> tuple[str, str]:
-    """The names of the one matrix and the one vector that fit together."""
-    vectors = [name for name in shapes if name not in matrices and _length(shapes[name])]
-    wanted = _named(shapes, "y" if label is None else str(label))
-    if wanted or label is not None:
-        vectors = [name for name in vectors if name in wanted]
+def _matrix_and_labels(
+    path: Path, shapes: Shapes, load: Callable[[str], Any], label: object
+) -> tuple[str, str, Labels]:
+    """The names of the one matrix and the one array of labels that fit together, and those labels."""
+    matrices, wanted = _matrices(shapes), _named(shapes, "y" if label is None else str(label))
+    candidates = wanted if wanted or label is not None else list(shapes)
+    vectors = [name for name in candidates if name not in matrices and _length(shapes[name])]
     pairs = [(X, y) for X in matrices for y in vectors if _length(shapes[y]) in shapes[X][:2]]
     if len(pairs) == 1:
-        return pairs[0]
+        return *pairs[0], _as_labels(load(pairs[0][1]))
+    if not pairs:
+        tables = (name for name in candidates if len(shapes[name]) == 2 and (wanted or _LABELS_NAME.match(name)))
+        coded = {name: labels for name in tables if (labels := _from_one_hot(load(name))) is not None}
+        pairs = [(X, y) for X in matrices for y in coded if y != X and len(coded[y]) in shapes[X][:2]]
+        if len(pairs) == 1:
+            return *pairs[0], coded[pairs[0][1]]
     held = ", ".join(f"{quoted(name)} {shape}" for name, shape in list(shapes.items())[:MAX_NAMED]) or "no array"
-    choices = dict.fromkeys(f"dataset.label={y}" for _, y in pairs)
-    advice = f"set {' or '.join(choices)}" if len(choices) > 1 else "save the matrix as X and a vector of labels as y"
+    counts = Counter(y for _, y in pairs)
+    choices = [f"dataset.label={y}" for y, count in counts.items() if count == 1]
+    advice = f"set {' or '.join(choices)}" if choices else "save the matrix as X and a vector of labels as y"
     raise SarahLabError(f"{path} must hold one matrix with a label for each sample, but it holds {held}; {advice}")
+
+
+def _from_one_hot(table: Any) -> Labels | None:
+    """The place of the one 1 among the 0s or −1s of each sample. Samples may be rows or columns."""
+    table = table.toarray() if sp.issparse(table) else table
+    if table.dtype.kind in "biuf" and np.isin(table, (-1, 0, 1)).all():
+        for is_set in (table == 1, table.T == 1):
+            if (is_set.sum(axis=1) == 1).all():
+                return is_set.argmax(axis=1).astype(np.float64)
+    return None
 
 
 def _named(shapes: Shapes, wanted: str) -> list[str]:

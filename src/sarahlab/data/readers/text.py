@@ -8,11 +8,12 @@ import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sarahlab.core.errors import SarahLabError
-from sarahlab.data.sheet import MAX_LINE_BYTES, bad_line, check_size
+from sarahlab.data.sheet import MAX_GROWTH, MAX_LINE_BYTES, NotWhole, bad_line, check_growth, check_size
 
 CHUNK = 2**20
 _OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -34,7 +35,7 @@ def read_chunks(path: Path, encoding: str | None) -> Iterator[tuple[int, bytes]]
     for block in _utf8_blocks(path, encoding):
         rest += block
         if len(rest) > MAX_LINE_BYTES + CHUNK:
-            raise bad_line(path, line, f"the line is longer than {MAX_LINE_BYTES >> 20} MiB")
+            raise bad_line(path, line, f"the line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB")
         if block and b"\n" not in block and b"\r" not in block:
             continue
         text = bytes(rest)
@@ -96,15 +97,18 @@ def plain(text: str) -> str:
 
 def _utf8_blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
     """The file's text in blocks, and then one empty block."""
-    size = 0
+    size, is_packed = 0, opener_of(path) is not open
     try:
-        with opener_of(path)(path, "rb") as stream:
+        if is_packed:
+            _check_growth(path, path.stat().st_mtime_ns)
+        with path.open("rb") as packed, opener_of(path)(packed if is_packed else path, "rb") as stream:
             block = stream.read(CHUNK)
             encoding = encoding or _wide_encoding(block)
             decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
             while block:
                 size += len(block)
                 check_size(path, size=size)
+                check_growth(path, packed.tell() if is_packed else size, size)
                 if text := decoder.decode(block).encode() if decoder else block:
                     yield text
                 block = stream.read(CHUNK)
@@ -113,8 +117,20 @@ def _utf8_blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
     except UnicodeError:
         raise SarahLabError(f"{path} is truncated or is not {encoding} text; set dataset.encoding") from None
     except _DAMAGE as error:
-        raise SarahLabError(f"{path} is truncated or damaged after {size:,} bytes: {error}") from None
+        raise NotWhole(f"{path} is truncated or damaged after {size:,} bytes: {error}") from None
     yield b""
+
+
+@cache
+def _check_growth(path: Path, _changed: int) -> None:
+    """Unpacking alone is a hundred times as fast as reading. It goes on only while the text grows suspiciously."""
+    size = 0
+    with suppress(*_DAMAGE), path.open("rb") as packed, opener_of(path)(packed, "rb") as stream:
+        while block := stream.read(CHUNK):
+            size += len(block)
+            check_growth(path, packed.tell(), size)
+            if size >= 8 * CHUNK and size <= MAX_GROWTH * packed.tell():
+                return
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -12,7 +12,7 @@ from sarahlab.data.options import DECIMALS, DataOptions
 from sarahlab.data.readers.cells import Row, read_rows
 from sarahlab.data.readers.matrices import check_archive, unreadable
 from sarahlab.data.readers.text import plain
-from sarahlab.data.sheet import Sheet
+from sarahlab.data.sheet import Sheet, check_growth
 
 
 def read_workbook(path: Path, options: DataOptions) -> Sheet:
@@ -20,7 +20,7 @@ def read_workbook(path: Path, options: DataOptions) -> Sheet:
 
     decimal = DECIMALS[options.decimal or "point"]
     with unreadable(path, "workbook"), path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-        check_archive(path)
+        check_growth(path, path.stat().st_size, check_archive(path))
         with closing(openpyxl.load_workbook(stream, read_only=True, data_only=True)) as book:
             filled = {page.title: page for page in book.worksheets if any(_rows(page, decimal))}
             chosen = _choose(path, list(filled), options.sheet)
