@@ -57,18 +57,11 @@ class Server:
     def __init__(self, folder):
         self.folder, self.port = folder, free_port()
         self.uri = f"http://127.0.0.1:{self.port}"
+        self.options = ["--backend-store-uri", "sqlite:///server.db", "--host", "127.0.0.1", "--port", str(self.port)]
 
     def start(self):
-        options = [
-            "--backend-store-uri",
-            f"sqlite:///{self.folder}/server.db",
-            "--port",
-            str(self.port),
-            "--workers",
-            "1",
-        ]
         self.process = subprocess.Popen(
-            [sys.executable, "-m", "mlflow", "server", "--host", "127.0.0.1", *options],
+            [sys.executable, "-m", "mlflow", "server", *self.options, "--workers", "1"],
             cwd=self.folder,
             env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
             stdout=subprocess.DEVNULL,

@@ -1,23 +1,35 @@
 """What the printed link opens in a real browser."""
 
 import json
+import re
+import shlex
 import shutil
 import socket
 import sys
 
+import numpy as np
 import pytest
-from conftest import serving, unpack, wait_until
+from conftest import CLI, ROOT, serving, unpack, wait_until
+from matplotlib.colors import to_rgb
+from scipy.spatial.distance import pdist
+from test_runs import runs, sweep_of
+from test_sweeps import Server
 
 from sarahlab.tracking.store import open_store
 from sarahlab.tracking.view import VIEW_TAG, link
 
+NODE = "node.test"
 OFFLINE = [
     *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    f"--host-resolver-rules=MAP {NODE} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
 ]
 CHARTS = """[...document.querySelectorAll('.js-plotly-plot')].slice(0, 2).map(chart => ({
     scale: chart.layout.yaxis.type,
     ticks: [...chart.querySelectorAll('.ytick')].map(tick => tick.textContent),
+    across: chart.querySelector('.xtitle')?.textContent,
+    colours: chart.data.map(curve => curve.marker.color),
+    bottom: chart.getBoundingClientRect().bottom,
     top: chart.getBoundingClientRect().top,
     curves: chart.data.map(curve => Array.from(curve.y)),
 }))"""
@@ -35,10 +47,9 @@ def browser():
         yield driver.chromium.launch(executable_path=program, args=OFFLINE)
 
 
-def visit(browser, address):
-    page = browser.new_page(viewport={"width": 2400, "height": 1000})
+def visit(browser, address, size=(2400, 1000), **options):
+    page = browser.new_page(viewport={"width": size[0], "height": size[1]}, **options)
     page.set_default_timeout(90_000)
-    page.route("**/assistant/**", lambda route: route.abort())  # it would look for language models on this machine
     page.goto(address)
     return page
 
@@ -61,18 +72,18 @@ def table(page):
 
 def test_the_link_opens_on_the_errors_and_a_filled_table(browser, lab):
     lab.run("-m", "algo=sarah,sarahpp", "eta=0.5/L", "seed=0,1", "passes=60")
-    runs = lab.source().runs()
+    tracked_runs = lab.source().runs()
     with serving(lab) as (address, _):
         page = visit(browser, address)
         for chart, metric in zip(first_charts(page), ("suboptimality", "grad_norm_sq"), strict=True):
             assert chart["scale"] == "log" and chart["top"] < 600
             ticks = [float(tick.replace("−", "-")) for tick in chart["ticks"]]
             assert len(set(ticks)) == len(ticks) and 0 < min(ticks) < 1e-13
-            tracked = [list(lab.source().history(run, metric).values()) for run in runs]
+            tracked = [list(lab.source().history(run, metric).values()) for run in tracked_runs]
             assert set(map(tuple, chart["curves"])) == set(map(tuple, tracked))  # and so neither smoothed nor thinned
         rows = {(row["algo"], int(row["seed"])): row for row in table(page)}
         assert not page.evaluate(CUT_OFF)
-    for run in runs:
+    for run in tracked_runs:
         row = rows[run.algo, run.seed]
         assert run.columns["name"] in row["Run Name"]
         assert (row["eta_expr"], row["status"]) == ("0.5/L", "completed")
@@ -80,6 +91,127 @@ def test_the_link_opens_on_the_errors_and_a_filled_table(browser, lab):
         assert float(row["suboptimality"]) == pytest.approx(run.final["suboptimality"], rel=1e-3, abs=0)
         assert f"digits ({run.data_sha256[:8]}" in row["Dataset"] and row["Source"] == "run.py"
         assert row["sweep"] == run.columns["sweep"] and row["User"] not in ("", "-", "unknown")
+
+
+def assert_log_curves(page):
+    assert [(chart["scale"], chart["across"]) for chart in first_charts(page)] == [("log", "passes")] * 2
+
+
+def test_the_view_outlasts_a_reload_a_visit_to_a_run_and_a_search(browser, lab):
+    lab.run("-m", "algo=sarah,sarahpp", "passes=40")
+    with serving(lab) as (address, _):
+        page = visit(browser, address)
+        assert_log_curves(page)
+        page.reload()
+        assert_log_curves(page)
+        for way_back in (page.go_back, lambda: page.get_by_role("link", name="sarah-lab", exact=True).last.click()):
+            page.get_by_role("link", name="sarahpp |").click()
+            page.get_by_role("tab", name="Artifacts").wait_for()
+            way_back()
+            page.click('label:has(input[value="CHART"])')
+            assert_log_curves(page)
+        page.goto(f"{address}&searchFilter=params.algo%3D'sarah'")
+        page.reload()
+        assert_log_curves(page)
+        assert len(set(map(tuple, first_charts(page)[0]["curves"]))) == 1
+
+        lab.run("passes=40", "tracking.experiment=later")
+        key = lab.client().get_experiment_by_name("later").experiment_id
+        page.evaluate("dispatchEvent(new Event('focus'))")
+        page.wait_for_function(f"localStorage['sarah-lab.view.{key}']")
+        page.evaluate(f"location.hash = '#/experiments/{key}/runs?compareRunsMode=CHART'")
+        page.get_by_text("later").first.wait_for()
+        assert_log_curves(page)
+
+
+def test_a_laptop_shows_the_axes_the_status_and_a_default_step(browser, lab):
+    lab.run("-m", "algo=sarah,sarahpp", "eta=null,0.5/L", "m=0.5n", "passes=4")
+    with serving(lab) as (address, _):
+        page = visit(browser, address, (1366, 768))
+        assert 0 < first_charts(page)[0]["bottom"] < 768
+        page.set_viewport_size({"width": 1280, "height": 768})
+        rows = table(page)
+        box = page.locator('.ag-cell[col-id="tags.`status`"]').first.bounding_box()
+        assert box["x"] + box["width"] < 1280
+    assert sorted(float(row["eta"]) for row in rows) == sorted(run.columns["eta"] for run in lab.source().runs())
+
+
+def seen(colours):
+    """In Oklab, where distance is difference to the eye and 0.02 is just noticed."""
+    rgb = np.array([to_rgb(colour) for colour in colours])
+    light = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    to_cones = [[0.4122, 0.5363, 0.0514], [0.2119, 0.6807, 0.1074], [0.0883, 0.2817, 0.6300]]
+    to_lab = [[0.2105, 0.7936, -0.0041], [1.9780, -2.4286, 0.4506], [0.0259, 0.7828, -0.8087]]
+    return np.cbrt(light @ np.transpose(to_cones)) @ np.transpose(to_lab)
+
+
+def test_twelve_configurations_differ_in_colour_from_each_other_and_the_background(browser, lab):
+    lab.run("-m", "algo=sarah,sarahpp,svrg", "eta=0.1,0.2,0.5,1", "passes=4")
+    with serving(lab) as (address, _):
+        for scheme, background in (("light", "#ffffff"), ("dark", "#11171c")):
+            page = visit(browser, address, color_scheme=scheme)
+            page.wait_for_function(f"{CHARTS}[0]?.curves.length >= 12")
+            assert page.evaluate("document.body.classList.contains('dark-mode')") == (scheme == "dark")
+            colours = first_charts(page)[0]["colours"][::2]  # MLflow draws each curve again, faintly
+            assert len(colours) == 12 and pdist(seen([*colours, background])).min() > 0.15
+
+
+def test_seeds_share_a_colour_and_a_users_own_stays(lab):
+    lab.run("-m", "problem=quadratic", "eta=range(0.01,0.125,0.01)", "seed=0,1", "passes=2")
+    lab.client().set_tag(mine := lab.every_run()[0].info.run_id, "mlflow.runColor", "#123456")
+    link(open_store(lab.uri), "", "sarah-lab")
+    tags = {run.info.run_id: run.data.tags for run in lab.every_run()}
+    assert tags.pop(mine)["mlflow.runColor"] == "#123456"
+    pairs = {(each["configuration"], each["mlflow.runColor"]) for each in tags.values()}
+    assert len(pairs) == len(dict(pairs)) == len(set(dict(pairs).values())) == 12
+
+
+def test_the_manuals_server_lists_runs_in_a_browser(browser, lab, tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("server"))
+    (command,) = re.findall(r"^mlflow server (.*?) &$", (ROOT / "docs/running.md").read_text(), re.M | re.S)
+    # A name, as on a cluster: MLflow lets any page on localhost through.
+    command = command.replace("\\\n", "").replace("--host HOST", "--host 127.0.0.1").replace("HOST", NODE)
+    server.options = shlex.split(command.replace("5000", str(server.port)))
+    server.options[server.options.index("--allowed-hosts") + 1] += f",127.0.0.1:{server.port}"  # for our own calls
+    lab.env["MLFLOW_TRACKING_URI"] = server.uri
+    server.start()
+    try:
+        address = re.search(r"Browse the runs: (\S+)", lab.run("-m", "algo=sarah,sarahpp", "passes=4"))[1]
+        page = visit(browser, "about:blank")
+        page.route("**/assistant/**", lambda route: route.abort())  # it would look for language models on this machine
+        page.goto(address.replace("127.0.0.1", NODE))
+        assert_log_curves(page)
+        assert sorted(row["algo"] for row in table(page)) == ["sarah", "sarahpp"]
+    finally:
+        server.stop()
+
+
+def test_the_newest_figure_follows_a_deletion_and_a_restoring(lab):
+    def newest_figure():
+        output = lab.run(script="scripts/figures.py")
+        drawn = [run for run in lab.every_run() if "analysis" in run.data.tags]
+        return max(drawn, key=lambda run: run.info.start_time).data.tags["analysis"], output
+
+    lab.run("passes=2")
+    sweep = sweep_of(lab.run("passes=2", "algo=saga", "tracking.experiment=other"))
+    (run,), (whole, _) = lab.source().runs("other"), newest_figure()
+    runs(lab, "delete", sweep, "--yes")
+    without, output = newest_figure()
+    assert without != whole and "convergence_other.png is out of date" in output
+    with serving(lab, "other", "--port", "0") as (address, _):
+        assert address.endswith("lifecycleFilter=Deleted")
+    lab.client().restore_run(run.run_id)
+    restored, output = newest_figure()
+    assert restored == whole and "out of date" not in output
+
+
+def test_a_comparisons_own_run_shows_its_table(lab):
+    job = ("algo=gd,saga", "dataset.rows=100", "seed=0,1,2", "hydra/launcher=basic")
+    output = lab.run("compare", *job, "--target", "1e-2", "--tuning-seeds", "1", script=CLI)
+    (text,) = (run.data.tags["mlflow.note.content"] for run in lab.every_run() if "comparison" in run.data.tags)
+    pointer, _, *lines = text.splitlines()
+    assert "--redraw" in pointer and all(line.strip() in output for line in lines)
+    assert sum(line.strip().startswith(("GD", "SAGA")) for line in lines) >= 2
 
 
 def test_runs_of_the_first_release_get_the_view(browser, lab):

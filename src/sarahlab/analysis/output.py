@@ -11,7 +11,7 @@ import pandas as pd
 from sarahlab.analysis.claims import verdicts
 from sarahlab.analysis.claims.findings import Finding
 from sarahlab.analysis.tables import Table, run_ids_in, write_csv
-from sarahlab.core.files import make_dir
+from sarahlab.core.files import make_dir, write_text
 from sarahlab.core.naming import printable
 from sarahlab.provenance.digests import digest
 
@@ -99,7 +99,7 @@ def _write(out: Path, name: str, content: pd.DataFrame | Table | str) -> list[Pa
         content.write(out, name)
         return [out / (name + ending) for ending in (".csv", ".tex", *["_full.tex"] * bool(content.compact))]
     if isinstance(content, str):
-        (out / name).write_text(content, encoding="utf-8")
+        write_text(out / name, content)
     else:
         write_csv(content, out / name)
     return [out / name]

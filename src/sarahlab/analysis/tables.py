@@ -10,7 +10,7 @@ import pandas as pd
 
 from sarahlab.analysis.typesetting import as_latex
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.files import make_dir
+from sarahlab.core.files import write_text
 from sarahlab.core.naming import aligned, printable
 
 RUN_IDS = "run_ids"  # the column that names the runs of each row, with spaces between
@@ -60,7 +60,7 @@ class Table:
         whole = tabular(cells, sides)
         files = {name: self.compact, f"{name}_full": whole} if self.compact else {name: commented(self.caption) + whole}
         for stem, text in files.items():
-            (out / f"{stem}.tex").write_text(text, encoding="utf-8")
+            write_text(out / f"{stem}.tex", text)
 
 
 def _flat(rows: pd.DataFrame) -> pd.DataFrame:
@@ -100,7 +100,11 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
         """A spreadsheet would run text that starts like a formula."""
         return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]", cell) else cell
 
-    rows.map(inert).rename(columns=inert).to_csv(make_dir(path.parent) / path.name, index=False)
+    write_text(path, rows.map(inert).rename(columns=inert).to_csv(index=False))
+
+
+def run_ids_in_file(csv: Path) -> set[str]:
+    return set(re.findall(r"\b[0-9a-f]{32}\b", csv.read_text(encoding="utf-8", errors="replace")))
 
 
 def run_ids_in(rows: pd.DataFrame | None) -> list[str]:

@@ -159,17 +159,22 @@ def _code_on_disk(target: str | None, files: str | None) -> str | None:
     """The files are only read, never run."""
     paths = [Path(line) for line in (files or "").splitlines()]
     try:
-        return files_digest(target, map(Path.read_bytes, paths)) if target and paths else None
+        is_at_hand = paths and all(map(_is_at_hand, paths))
+        return files_digest(target, map(Path.read_bytes, paths)) if target and is_at_hand else None
     except OSError:
         return None
 
 
 def _data_on_disk(file: str | None) -> str | None:
     try:
-        is_at_hand = file is not None and Path(file).is_file() and Path(file).stat().st_size <= MAX_CHECKED_BYTES
-        return file_sha256(Path(file)) if file and is_at_hand else None
+        return file_sha256(Path(file)) if file and _is_at_hand(Path(file)) else None
     except OSError:
         return None
+
+
+def _is_at_hand(file: Path) -> bool:
+    """The store names it, so it could be a pipe or a device."""
+    return file.is_file() and file.stat().st_size <= MAX_CHECKED_BYTES
 
 
 def _likeness_of_solvers(run: Run) -> float:

@@ -18,7 +18,7 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import DEFAULT_EXPERIMENT, Tag
 from sarahlab.studies.sarah.study import study
 from sarahlab.study import Study
-from sarahlab.study.report import REPORT, check_faultless, publish
+from sarahlab.study.report import REPORT, check_faultless, note_outdated_figures, publish
 from sarahlab.study.results import Results, add_verdicts
 from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
@@ -46,6 +46,8 @@ def figures(arguments: Sequence[str]) -> None:
         section.show(options.out)
     if not is_chosen and (not_run := _not_run([part for part in FIGURE_SETS[:1] if not results.has_runs(part)])):
         print(not_run)
+    if not is_chosen:
+        note_outdated_figures(sections, results.source, options.out)
     check_faultless(sections)
 
 
@@ -214,4 +216,5 @@ def report(arguments: Sequence[str]) -> None:
     redraw = ["report", *as_flags(options, *sorted(vars(options).keys() - {"out"}))]
     publish(sections, results.source, options.out, redraw, "sarah-lab report", _not_run(not_run))
     print(f"wrote {options.out / REPORT}, with its figures and its tables as CSV and LaTeX beside it")
+    note_outdated_figures(sections, results.source, options.out)
     check_faultless(sections)

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -41,6 +42,7 @@ def main(arguments: Sequence[str]) -> None:
     from sarahlab.analysis.overview import comparison_section
     from sarahlab.study.report import check_faultless, publish
     from sarahlab.tracking.query import RunSource
+    from sarahlab.tracking.summaries import describe_comparison
 
     source = RunSource()
     if not source.comparisons:
@@ -56,6 +58,9 @@ def main(arguments: Sequence[str]) -> None:
     _remove_earlier_figures(options.out, {figure.name for figure in section.figures})
     redraw = ["compare", f"--redraw={comparison.name}", *as_flags(options, *LOOK, *NAMING)]
     publish([section], source, options.out, redraw)
+    with suppress(SarahLabError):  # a store that can only be read
+        run_id = source.comparisons[comparison.name].run_id
+        describe_comparison(source.store, comparison.name, run_id, "\n".join(section.as_lines()))
     section.show(options.out)
     print(f"wrote {options.out / 'compare_full.tex'} and compare_pairs.csv")
     print(f"--redraw {comparison.name} draws this comparison again")

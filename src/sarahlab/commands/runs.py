@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 _WHAT = "a sweep's id, a run's id or its start, or a figure's file"
+_TRUST = "also read the files that the store names outside this folder"
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -32,11 +33,13 @@ def main(arguments: Sequence[str]) -> None:
         choices=("local", "stored"),
         help="execute code that is not sarah-lab's: that in this folder, or the copy kept with the run",
     )
+    add("--trust-paths", action="store_true", help=_TRUST)
 
     add = action("export", "pack all that is needed to redraw and rerun").add_argument
     add("what", metavar="WHAT", help=_WHAT)
     add("--out", type=Path, default=Path("pack.zip"), metavar="PATH", help="a zip file or a folder; default: pack.zip")
     add("--no-data", action="store_true", help="leave out your own data files")
+    add("--trust-paths", action="store_true", help=_TRUST)
 
     options = parser.parse_args(arguments)
     # Imported late, so that --help does not wait for MLflow.
@@ -44,11 +47,11 @@ def main(arguments: Sequence[str]) -> None:
         from sarahlab.commands.run import probes
         from sarahlab.runs.rerun import rerun_runs
 
-        rerun_runs(options.what, options.code, probes())
+        rerun_runs(options.what, options.code, probes(), options.trust_paths)
     elif options.action == "export":
         from sarahlab.runs.packs import export_runs
 
-        export_runs(options.what, options.out, with_data=not options.no_data)
+        export_runs(options.what, options.out, not options.no_data, options.trust_paths)
     else:
         from sarahlab.runs.browsing import delete_runs, list_runs
 

@@ -17,6 +17,8 @@ from sarahlab.tracking.server import HOST, listen, serve
 from sarahlab.tracking.store import Store, open_store
 from sarahlab.tracking.view import link
 
+_DELETED = "&lifecycleFilter=Deleted"  # the table from which runs are restored
+
 
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(prog="sarahlab ui", description="Open MLflow's UI on the store.")
@@ -30,7 +32,7 @@ def main(arguments: Sequence[str]) -> None:
     experiments = _experiments(store, options.experiment)
 
     def show(address: str) -> None:
-        links = [link(store, address, experiment) for experiment in experiments]
+        links = [link(store, address, name) + ("" if has_runs else _DELETED) for name, has_runs in experiments.items()]
         for experiment, page in zip(experiments, links, strict=True):
             print(f"{printable(experiment)}: {page}", flush=True)
         if not links:
@@ -50,14 +52,14 @@ def main(arguments: Sequence[str]) -> None:
         serve(store.uri, listener, lambda: show(f"http://{HOST}:{port}"))
 
 
-def _experiments(store: Store, first: str | None) -> list[str]:
-    """Those that have runs, with the one to open first."""
+def _experiments(store: Store, first: str | None) -> dict[str, bool]:
+    """Whether each has runs left, with the one to open first. MLflow's own is left out while it has none."""
     ids = store.experiments()
     if first is not None and first not in ids:
         raise SarahLabError(f"there is no experiment {first}; {suggest(first, ids)}")
     newest = {name: run for name, key in ids.items() for run in store.runs([key], RunFilter(Tag.FORMAT, newest=1))}
     by_age = sorted(newest, key=lambda name: (Tag.ANALYSIS in newest[name].tags, -newest[name].started))
-    return list(dict.fromkeys([*([first] if first else []), *by_age]))
+    return {name: name in newest for name in [*([first] if first else []), *by_age, *sorted(ids.keys() - {"Default"})]}
 
 
 def _has_browser() -> bool:

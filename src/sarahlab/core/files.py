@@ -55,6 +55,16 @@ def outputs_dir() -> Path:
     return Path("outputs").absolute()
 
 
+def is_in_this_folder(path: Path) -> bool:
+    """The working folder, or its ``outputs``, which may be a link to a larger disk."""
+    return any(path.resolve().is_relative_to(folder.resolve()) for folder in (Path.cwd(), outputs_dir()))
+
+
+def outside_the_folder(what: str, place: object) -> SarahLabError:
+    """For a path that a store names."""
+    return SarahLabError(f"the store has {what} at {place}, outside this folder; if you trust it, add --trust-paths")
+
+
 def cache_dir() -> Path:
     """``SARAH_CACHE_DIR``, else the user's cache folder, else a private temporary one."""
     return _usable_cache(os.environ.get("SARAH_CACHE_DIR") or platformdirs.user_cache_dir("sarah-lab"))
@@ -117,3 +127,9 @@ def atomic_write(path: Path, durable: bool = False) -> Iterator[IO[bytes]]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    """A link of that name is replaced and not followed, as the folder may be somebody else's."""
+    with atomic_write(path) as stream:
+        stream.write(text.encode(errors="replace"))

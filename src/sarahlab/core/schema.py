@@ -120,6 +120,7 @@ class Tag(StrEnum):
     COMPILED = "compiled"
     CLOSED_FORMS = "closed_forms"
     SKETCH = "iterate_sketch"  # a few numbers that stand for the last iterate, in a run that does not keep it
+    ARTIFACT_DIGESTS = "artifact_digests"
     ERROR = "error"
     SWEEP = "sweep"  # the same for all runs that one command computed
     COMMAND = "command"

@@ -1,6 +1,5 @@
 """Which runs a user means by an id or by a figure, and listing or deleting them."""
 
-import re
 import sys
 import time
 from collections import Counter
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sarahlab.analysis.comparison.records import ComparisonRecord
+from sarahlab.analysis.tables import run_ids_in_file
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.naming import aligned, differing, grouped
 from sarahlab.core.schema import BUDGET_PARAMS, F_STAR_CERTIFIED, Metric, Tag, marked_status
@@ -74,7 +74,7 @@ def _of_figure(sweeps: Sequence[Sweep], figure: Path) -> Picked:
     csv = figure.with_suffix(".csv")
     if not csv.is_file():
         raise SarahLabError(f"there is no {csv}, the file beside a figure that lists its runs")
-    ids = set(re.findall(r"\b[0-9a-f]{32}\b", csv.read_text(encoding="utf-8", errors="replace")))
+    ids = run_ids_in_file(csv)
     records = [record for sweep in sweeps for record in sweep.records if record.run_id in ids]
     if not ids:
         raise SarahLabError(f"{csv} lists no runs")

@@ -19,9 +19,11 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.naming import printable
 from sarahlab.core.run import Run
-from sarahlab.core.schema import DATA_FILE_KEYS, FORMAT_VERSION, Artifact, Tag
-from sarahlab.provenance.digests import digest, file_sha256
+from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
+from sarahlab.provenance.digests import digest
 from sarahlab.runs.browsing import Picked, pick
+from sarahlab.runs.data_files import DataFile, data_files
+from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.location import sqlite_uri
 from sarahlab.tracking.query import RunSource, read_run
 from sarahlab.tracking.record import History, StoredRun, config_as_artifact, stored_config
@@ -45,7 +47,7 @@ _ABOUT_CODE = "Only `--code stored` executes code of this pack, and only what is
 _VERSION_DIGITS = 8
 
 
-def export_runs(what: str, out: Path, with_data: bool) -> None:
+def export_runs(what: str, out: Path, with_data: bool, trusts_paths: bool) -> None:
     if out.exists():
         raise SarahLabError(f"{out} exists already; name another with --out")
     source = RunSource()
@@ -53,12 +55,13 @@ def export_runs(what: str, out: Path, with_data: bool) -> None:
     picked = pick(sweeps, what)
     records = {run.run_id: run for run in (*picked.finished_runs(), *_of_their_comparisons(picked, sweeps, source))}
     with tempfile.TemporaryDirectory(dir=make_dir(out.parent), prefix=".pack-") as draft:
-        pack = Pack(Path(draft).absolute() / "pack", source, with_data)
+        pack = Pack(Path(draft).absolute() / "pack", source, with_data, trusts_paths)
         runs = list(records.values())
         for run, histories in tqdm(
             _with_histories(runs, source.store), "Packing", len(runs), unit=" runs", delay=2, leave=False, disable=None
         ):
             pack.add(run, histories)
+        pack.close()
         redraw, outcome = _redraw(picked, source, pack)
         to_rerun = f"{pack.FIGURE}/{picked.csv.name}" if picked.csv else picked.id
         pack.write_readme([*redraw, "--out", REDRAWN], to_rerun, outcome)
@@ -148,16 +151,19 @@ def is_in_a_pack() -> bool:
 class Pack:
     FIGURE, DATA = "figure", "data"
 
-    def __init__(self, folder: Path, source: RunSource, with_data: bool) -> None:
-        self.folder, self._source, self._with_data = folder, source, with_data
+    def __init__(self, folder: Path, source: RunSource, with_data: bool, trusts_paths: bool) -> None:
+        self.folder, self._source, self._with_data, self._trusts_paths = folder, source, with_data, trusts_paths
         self._store = Store(sqlite_uri(folder / "outputs" / "mlflow.db"), create=True)
         self._experiments = {key: name for name, key in source.experiments.items()}
-        self._digests: dict[Path, str] = {}  # of data files
         self._has_outside_code = False
         self.contents: dict[str, None] = {}  # a line for the user about each thing packed or left out
 
     def add(self, stored: StoredRun, histories: Mapping[str, History]) -> None:
-        experiment, artifacts = self._experiments[stored.experiment_id], self._source.store.artifacts(stored)
+        experiment = self._experiments[stored.experiment_id]
+        artifacts = self._source.store.artifacts(stored, self._trusts_paths)
+        for name in damaged(stored, artifacts):
+            del artifacts[name]
+            self._say(f"Left out: the {name} of run {stored.run_id}, which is damaged. That run cannot be rerun.")
         if Tag.IDENTITY in stored.tags:
             run = read_run(stored, experiment)
             self._add_source(run, artifacts)
@@ -168,10 +174,13 @@ class Pack:
         if not copy_run(stored, experiment, artifacts, histories, self._store):
             self._say("Beware: with this MLflow the copies get new ids, so name them by their sweep, not by a figure.")
 
+    def close(self) -> None:
+        self._store.close()
+
     def add_figure(self, csv: Path) -> bytes:
         """Returns the CSV's content."""
         for suffix in (".csv", ".pdf", ".png", ".tex"):
-            if (file := csv.with_suffix(suffix)).is_file():
+            if (file := csv.with_suffix(suffix)).is_file() and not file.is_symlink():
                 shutil.copyfile(file, make_dir(self.folder / self.FIGURE) / file.name)
         return csv.read_bytes()
 
@@ -206,35 +215,30 @@ class Pack:
     def _add_data(self, run: Run, artifacts: dict[str, bytes]) -> bytes:
         """Returns the run's config, which then names the copies."""
         config = stored_config(run.run_id, artifacts)
-        for key in DATA_FILE_KEYS:
-            if run.data_sha256 and (typed := config["dataset"].get(key)) is not None:
-                config["dataset"][key] = self._add_file(Path(str(typed)).expanduser(), _known_digests(run, key))
+        for key, file in data_files(run, config).items():
+            config["dataset"][key] = self._add_file(file)
         return config_as_artifact(config)
 
-    def _add_file(self, file: Path, known_digests: Sequence[str]) -> str:
+    def _add_file(self, data: DataFile) -> str:
         """Returns its place in the pack, where the user may also put it later."""
+        file = data.path
         place = f"{self.DATA}/{digest(str(file))[:8]}/{file.name}"
         if not self._with_data or not file.is_file():
             reason = " (not found)" if self._with_data else ""
             self._say(f"Left out: {file}{reason}. To rerun, put it at {place}.")
-            return place
-        if file not in self._digests:
-            self._digests[file] = file_sha256(file)
-            shutil.copyfile(file, make_dir((self.folder / place).parent) / file.name)
-            self._say(f"Data: {place}, a copy of {file}")
-        if known_digests and self._digests[file] not in known_digests:
-            self._say(f"Beware: {file} has changed since it was run on.")
+        elif not (self._trusts_paths or data.may_be_read):
+            reason = "it is outside this folder, and not known to be what was run on"
+            self._say(f"Left out: {file}, as {reason}. To pack it, add --trust-paths.")
+        else:
+            if not (self.folder / place).exists():
+                shutil.copyfile(file, make_dir((self.folder / place).parent) / file.name)
+                self._say(f"Data: {place}, a copy of {file}")
+            if data.digests and not data.is_unchanged:
+                self._say(f"Beware: {file} has changed since it was run on.")
         return place
 
     def _say(self, line: str) -> None:
         self.contents[line] = None
-
-
-def _known_digests(run: Run, key: str) -> list[str]:
-    """Those that the file of this key may have, if the run recorded any."""
-    if key == "path":
-        return list(filter(None, [run.data_file_sha256, run.last_asked_sha256]))
-    return (run.further_files_sha256 or "").split()
 
 
 def _as_code(lines: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ import yaml
 import sarahlab
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import RunFacts
-from sarahlab.core.files import config_dir, make_dir
+from sarahlab.core.files import config_dir, make_dir, outside_the_folder
 from sarahlab.core.naming import printable
 from sarahlab.core.probe import Probe
 from sarahlab.core.quantities import same_value
@@ -42,12 +42,14 @@ from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
 from sarahlab.provenance.digests import source_digest
 from sarahlab.runs.browsing import SHOWN_DIGITS, pick
+from sarahlab.runs.data_files import data_files
 from sarahlab.runs.packs import is_in_a_pack, readable_copy
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.query import read_run
 from sarahlab.tracking.record import Record, StoredRun, stored_config
-from sarahlab.tracking.store import Store, open_store
+from sarahlab.tracking.store import open_store
 from sarahlab.tracking.sweeps import sweeps_in
 
 ROUNDING = 1e-9  # relative; another machine or library may add numbers up in another order
@@ -56,23 +58,35 @@ SAME = "the same"
 _NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Metric.TEST_ACCURACY, Metric.TEST_MSE}
 
 
-def rerun_runs(what: str, code: str | None, probes: Sequence[Probe]) -> None:
+def rerun_runs(what: str, code: str | None, probes: Sequence[Probe], trusts_paths: bool) -> None:
     store = open_store(tracking_uri(), create=False)
     runs = pick(sweeps_in(store), what).finished_runs()
     with tempfile.TemporaryDirectory(prefix="sarah-lab-source-") as folder:
         targets = set[str]()
         for run in runs:  # all are looked at before any is run
-            artifacts = store.artifacts(run)
-            targets.update(own := outside_targets(stored_config(run.run_id, artifacts)))
+            artifacts = store.artifacts(run, trusts_paths)
+            try:
+                config = stored_config(run.run_id, artifacts)
+            except SarahLabError:
+                continue  # it is reported in its turn, and the others are run
+            if not trusts_paths:
+                _check_paths(run, config)
+            targets.update(own := outside_targets(config))
             if own and code == "stored":
                 _unpack_source(run, artifacts, Path(folder))
         _check_allowed(sorted(targets), code)
         if code == "stored":
             CODE_DIR.set(Path(folder))
-        matched = sum(_rerun(store, run, probes) for run in runs)
+        matched = sum(_rerun(run, store.artifacts(run, trusts_paths), probes) for run in runs)
     print(f"{matched} of {len(runs)} run(s) matched. Nothing was tracked.")
     if matched < len(runs):
         sys.exit(1)
+
+
+def _check_paths(run: StoredRun, config: Mapping[str, Any]) -> None:
+    for file in data_files(read_run(run, run.experiment_id), config).values():
+        if file.path.exists() and not file.may_be_read:
+            raise outside_the_folder("data that is not known to be what was run on", printable(str(file.path)))
 
 
 def _check_allowed(targets: Iterable[str], code: str | None) -> None:
@@ -112,11 +126,13 @@ def _check_could_be_read(copy: Path, content: bytes, run: StoredRun) -> None:
         )
 
 
-def _rerun(store: Store, run: StoredRun, probes: Sequence[Probe]) -> bool:
+def _rerun(run: StoredRun, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) -> bool:
     """Returns whether the result matched."""
     print(printable(f"{run.run_id[:SHOWN_DIGITS]}  {run.name}"), flush=True)
     try:
-        repeated = repeat(read_run(run, run.experiment_id), store.artifacts(run), probes)
+        if names := damaged(run, artifacts):
+            raise SarahLabError(f"its {names[0]} is damaged, so the result cannot be checked")
+        repeated = repeat(read_run(run, run.experiment_id), artifacts, probes)
     except Exception as error:
         print(f"error: {printable(explain(error))}", file=sys.stderr, flush=True)
         return False

@@ -10,8 +10,10 @@ import jinja2
 from sarahlab import __version__
 from sarahlab.analysis.claims.verdicts import groups_of
 from sarahlab.analysis.output import Section, write_sections
+from sarahlab.analysis.tables import run_ids_in_file
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.files import atomic_write
+from sarahlab.core.files import write_text
+from sarahlab.core.naming import printable
 from sarahlab.tracking.location import sqlite_path, without_password
 from sarahlab.tracking.query import RunSource
 from sarahlab.tracking.summaries import save_analysis
@@ -35,6 +37,16 @@ def publish(
         _keep_in_store(source, redraw, sections, files)
 
 
+def note_outdated_figures(sections: Sequence[Section], source: RunSource, out: Path) -> None:
+    """Of those that an earlier command left in the folder. They may be in a paper, so they are not removed."""
+    drawn = {figure.name for section in sections for figure in section.figures}
+    for png in sorted(out.glob("*.png")):
+        if png.stem in drawn or not (csv := png.with_suffix(".csv")).is_file():
+            continue
+        if gone := run_ids_in_file(csv) - {run.run_id for run in source.runs()}:
+            print(printable(f"note: {png} is out of date: {len(gone)} of its runs are no longer in the store"))
+
+
 def check_faultless(sections: Sequence[Section]) -> None:
     if errors := [error for section in sections for error in section.errors]:
         raise SarahLabError("\nerror: ".join(errors))
@@ -52,8 +64,7 @@ def _write_report(title: str, sections: Sequence[Section], source: RunSource, ou
         store=database.name if database else without_password(source.uri),
         version=__version__,
     )
-    with atomic_write(out / REPORT) as stream:
-        stream.write(page.encode(errors="replace"))
+    write_text(out / REPORT, page)
     return out / REPORT
 
 

@@ -23,7 +23,7 @@ def quiet_and_quick() -> Iterator[None]:
     levels = [logger.level for logger in loggers]
     os.environ.update(added)
     for logger in loggers:
-        logger.setLevel(logging.ERROR)
+        logger.setLevel(logging.CRITICAL)  # it logs a traceback for an error that it raises as well
     try:
         yield
     finally:

@@ -6,9 +6,11 @@ Each function gives up if the database is busy or its tables are not as expected
 import math
 import sqlite3
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+
+import sqlalchemy
 
 from sarahlab.tracking.record import History, RunFilter, StoredRun
 
@@ -91,3 +93,11 @@ def change_id(database: Path, old: str, new: str) -> bool:
     except sqlite3.Error:
         return False
     return True
+
+
+def set_artifact_uri(uri: str, run_id: str, artifact_uri: str) -> None:
+    """So that the UI finds a run's files. MLflow has no call for it. This one serves a shared database too."""
+    update = sqlalchemy.text("UPDATE runs SET artifact_uri = :place WHERE run_uuid = :run")
+    engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+    with suppress(sqlalchemy.exc.SQLAlchemyError), engine.begin() as connection:
+        connection.execute(update, {"place": artifact_uri, "run": run_id})

@@ -12,7 +12,7 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import atomic_write, outputs_dir
 from sarahlab.core.schema import FORMAT_VERSION, Tag
 from sarahlab.tracking.record import Record, inside_a_folder
-from sarahlab.tracking.store import Store, StoreError
+from sarahlab.tracking.store import Store, StoreError, StoreTimeout
 
 INDEX = "record.json"
 
@@ -46,6 +46,8 @@ def upload_pending(store: Store) -> list[str]:
                 twins = store.jobs(record.experiment, record.tags[Tag.IDENTITY])
                 record.run_id = next((run.run_id for run in twins if run.started == record.started), None)
                 store.finish(record)
+            except StoreTimeout:
+                raise
             except (zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
                 if isinstance(error, StoreError):
                     store.experiments()  # raises too if the fault is the store's and not this record's

@@ -1,6 +1,5 @@
 """One run as plain data, on its way to the store and back, and the command that it came from."""
 
-import colorsys
 import getpass
 import math
 import shlex
@@ -18,7 +17,7 @@ import yaml
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import RunFacts, encode
 from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
-from sarahlab.provenance.digests import digest
+from sarahlab.tracking.colours import COLOUR_TAG, first_colour
 from sarahlab.tracking.location import without_password
 
 History = dict[int, float]  # a metric's values by gradient evaluations
@@ -44,11 +43,7 @@ class Record:
     @classmethod
     def of(cls, experiment: str, name: str, facts: RunFacts) -> Self:
         params, tags = encode(facts)
-        # The UI would give each seed a colour of its own.
-        shade, degrees = divmod(int(digest(facts.configuration_id), 16) % (3 * 360), 360)
-        colour = colorsys.hls_to_rgb(degrees / 360, 0.25 + 0.18 * shade, 0.7)
-        tags["mlflow.runColor"] = "#" + bytes(int(255 * part) for part in colour).hex()
-        return cls(experiment, name, params, tags)
+        return cls(experiment, name, params, tags | {COLOUR_TAG: first_colour(facts.configuration_id)})
 
     def add_metric(self, name: str, values: Iterable[float], steps: Iterable[float]) -> None:
         # Plain floats and ints: MLflow stores a NumPy integer as bytes, and infinity as 1.8e308.

@@ -9,11 +9,15 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import uvicorn  # before MLflow's server, which turns on its checks of a request's host only if it finds this
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.tracking.store import open_store
+from sarahlab.tracking.view import views
 
 HOST = "127.0.0.1"
 PORTS_TRIED = 100
@@ -21,8 +25,8 @@ PORTS_TRIED = 100
 _MENDED = {
     b'tickformat:"f"': b'tickformat:"~g"',  # with six decimals, every tick below 1e-6 reads 0
     b"useState)(295)": b"useState)(440)",  # the width in pixels of the runs' names beside the charts
-    b'OnFirstLoad",version:1,initialValue:!1': b'OnFirstLoad",version:1,initialValue:!0',  # the assistant stays shut
 }
+_KEEP_VIEWS = Path(__file__).with_name("keep_views.js")
 
 
 def listen(first_port: int) -> socket.socket:
@@ -41,7 +45,7 @@ def serve(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -
     try:
         app = _mended_app(uri)
     except (ImportError, AttributeError) as error:
-        unmended = "so it runs as it is, and a log axis may show small ticks as 0"
+        unmended = "so it runs as it is; a reload loses the view, and a log axis may show small ticks as 0"
         print(f"note: this MLflow's server has changed ({first_line(error)}), {unmended}", file=sys.stderr, flush=True)
         _run_mlflows_command(uri, listener, when_ready)
         return
@@ -64,7 +68,22 @@ def _mended_app(uri: str) -> Any:
     for logger in ("mlflow", "alembic"):
         logging.getLogger(logger).setLevel(logging.ERROR)
     pages.after_request(_mend_script)
-    return app
+    pages.view_functions["serve"] = partial(_front_page, Path(str(pages.static_folder)))
+    pages.add_url_rule("/sarah-lab/views", "sarah_lab_views", partial(_views, uri))
+
+    async def without_the_assistant(scope: dict[str, Any], receive: Any, send: Any) -> None:
+        """It would look for language models on this machine at every load of a page, and print what went wrong."""
+        is_for_it = "/mlflow/assistant/" in scope.get("path", "")
+        await app(scope | {"path": "/no-assistant"} if is_for_it else scope, receive, send)
+
+    return without_the_assistant
+
+
+def _views(uri: str) -> dict[str, Any]:
+    try:
+        return views(open_store(uri, create=False))
+    except SarahLabError:  # MLflow's page will say what is wrong with the store
+        return {}
 
 
 def _run_mlflows_command(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -> None:
@@ -88,6 +107,11 @@ def _run_mlflows_command(uri: str, listener: socket.socket, when_ready: Callable
 def _answers(port: int) -> bool:
     with socket.socket() as probe:
         return probe.connect_ex((HOST, port)) == 0
+
+
+def _front_page(folder: Path) -> bytes:
+    script = b"<script>" + _KEEP_VIEWS.read_bytes() + b"</script>"
+    return (folder / "index.html").read_bytes().replace(b"</head>", script + b"</head>")
 
 
 def _mend_script(response: Any) -> Any:

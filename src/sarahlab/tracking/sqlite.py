@@ -3,6 +3,7 @@
 import re
 import sqlite3
 import tempfile
+import weakref
 from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -17,10 +18,11 @@ from mlflow import MlflowClient
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.provenance.cache import Entry, cached
-from sarahlab.provenance.digests import digest
+from sarahlab.tracking import artifacts
 from sarahlab.tracking.location import sqlite_uri
 
 _FOLLOWED: set[Path] = set()  # the databases that this process has opened
+_CONNECTIONS: weakref.WeakSet[Any] = weakref.WeakSet()  # in MLflow's pools, to any SQLite file
 
 
 def lock(database: Path) -> FileLock:
@@ -34,7 +36,7 @@ def create(database: Path) -> None:
             draft = _empty_draft(database)
             draft.write_bytes(_blank_store()[0]["file"].tobytes())
             with suppress(sqlite3.OperationalError), closing(sqlite3.connect(draft)) as connection, connection:
-                location = (database.parent / "artifacts" / "0").as_uri()
+                location = (database.parent / artifacts.FOLDER / "0").as_uri()
                 connection.execute("UPDATE experiments SET artifact_location = ?", (location,))  # MLflow's Default
             draft.replace(database)
 
@@ -92,6 +94,13 @@ def follow(database: Path) -> None:
     _FOLLOWED.add(database.resolve())
 
 
+def disconnect(database: Path) -> None:
+    """MLflow has no call that closes its connections. It makes new ones when it needs them."""
+    for record in list(_CONNECTIONS):
+        if record.info.get("sarahlab_file", (None,))[0] == database.resolve():
+            record.close()
+
+
 def file_id(database: Path) -> int | None:
     try:
         return database.stat().st_ino
@@ -104,6 +113,7 @@ def _note_the_file(connection: Any, record: Any) -> None:
     if isinstance(connection, sqlite3.Connection):
         file = Path(connection.execute("PRAGMA database_list").fetchone()[2]).resolve()
         record.info["sarahlab_file"] = (file, file_id(file))
+        _CONNECTIONS.add(record)
 
 
 @sqlalchemy.event.listens_for(sqlalchemy.Pool, "checkout")
@@ -120,18 +130,13 @@ def _empty_draft(database: Path) -> Path:
     return draft
 
 
-def artifact_location(database: Path, experiment: str) -> str:
-    """Beside the database. The folder is named by a digest, as an experiment's name can be any text."""
-    return (database.parent / "artifacts" / digest(experiment)).as_uri()
-
-
 def relocate(database: Path) -> None:
     """MLflow stores absolute artifact paths and has no call to change them, so a moved store loses its files."""
     # A read-only copy stays as it is: its metrics, which are all that analysis reads, are in the database.
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(database, timeout=1)) as connection, connection:
         for key, old in connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
-            ours = re.fullmatch(r"file:.*/artifacts/([0-9a-f]{20})", old)  # of its first name, if it was renamed
-            if ours and old != (new := (database.parent / "artifacts" / ours[1]).as_uri()):
+            ours = re.fullmatch(artifacts.EXPERIMENT, old)  # of its first name, if it was renamed
+            if ours and old != (new := (database.parent / artifacts.FOLDER / ours[1]).as_uri()):
                 connection.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, key))
                 connection.execute(
                     "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?) WHERE experiment_id = ?",

@@ -4,11 +4,9 @@ import json
 import re
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple, Self
-from urllib.parse import urlsplit
-from urllib.request import url2pathname
 
 import requests
 import sqlalchemy
@@ -18,8 +16,9 @@ from mlflow.exceptions import MlflowException
 
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.facts import RunFacts, decode
+from sarahlab.core.files import outputs_dir, outside_the_folder
 from sarahlab.core.schema import FINAL_ONLY, Artifact, Tag
-from sarahlab.tracking import direct_sql, sqlite
+from sarahlab.tracking import artifacts, direct_sql, sqlite
 from sarahlab.tracking.client_settings import quiet_and_quick
 from sarahlab.tracking.location import is_database, is_server, sqlite_path, without_password
 from sarahlab.tracking.record import History, Record, RunFilter, StoredRun
@@ -31,6 +30,10 @@ DIGEST_DIGITS = 16
 
 class StoreError(SarahLabError):
     """The store is locked, unreachable or broken."""
+
+
+class StoreTimeout(StoreError):
+    """The server took the call and never answered."""
 
 
 class _Begun(NamedTuple):
@@ -71,6 +74,11 @@ class Store:
         """Whether its file has been deleted, or swapped for another, since it was opened."""
         return self._database is not None and sqlite.file_id(self._database) != self._file_id
 
+    def close(self) -> None:
+        """Let go of its file, which Windows could not move or remove otherwise."""
+        if self._database is not None:
+            sqlite.disconnect(self._database)
+
     def experiment_id(self, name: str) -> str:
         if name not in self._experiments:
             self.open_experiment(name)
@@ -90,7 +98,7 @@ class Store:
         return notices
 
     def _create_experiment(self, name: str) -> Any:
-        location = sqlite.artifact_location(self._database, name) if self._database else None
+        location = artifacts.location_of(self._home, name) if self._database or is_database(self.uri) else None
         try:
             self._client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"})
         except MlflowException as error:
@@ -143,17 +151,38 @@ class Store:
             curves = (self._client.get_metric_history(run_id, metric) for run_id in run_ids)
             return [{point.step: point.value for point in points} for points in curves]
 
-    def artifacts(self, run: StoredRun) -> dict[str, bytes]:
-        """Those that a solver's run is given, by their paths."""
-        with self._guard(), ExitStack() as stack:
-            if (folder := _local_folder(run.artifact_uri)) is None:
-                folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+    def artifacts(self, run: StoredRun, trusts_paths: bool = False) -> dict[str, bytes]:
+        """Those that a solver's run is given, by their paths. An embedded store may not name any place for them."""
+        named = run.artifact_uri
+        with self._guard():
+            if (own := self._own_folder(run.run_id, named)) is not None and own.is_dir():
+                return artifacts.read(own, self._home)
+            if self._database and not trusts_paths:
+                return self._artifacts_nearby(run)
+            with tempfile.TemporaryDirectory() as name:
                 for artifact in self._client.list_artifacts(run.run_id):
                     if artifact.path in list(Artifact):
-                        self._client.download_artifacts(run.run_id, artifact.path, str(folder))
-            paths = {file.relative_to(folder): file for file in sorted(folder.rglob("*")) if file.is_file()}
-            ours = (path for path in paths if path.parts[0] in list(Artifact))
-            return {path.as_posix(): paths[path].read_bytes() for path in ours}
+                        self._client.download_artifacts(run.run_id, artifact.path, name)
+                return artifacts.read(Path(name), Path(name))
+
+    def _artifacts_nearby(self, run: StoredRun) -> dict[str, bytes]:
+        """Of a run in an experiment that MLflow made, which keeps them in ``mlruns`` of the working folder."""
+        folder = artifacts.local_folder(run.artifact_uri)
+        for home in (self._home, Path.cwd()):
+            if folder is not None and folder.resolve().is_relative_to(home.resolve()):
+                return artifacts.read(folder, home)
+        if artifacts.is_ours(run.artifact_uri) or Tag.IDENTITY not in run.tags:
+            return {}  # they were left behind when the store was moved, or there are none
+        raise outside_the_folder(f"the artifacts of run {run.run_id}", run.artifact_uri)
+
+    @property
+    def _home(self) -> Path:
+        return self._database.parent if self._database else outputs_dir()
+
+    def _own_folder(self, run_id: str, named: str) -> Path | None:
+        """None where a server, or whoever set up a shared database, has chosen the place."""
+        was_not_chosen = is_database(self.uri) and (artifacts.is_ours(named) or artifacts.is_mlflows_default(named))
+        return artifacts.own_folder(self._home, run_id, named) if self._database or was_not_chosen else None
 
     def begin(self, record: Record) -> None:
         experiment = self.experiment_id(record.experiment)
@@ -174,6 +203,8 @@ class Store:
         if record.run_id is None:
             self.begin(record)
         assert record.run_id is not None
+        if Tag.IDENTITY in record.tags and record.artifacts:
+            record.tags[Tag.ARTIFACT_DIGESTS] = artifacts.digests_of(record.artifacts)
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in self._unwritten(record)]
             params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
@@ -184,18 +215,18 @@ class Store:
             if Tag.IDENTITY in record.tags and FINAL_ONLY not in record.tags:
                 self._log_dataset(record)
             if record.artifacts:
-                self._write_artifacts(record, _local_folder(run.artifact_uri))
+                self._write_artifacts(record.run_id, record.artifacts, run.artifact_uri)
             self._client.set_terminated(record.run_id, state, record.ended)
 
-    def _write_artifacts(self, record: Record, own_folder: Path | None) -> None:
-        """MLflow's call reads the whole run back just to find its folder, so it is left to do only an upload."""
-        with nullcontext(own_folder) if own_folder else tempfile.TemporaryDirectory() as folder:
-            for name, content in record.artifacts.items():
-                file = Path(folder, name)
-                file.parent.mkdir(parents=True, exist_ok=True)
-                file.write_bytes(content)
-            if own_folder is None:
-                self._client.log_artifacts(str(record.run_id), str(folder))
+    def _write_artifacts(self, run_id: str, files: Mapping[str, bytes], named: str) -> None:
+        if (own := self._own_folder(run_id, named)) is None:
+            with tempfile.TemporaryDirectory() as name:
+                artifacts.write(Path(name), Path(name), files)
+                self._client.log_artifacts(run_id, name)
+            return
+        artifacts.write(own, self._home, files)
+        if own.as_uri() != named:
+            direct_sql.set_artifact_uri(self.uri, run_id, own.as_uri())
 
     def _log_dataset(self, record: Record) -> None:
         inputs = [dataset_input(record.params, record.tags)]
@@ -239,8 +270,10 @@ class Store:
         except SarahLabError:
             raise
         except Exception as error:  # MLflow lets errors of SQLAlchemy, requests and the file system through
-            cause = "the server does not answer" if _is_silence(error) else first_line(error)[:300]
-            kind = SarahLabError if _is_refusal(error) else StoreError  # waiting would not mend it
+            is_silent = _has_cause(error, requests.ConnectionError, requests.Timeout)
+            cause = "the server does not answer" if is_silent else first_line(error)[:300]
+            kind: type[SarahLabError] = StoreTimeout if _has_cause(error, TimeoutError) else StoreError
+            kind = SarahLabError if _is_refusal(error) else kind  # waiting would not mend it
             raise kind(without_password(f"cannot use the MLflow store at {self.uri}: {cause}")) from error
 
 
@@ -260,11 +293,6 @@ def _as_plain_data(run: Run) -> StoredRun:
     return StoredRun(*about, info.artifact_uri, data.params, data.tags, data.metrics)
 
 
-def _local_folder(artifact_uri: str) -> Path | None:
-    place = urlsplit(artifact_uri)
-    return Path(url2pathname(place.path)) if place.scheme == "file" and not place.netloc else None
-
-
 def _ping(uri: str) -> None:
     """Any answer will do, even one that MLflow's credentials or certificates would change."""
     try:
@@ -279,10 +307,8 @@ def _is_refusal(error: Exception) -> bool:
     return error.error_code in ("PERMISSION_DENIED", "UNAUTHENTICATED") or bool(re.search("code 40[13]", str(error)))
 
 
-def _is_silence(error: BaseException | None) -> bool:
-    return error is not None and (
-        isinstance(error, requests.ConnectionError | requests.Timeout) or _is_silence(error.__context__)
-    )
+def _has_cause(error: BaseException | None, *kinds: type[Exception]) -> bool:
+    return error is not None and (isinstance(error, kinds) or _has_cause(error.__context__, *kinds))
 
 
 def dataset_input(params: Mapping[str, str], tags: Mapping[str, str]) -> DatasetInput:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sarahlab.core.schema import FIGURES_EXPERIMENT, FORMAT_VERSION, Tag
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking.record import Origin, Record, RunFilter, StoredRun, now
-from sarahlab.tracking.store import Store
+from sarahlab.tracking.store import MAX_TEXT, Store
 
 PART_LENGTH = 4000  # within every MLflow's limit for a tag
 _PART = f"{Tag.COMPARISON}_part."
@@ -32,7 +32,20 @@ def save_comparison(store: Store, experiment: str, name: str, command: str, text
     if newest is None or (newest.experiment, newest.text) != (experiment, text):
         tags = {Tag.COMPARISON.value: name, Tag.FORMAT.value: str(FORMAT_VERSION), **origin.tags}
         tags |= {f"{_PART}{start:09}": text[start : start + PART_LENGTH] for start in range(0, len(text), PART_LENGTH)}
+        tags[_DESCRIPTION] = _where_to_see(name)
         store.finish(Record(experiment, f"comparison {name}", {"command": command}, tags, ended=now()))
+
+
+def describe_comparison(store: Store, name: str, run_id: str, text: str) -> None:
+    """Show its tables on its own run's page, unless a user has written something else there."""
+    with store.session() as client:
+        shown = client.get_run(run_id).data.tags.get(_DESCRIPTION)
+    if shown in (None, _where_to_see(name)):
+        store.set_tags(run_id, {_DESCRIPTION: f"{_where_to_see(name)}\n\n{_verbatim(text)}"})
+
+
+def _where_to_see(name: str) -> str:
+    return f"`sarahlab compare --redraw {name}` draws this comparison, into the experiment *{FIGURES_EXPERIMENT}* too."
 
 
 def stored_comparisons(store: Store) -> dict[str, StoredComparison]:
@@ -48,15 +61,16 @@ def stored_comparisons(store: Store) -> dict[str, StoredComparison]:
 
 
 def save_analysis(store: Store, name: str, redraw: Sequence[str], text: str, files: Mapping[str, bytes]) -> None:
-    """Unless the store has just this already. ``redraw`` holds the arguments of ``sarahlab`` that draw it again."""
+    """Unless its newest version is just this. ``redraw`` holds the arguments of ``sarahlab`` that draw it again."""
     contents = {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}
     whole = digest([redraw, contents])
-    if _analyses(store, whole):
+    versions = (run for run in _analyses(store) if run.tags.get(_REDRAW) == json.dumps(redraw)[:MAX_TEXT])
+    if (newest := next(versions, None)) and newest.tags[Tag.ANALYSIS] == whole:
         return
     tags = {key: value for key, value in Origin.new().tags.items() if key != Tag.SWEEP}
     tags |= {Tag.FORMAT.value: str(FORMAT_VERSION), Tag.ANALYSIS.value: whole, _REDRAW: json.dumps(redraw)}
     tags |= {_FILE + file: content for file, content in contents.items() if file.endswith(".csv")}
-    tags[_DESCRIPTION] = textwrap.indent("\n".join(text.splitlines()), "    ")  # Markdown shows that as it is
+    tags[_DESCRIPTION] = _verbatim(text)
     store.finish(Record(FIGURES_EXPERIMENT, name[:250], {}, tags, artifacts=dict(files), ended=now()))
 
 
@@ -73,6 +87,11 @@ def redraw_of(store: Store, csv: bytes) -> tuple[list[str], str] | None:
     return None
 
 
-def _analyses(store: Store, whole: str | None = None) -> list[StoredRun]:
+def _verbatim(text: str) -> str:
+    """Markdown shows indented text as it is."""
+    return textwrap.indent("\n".join(text.splitlines()), "    ")
+
+
+def _analyses(store: Store) -> list[StoredRun]:
     key = store.experiments().get(FIGURES_EXPERIMENT)
-    return store.runs([key], RunFilter(Tag.ANALYSIS, whole, "FINISHED")) if key else []
+    return store.runs([key], RunFilter(Tag.ANALYSIS, state="FINISHED")) if key else []

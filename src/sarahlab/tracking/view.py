@@ -12,6 +12,7 @@ from typing import Any
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import F_STAR_CERTIFIED, SHARED_SETTINGS, TYPED, Metric, Tag
 from sarahlab.provenance.digests import digest
+from sarahlab.tracking.colours import COLOUR_TAG, recoloured
 from sarahlab.tracking.record import RunFilter, StoredRun
 from sarahlab.tracking.store import Store
 
@@ -32,17 +33,32 @@ _NAME = "attributes.`Run Name`"
 def link(store: Store, address: str, experiment: str) -> str:
     """To the experiment in the UI at this address, with its view brought up to date if the store allows that."""
     key = store.experiments()[experiment]
-    runs = store.runs([key], RunFilter(Tag.IDENTITY, state="FINISHED", newest=FIRST_PAGE))
     # Without the workflow, MLflow opens its pages for language models.
     page = f"{address.rstrip('/')}/#/experiments/{key}/runs?workflowType=machine_learning"
     with suppress(SarahLabError):
-        if runs:
-            _save(store, key, _state(runs))
+        if runs := _first_page(store, key):
+            _save(store, key, runs)
             return f"{page}&compareRunsMode=CHART&viewStateShareKey={KEY}"
     return page
 
 
-def _save(store: Store, experiment_id: str, state: dict[str, Any]) -> None:
+def views(store: Store) -> dict[str, dict[str, Any]]:
+    """By experiment id, each brought up to date as for a link."""
+    found = {}
+    for key in store.experiments().values():
+        if runs := _first_page(store, key):
+            found[key] = _state(runs)
+            with suppress(SarahLabError):
+                _save(store, key, runs)
+    return found
+
+
+def _first_page(store: Store, experiment_id: str) -> list[StoredRun]:
+    return store.runs([experiment_id], RunFilter(Tag.IDENTITY, state="FINISHED", newest=FIRST_PAGE))
+
+
+def _save(store: Store, experiment_id: str, runs: Sequence[StoredRun]) -> None:
+    state = _state(runs)
     # Newer releases of MLflow read the state as text inside a named view, and older ones read it bare.
     view = {"name": "Convergence (sarah-lab)", "createdAt": 0, "state": json.dumps(state, separators=(",", ":"))}
     view |= state
@@ -51,6 +67,8 @@ def _save(store: Store, experiment_id: str, state: dict[str, Any]) -> None:
         saved = client.get_experiment(experiment_id).tags.get(VIEW_TAG)
         if saved != text and (saved is None or _is_as_we_left_it(saved)):
             client.set_experiment_tag(experiment_id, VIEW_TAG, text)
+    for run_id, colour in recoloured({run.run_id: run.tags for run in runs}):
+        store.set_tags(run_id, {COLOUR_TAG: colour})
 
 
 def _is_as_we_left_it(text: str) -> bool:
@@ -63,19 +81,20 @@ def _is_as_we_left_it(text: str) -> bool:
 
 def _state(runs: Sequence[StoredRun]) -> dict[str, Any]:
     metrics = [metric for metric in _SCALES if any(metric in run.metrics for run in runs)]
-    columns = [f"params.`{param}`" for param in ("algo", *_settings(runs), "seed")]
     results = [f"metrics.`{metric}`" for metric in metrics]
-    columns += [*results[:1], f"tags.`{Tag.STATUS}`", *_marks(runs), *results[1:]]
+    columns = [f"tags.`{Tag.STATUS}`", *results[:1], *_marks(runs)]  # first, so that a small screen shows them
+    columns += [*(f"params.`{param}`" for param in ("eta", "algo", *_settings(runs), "seed")), *results[1:]]
     columns += [f"metrics.`{Metric.PASSES}`", f"tags.`{Tag.SWEEP}`"]
     columns += [f"attributes.`{name}`" for name in ("Dataset", "Source", "Version", "User")]
-    widths = {_NAME: min(70 + 7 * max(len(run.name) for run in runs), 520), "params.`seed`": 70}
+    widths = {_NAME: min(70 + 7 * max(len(run.name) for run in runs), 440), "params.`seed`": 70}
+    widths[f"tags.`{Tag.STATUS}`"] = 110
     section = {
         "uuid": KEY,
         "name": "Convergence",
         "display": True,
         "isReordered": True,
         "columns": 2,
-        "cardHeight": 500,
+        "cardHeight": 440,
     }
     return {
         "selectedColumns": columns,
@@ -119,4 +138,4 @@ def _settings(runs: Sequence[StoredRun]) -> list[str]:
                 options[param].add(value)
     typed = [param + TYPED for param in SHARED_SETTINGS if any(param + TYPED in run.params for run in runs)]
     varied = sorted(param for param, values in options.items() if len(values) > 1 and len(param) <= MAX_NAME)
-    return [*([] if f"eta{TYPED}" in typed else ["eta"]), *typed, *varied][:MAX_SETTINGS]
+    return [*typed, *varied][:MAX_SETTINGS]
