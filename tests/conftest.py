@@ -58,7 +58,7 @@ LONG = ("test_sweeps", "test_experiments", "test_tutorial", "test_controls", "te
 LONG += ("test_ui", "test_runs", "test_docstrings", "test_interrupts", "test_true_verdicts", "test_released")
 LONG += ("test_compare", "test_identity", "test_internals", "test_stored_formats", "test_reference", "test_study")
 LONG += ("test_refute", "test_plot", "test_measures", "test_first_drafts", "test_other_papers", "test_derivatives")
-LONG += ("test_tries", "test_pipeline")
+LONG += ("test_tries", "test_pipeline", "test_foreign_stores", "test_limits")
 
 
 @pytest.hookimpl(tryfirst=True)

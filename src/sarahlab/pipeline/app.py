@@ -4,10 +4,10 @@ import argparse
 import math
 import os
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import chdir
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import chdir, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
@@ -51,10 +51,28 @@ def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) 
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that errors come here, to be put in one line
     make_dir(outputs_dir())
     try:
-        with in_one_line():
+        with in_one_line(), _help_as_text():
             hydra.main(config_path=str(config_dir()), config_name="config", version_base="1.3")(task)()
     finally:
         sys.argv = typed
+
+
+@contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra gives argparse a help that is no string, which Python refuses from 3.14 on."""
+    add_argument = argparse.ArgumentParser.add_argument
+
+    def add_with_text(parser: argparse.ArgumentParser, *names: str, **options: Any) -> argparse.Action:
+        if not isinstance(options.get("help"), str | None):
+            options["help"] = repr(options["help"])
+        return add_argument(parser, *names, **options)
+
+    if sys.version_info >= (3, 14):
+        argparse.ArgumentParser.add_argument = add_with_text  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        argparse.ArgumentParser.add_argument = add_argument  # type: ignore[method-assign]
 
 
 def sweep_of(arguments: Sequence[str], task: Callable[[DictConfig], object], origin: Origin) -> HydraSweep:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 from tqdm.auto import tqdm
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.naming import grouped
 from sarahlab.core.probe import Probe
 from sarahlab.core.schema import Tag
 from sarahlab.pipeline.describe import as_it_is_now, look_of
-from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job
+from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job, server_has_hung
 from sarahlab.pipeline.instance import build_instance
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
@@ -55,8 +56,9 @@ class Batch(NamedTuple):
         if self.size == 1 and self.failures:
             raise SarahLabError(self.failures[0].note)
         print("", summary(self.outcomes), "", *_where_to_look(self, origin), sep="\n", flush=True)
-        for outcome in self.failures:
-            print(f"error: {outcome.name}: {outcome.note}", file=sys.stderr)
+        for cause, (first, *others) in grouped(self.failures, lambda outcome: outcome.note).items():
+            more = f" and {len(others)} more job(s)" if others else ""
+            print(f"error: {first.name}{more}: {cause}", file=sys.stderr)
         if self.is_waiting:
             print(f"note: {_unavailable()}", file=sys.stderr)
         if self.failures or self.is_waiting:
@@ -98,7 +100,7 @@ class Runner:
             self._note(_compile(todo.values()))
             outcomes |= self._launch_timed(store, todo) if _are_timed(todo) else _launch(store, todo, self._launch)
         with suppress(StoreError):
-            if any(outcome.note == "kept" for outcome in outcomes.values()):
+            if any(outcome.note == "kept" for outcome in outcomes.values()) and not server_has_hung(self._origin.sweep):
                 self._note(upload_pending(store))
 
         outcomes |= _named(jobs, outcomes)
@@ -176,7 +178,7 @@ def _unavailable() -> str:
 def _where_to_look(batch: Batch, origin: Origin) -> list[str]:
     uri = tracking_uri()
     pages = [without_credentials(uri) if is_server(uri) else command("ui")]
-    if is_server(uri):
+    if is_server(uri) and not batch.is_waiting:
         with suppress(StoreError):
             pages = [link(open_store(uri), pages[0], experiment) for experiment in sorted(batch.experiments)]
     has_new_runs = any(outcome.configuration and outcome.note != "skipped" for outcome in batch.outcomes)

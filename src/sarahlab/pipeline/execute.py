@@ -1,14 +1,14 @@
 """Run one job into the store, so that no result is lost and none is computed twice."""
 
 import traceback
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from filelock import FileLock, Timeout
 
 from sarahlab.core.errors import SarahLabError, first_line
-from sarahlab.core.files import make_dir, outputs_dir, place_of_fault
+from sarahlab.core.files import make_dir, outputs_dir, place_of_fault, write_text
 from sarahlab.core.probe import Probe
 from sarahlab.core.schema import Tag
 from sarahlab.pipeline.describe import describe
@@ -20,7 +20,11 @@ from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.record import Origin, Record, StoredRun, now
-from sarahlab.tracking.store import StoreError, open_store
+from sarahlab.tracking.store import Store, StoreError, StoreTimeout, open_store
+
+# What this process has learnt in the course of a sweep, by the sweep's id.
+_TIMED_OUT: set[str] = set()  # the server has hung once, so no further job waits for it
+_CANNOT_KEEP: dict[str, str] = {}  # why a result was lost, so that no further job is computed in vain
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,8 @@ def run_job(
     config: JobConfig, probes: Sequence[Probe], origin: Origin, plan: str | None, shows_progress: bool = False
 ) -> Outcome:
     """``plan`` is None where nothing was planned, as when Optuna's sweeper chooses the jobs."""
+    if origin.sweep in _CANNOT_KEEP:
+        raise SarahLabError(_CANNOT_KEEP[origin.sweep])
     try:
         job = Job.resolve(config, probes)
         if plan is not None:
@@ -57,8 +63,7 @@ def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
     with _lock(job.config.experiment, job.identity):
         record = Record.of(job.config.experiment, job.name, describe(job))
         record.tags |= origin.tags
-        with suppress(StoreError):  # the result will be kept on disk
-            store = open_store(tracking_uri())
+        with suppress(StoreError), _store_for(record) as store:  # without it the result will be kept on disk
             for run in store.jobs(job.config.experiment, job.identity):
                 if run.state == "FINISHED" and not job.config.given["force"]:
                     return Outcome.found(job, run)
@@ -95,24 +100,52 @@ def explain(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "out of memory"
     text = "".join(traceback.format_exception(error))
-    log = make_dir(outputs_dir() / "failures") / f"{digest(text)}.txt"
-    log.write_text(text, encoding="utf-8")
-    return f"{type(error).__name__}: {first_line(error)} ({place_of_fault(error)}; see {log})"
+    log, where = outputs_dir() / "failures" / f"{digest(text)}.txt", place_of_fault(error)
+    with suppress(OSError, SarahLabError):  # the disk may be full
+        write_text(log, text)
+        where += f"; see {log}"
+    return f"{type(error).__name__}: {first_line(error)} ({where})"
 
 
 def _lock(experiment: str, identity: str) -> FileLock:
     return FileLock(make_dir(outputs_dir() / ".locks") / digest([experiment, identity]))
 
 
+def server_has_hung(sweep: str) -> bool:
+    return sweep in _TIMED_OUT
+
+
+@contextmanager
+def _store_for(record: Record) -> Iterator[Store]:
+    if server_has_hung(record.tags[Tag.SWEEP]):
+        raise StoreError("the server does not answer")
+    try:
+        yield open_store(tracking_uri())
+    except StoreTimeout:
+        _TIMED_OUT.add(record.tags[Tag.SWEEP])
+        raise
+
+
 def _deliver(record: Record) -> bool:
     try:
-        open_store(tracking_uri()).finish(record)
+        with _store_for(record) as store:
+            store.finish(record)
     except BaseException as error:  # Ctrl-C too: the result is computed, so it is kept
-        pending.keep(record)
+        _keep(record)
         if not isinstance(error, StoreError):
             raise
         return False
     return True
+
+
+def _keep(record: Record) -> None:
+    try:
+        pending.keep(record)
+    except (OSError, SarahLabError) as error:
+        cause = getattr(error, "strerror", None) or error
+        lost = f"a result could not be written to {outputs_dir()} ({cause}), so the sweep has stopped"
+        _CANNOT_KEEP[record.tags[Tag.SWEEP]] = f"{lost}; once that is mended, the same command goes on"
+        raise SarahLabError(_CANNOT_KEEP[record.tags[Tag.SWEEP]]) from None
 
 
 def _abandon(record: Record, error: BaseException) -> None:
@@ -120,5 +153,5 @@ def _abandon(record: Record, error: BaseException) -> None:
     record.tags |= {Tag.STATUS: "failed", Tag.ERROR: first_line(error)} if failed else {Tag.STATUS: "interrupted"}
     record.metrics, record.artifacts, record.ended = [], {}, now()
     if record.run_id is not None:
-        with suppress(StoreError):
-            open_store(tracking_uri()).finish(record, "FAILED" if failed else "KILLED")
+        with suppress(StoreError), _store_for(record) as store:
+            store.finish(record, "FAILED" if failed else "KILLED")

@@ -40,6 +40,7 @@ from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
 
 AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a probe asks for it
+MAX_CHECKPOINTS = 20_000  # of a tracked run, where each takes about 2.5 kB
 MAX_NAME = 220  # MLflow takes 250 characters, the seed included
 
 
@@ -79,6 +80,7 @@ class Job:
         wrong = [(Reason.OTHER, fault) for fault in faults.constants]
         settings = replace(settings, reasons=(*settings.reasons, *wrong))
         spacing = read_spacing(config.given["checkpoint_every"], instance.problem.n)
+        _check_the_number_of_checkpoints(spacing, settings, instance.problem.n, may_end_early=target is not None)
         setup = Setup(
             problem=instance.problem,
             algorithm=config.algorithm,
@@ -273,3 +275,14 @@ def _users_probe_version(probe: Probe) -> str | None:
 @cache
 def _modules_version(*modules: str) -> str:
     return digest([files_digest(module, map(Path.read_bytes, own_files(module).values())) for module in modules])
+
+
+def _check_the_number_of_checkpoints(spacing: float | None, settings: Settings, n: int, may_end_early: bool) -> None:
+    """Where the run's length is known beforehand. Any other run is stopped when it gets to the limit."""
+    if spacing is not None and settings.budgets.keys() == {"passes"} and not may_end_early:
+        check_checkpoints(settings.budgets["passes"] / max(spacing, 1 / n))
+
+
+def check_checkpoints(count: float) -> None:
+    if count > MAX_CHECKPOINTS:
+        raise SarahLabError(f"a run may have at most {MAX_CHECKPOINTS:,} checkpoints; give a larger checkpoint_every")

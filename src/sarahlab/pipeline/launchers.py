@@ -107,7 +107,12 @@ class HydraSweep:
         """Not on a cluster, nor if Hydra was asked to do something for each job, such as to write a log."""
         own = cast(dict[str, Any], OmegaConf.to_container(self._config.hydra))
         for_each_job = (
-            *(own["callbacks"], own["output_subdir"], own["job_logging"].get("root"), own["sweep"]["subdir"] != "."),
+            *(
+                own["callbacks"],
+                own["output_subdir"],
+                own["job_logging"].get("root"),
+                self._config.hydra.sweep.subdir != ".",
+            ),
             *(own["job"]["env_set"], own["launcher"].get("timeout")),
         )
         return own["runtime"]["choices"].get("hydra/launcher") in LOCAL_LAUNCHERS and not any(for_each_job)
@@ -185,11 +190,13 @@ def _progress_bar(sweep: str, jobs: int) -> Iterator[None]:
         return
     tally, is_over = _tally(sweep), threading.Event()
     make_dir(tally.parent)
-    with tally.open("wb") as stream, tqdm(total=jobs, bar_format=_LAYOUT, smoothing=0, leave=False) as bar:
+    tally.touch()
+    with tqdm(total=jobs, bar_format=_LAYOUT, smoothing=0, leave=False) as bar:
 
         def follow() -> None:
             while not is_over.wait(SECONDS_BETWEEN_LOOKS):
-                bar.n = min(os.fstat(stream.fileno()).st_size, jobs)
+                with suppress(OSError), tally.open("rb") as stream:  # opening makes a network's file system look again
+                    bar.n = min(os.fstat(stream.fileno()).st_size, jobs)
                 bar.refresh()
 
         follower = threading.Thread(target=follow, daemon=True)

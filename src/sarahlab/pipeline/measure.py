@@ -26,11 +26,11 @@ from sarahlab.core.schema import (
     Status,
     Tag,
 )
-from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job import Job, check_checkpoints
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.provenance.loaded_code import may_draw_by_itself
 from sarahlab.solvers.measures import distance_sq, values_of
-from sarahlab.solvers.monitor import Watch
+from sarahlab.solvers.monitor import Checkpoint, Watch
 from sarahlab.solvers.paths import MAX_PATHS, CannotEnumerate, every_path, shared_random_state
 from sarahlab.solvers.running import Solved, run
 from sarahlab.tracking.record import Record, config_as_artifact
@@ -125,13 +125,17 @@ def _watch(job: Job) -> Watch:
     def measures(w: Vector) -> dict[str, float]:
         return (scorer(w) if scorer else {}) | values_of(functions, instance.problem, w)
 
-    watch = Watch(measures, own_names=frozenset(own))
-    if job.target is None:
-        return watch
-    if job.config.final_only:
+    def is_goal(point: Checkpoint) -> bool:
+        costs.add(point.grad_evals)
+        check_checkpoints(len(costs) - 2)  # those at the start and the end come on top
+        return job.target is not None and job.target.is_met(point)
+
+    costs = set[int]()
+    watch = Watch(measures, is_goal, own_names=frozenset(own))
+    if job.target is not None and job.config.final_only:
         mu = instance.problem.mu if is_builtin(job.config.problem_target) else 0.0  # a user's may be overstated
         watch = watch._replace(is_wanted=partial(job.target.may_be_met, instance, mu))
-    return watch._replace(is_goal=job.target.is_met)
+    return watch
 
 
 def _closed_forms(job: Job) -> dict[str, float]:

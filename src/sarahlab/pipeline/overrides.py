@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -19,10 +19,15 @@ from yaml import YAMLError
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir
-from sarahlab.core.schema import GROUPS
+from sarahlab.core.schema import DATA_FILE_KEYS, GROUPS
 
 MAX_JOBS = 100_000
+RANGE_DIGITS = 12
 
+_FILE_KEYS = tuple(f"dataset.{key}" for key in DATA_FILE_KEYS)
+_NAMING = ("name", "sheet", "label", "drop", "keep", "categorical")
+_TEXT_KEYS = ("tracking.experiment", *_FILE_KEYS, *(f"dataset.{key}" for key in _NAMING))
+_LIKE_A_NUMBER = re.compile(r"[\d.][\d._]*([eE]\d+)?")
 _OTHER_NAMES = {"lr": "eta", "learning_rate": "eta", "step_size": "eta", "epochs": "passes", "batch_size": "b"}
 
 Overrides = Sequence[str]  # of one job
@@ -53,25 +58,62 @@ def _values(override: Override) -> list[str]:
         return [override.get_value_element_as_str()]
     if not override.is_discrete_sweep():
         raise SarahLabError(f"{override.input_line}: a grid needs a list of values; an interval needs Optuna's sweeper")
-    return list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
+    values = list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
+    sweep = override.value()
+    if isinstance(sweep, RangeSweep) and any(isinstance(each, float) for each in (sweep.start, sweep.stop, sweep.step)):
+        # Hydra's range(0.1,0.4,0.1) has 0.30000000000000004, and can reach the end that it excludes.
+        start, stop = sweep.start or 0, sweep.stop or 0
+        digits = RANGE_DIGITS - math.floor(math.log10(max(abs(start), abs(stop)) or 1))
+        rounded = (round(float(value), digits) + 0.0 for value in values)
+        return [repr(value) for value in rounded if value != round(stop, digits)]
+    return values
 
 
 def quoted(argument: str) -> str:
-    """Quote a value that Hydra's grammar would refuse, such as ``1/(2*L)`` or a path with accents."""
+    """Quote the values that Hydra's grammar would refuse or change, such as ``max(1,sqrt(n))`` or the name 2024.10."""
     key, equals, value = argument.partition("=")
     if key == "+experiment":  # the habit from other Hydra projects
         return argument[1:]
-    if not equals or argument.startswith("-") or re.match(r"['\"\[{]|(range|choice|glob|sort|shuffle)\(", value):
+    if not equals or argument.startswith("-") or re.match(r"['\"{]|(range|choice|glob|sort|shuffle)\(", value):
         return argument
-    if key == "tracking.experiment" and re.fullmatch(r"[\d._]+", value):  # or 2024.10 would become 2024.1
+    if key.lstrip("+") in _FILE_KEYS and "," in value and Path(value).is_file():
         return f"{key}={_in_quotes(value)}"
-    if key.startswith("dataset.") and key.endswith("path") and "," in value and Path(value).is_file():
-        return f"{key}={_in_quotes(value)}"
+    is_text = key.lstrip("+") in _TEXT_KEYS
+    return argument if _can_be_parsed(argument) and not is_text else f"{key}={_quoted_values(value, is_text)}"
+
+
+def _quoted_values(text: str, is_text: bool) -> str:
+    values = []
+    for value in _split_at_outer_commas(text):
+        if value.startswith("[") and value.endswith("]"):
+            values.append(f"[{_quoted_values(value[1:-1], is_text)}]")
+        else:
+            is_safe = _can_be_parsed(f"k={value}") and not (is_text and _is_changed_as_a_number(value.strip()))
+            values.append(value if is_safe else _in_quotes(value.strip()))
+    return ",".join(values)
+
+
+def _split_at_outer_commas(text: str) -> list[str]:
+    parts, depth = [""], 0
+    for token in re.findall(r"""(?<![^,\[ ])(?:'[^']*'|"[^"]*")|.""", text, re.DOTALL):
+        depth += (token in ("(", "[")) - (token in (")", "]"))
+        if token == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return parts
+
+
+def _is_changed_as_a_number(text: str) -> bool:
+    return bool(_LIKE_A_NUMBER.fullmatch(text)) and str(parse(f"k={text}").value()) != text
+
+
+def _can_be_parsed(override: str) -> bool:
     try:
-        parse(argument)
+        parse(override)
     except HydraException:
-        return f"{key}={','.join(map(_in_quotes, re.split(r',(?![^()]*[)])', value)))}"
-    return argument
+        return False
+    return True
 
 
 def as_override_value(value: object) -> str:
@@ -95,6 +137,10 @@ def in_one_line() -> Iterator[None]:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise SarahLabError(one_line(error)) from None
+    except ValueError as error:
+        if str(error).startswith("Only one of --run"):  # Hydra has no class of its own for this mistake
+            raise SarahLabError(str(error)) from None
+        raise
 
 
 def one_line(error: Exception) -> str:
