@@ -66,7 +66,7 @@ install = { $(1)/bin/python -m pip install --quiet --constraint constraints.txt 
 	|| $(1)/bin/python -m pip install --quiet --constraint $(2) --editable $(3)
 
 %/bin/python:
-	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("sarah-lab needs Python 3.11 to 3.13; name one, as in: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("sarah-lab needs Python 3.11 to 3.14; name one, as in: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $*
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
