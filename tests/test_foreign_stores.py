@@ -77,6 +77,16 @@ def test_a_link_among_the_artifacts_or_figures_is_not_followed(lab, outside):
     assert "a link leads from" in runs(lab, "export", sweep, status=1)
 
 
+def test_a_store_that_is_a_link_is_opened_only_by_its_own_name(lab, tmp_path_factory):
+    lab.run(*TINY)
+    pack, mine = Lab(tmp_path_factory.mktemp("pack")), lab.folder / "outputs/mlflow.db"
+    (pack.folder / "outputs").mkdir()
+    (pack.folder / "outputs/mlflow.db").symlink_to(mine)
+    before = mine.read_bytes()
+    pack.env["MLFLOW_TRACKING_URI"] = runs(pack, "list", status=1).split("MLFLOW_TRACKING_URI=")[1].strip()
+    assert "1 completed" in runs(pack, "list") and mine.read_bytes() == before
+
+
 def test_a_stored_path_does_not_pack_a_local_file(lab, outside):
     X, y = make_data()
     np.savez(lab.folder / "data.npz", X=X, y=y)

@@ -29,6 +29,7 @@ def test_commas_inside_an_expression_do_not_split_it(lab):
 def test_a_range_of_decimals_leaves_out_its_end(lab):
     lab.run("-m", *TINY, "eta=range(0.1,0.4,0.1)")
     assert values(lab, "eta") == [0.1, 0.2, 0.3]
+    assert "lists no values" in lab.run("-m", *TINY, "seed=range(0)", status=1)
 
 
 def test_a_label_and_a_sheet_stay_as_typed(lab):

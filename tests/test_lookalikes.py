@@ -116,6 +116,23 @@ def test_any_arff_header_is_read(tmp_path, attribute):
     assert_is(read(file), BASE)
 
 
+def test_a_list_of_values_may_span_lines_but_not_repeat_a_number(tmp_path):
+    text = (FILES / "03_comment_after_attribute.arff").read_text()
+    (file := tmp_path / "t.arff").write_text(text.replace("{no,yes}", "{no, % or failed\n yes\n}"))
+    assert_is(read(file), BASE)
+    file.write_text(text.replace("no", "1.1").replace("yes", "1.10"))
+    assert "equal as numbers" in refusal(file)
+
+
+def test_one_hot_labels_are_never_matched_with_numbered_ones(tmp_path):
+    X, y = np.random.default_rng(0).standard_normal((9, 4)), np.arange(9) % 3
+    scipy.io.savemat(both := tmp_path / "both.mat", {"X": X, "y": y + 1, "X_test": X[:5], "y_test": np.eye(3)[y[:5]]})
+    data = read(both, {}, SoftmaxProblem)
+    assert not data.y_test.size and "'X_test', 'y_test' are not used" in notes(data)
+    scipy.io.savemat(test := tmp_path / "test.mat", {"X": X[:5], "y": np.eye(3)[y[:5]]})
+    assert "has one-hot labels" in refusal(both, {"test_path": test}, SoftmaxProblem)
+
+
 def test_one_hot_labels_and_test_arrays_are_read():
     arrays = scipy.io.loadmat(file := FILES / "06_one_hot_train_test.mat")
     by_shape = {array.shape: array for name, array in arrays.items() if name[0] != "_" and array.max() != 1}

@@ -46,6 +46,17 @@ def test_a_comparison_chooses_and_reports_the_same_with_whole_tries(lab):
     assert "leave out tracking.final_only" in lab.run(*asked, FINAL_ONLY, script=CLI, status=1)
 
 
+def test_a_comparison_that_two_commands_computed_is_counted_and_rerun_whole(lab):
+    asked = ("compare", *SMALL[:2], "eta=0.2/L", "seed=0,1", "hydra/launcher=basic", "--tuning-seeds", "1")
+    first = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", "--tune", "eta", script=CLI)
+    assert f"{len(lab.source().runs())} run(s) made, and 0 found" in first and "--tune eta does nothing" in first
+    second = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", "--target", "1e-3", script=CLI)
+    name, count = re.search(r"--redraw (\w+)", second)[1], len(lab.source().runs())
+    assert {run.columns["target"] for run in lab.source().runs()} == {1e-2, 1e-3}
+    assert f"{count} of {count} run(s) matched" in lab.run("runs", "rerun", name, script=CLI)
+    assert "leave out one" in lab.run(*asked, "target=0.1", "--target", "1e-2", script=CLI, status=1)
+
+
 def test_a_try_stores_nothing_that_grows_with_d_or_with_its_passes(lab):
     wide = ("dataset=synthetic", "dataset.n=50", "dataset.d=50000", "dataset.density=0.001")
     lab.run(*wide, "target=1e-9", FINAL_ONLY)

@@ -88,7 +88,11 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     ERROR_RATE.of("--error-rate", options.error_rate)
     TUNING_SEEDS.of("--tuning-seeds", options.tuning_seeds)
     flags = {"target": options.target, "target_metric": options.metric, COST_UNIT: options.cost}
-    overrides = [*options.overrides, *(f"{key}={value}" for key, value in flags.items() if value is not None)]
+    flags = {key: ",".join(values) for key, values in flags.items() if values}
+    for key, _, value in (override.partition("=") for override in options.overrides):
+        if flags.get(key, value) != value:
+            raise SarahLabError(f"{key} is given as {value} and by its flag as {flags[key]}; leave out one")
+    overrides = [*options.overrides, *(f"{key}={value}" for key, value in flags.items())]
     origin = Origin.new()
     sweep = sweep_of([*_defaults(overrides), *overrides], task_of(origin), origin)
 
@@ -98,6 +102,9 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     appearance.check_methods_among({name for each in candidates for name in (each.algo, each.label)})
     for line in dict.fromkeys(candidate.plan for candidate in candidates):
         print(line, file=sys.stderr)
+    tuned = {tunable.key.removeprefix("algo.") for candidate in candidates for tunable in candidate.ranges}
+    for name in sorted(set(_names(options.tune)) - tuned):
+        print(f"note: --tune {name} does nothing, as {name} is fixed for every method", file=sys.stderr)
     from sarahlab.tuning.tuner import compare
 
     typed = [override for override in overrides if not override.lstrip("+").startswith(_NO_PART_OF_THE_RESULT)]
@@ -130,9 +137,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("overrides", nargs="*", metavar="KEY=VALUES", help="as for run -m: algo=mine,svrg dataset=a9a passes=60")
-    add("--target", metavar="VALUES", help="the accuracy to reach, such as 1e-8")
-    add("--metric", metavar="NAME", help="the measure of the target; default: the gap, or without F* the gradient")
-    add("--cost", metavar="NAME", help="seconds, iterations, or a counter that the methods log; default: passes")
+    add("--target", action="append", metavar="VALUES", help="the accuracy to reach, such as 1e-8")
+    add("--metric", action="append", metavar="NAME", help="of the target; default: the gap, or without F* the gradient")
+    add("--cost", action="append", metavar="NAME", help="seconds, iterations, or a logged counter; default: passes")
     add("--tune", action="append", default=[], metavar="NAMES", help="settings to tune beside the declared ones")
     add("--at-equal", action="append", default=[], metavar="NAMES", help="compare at each value of these settings")
     add("--tuning-seeds", type=int, default=3, metavar="N", help="default: 3")

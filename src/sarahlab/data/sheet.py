@@ -111,6 +111,7 @@ class Sheet:
     categorical: set[int] = field(default_factory=set)  # as the file declares
     first_index: int | None = None  # of LIBSVM text, which does not state its width either
     notices: list[str] = field(default_factory=list)
+    is_one_hot: bool = False  # its labels, which then count from 0
     form: str = ""  # the format that it was read as
     test: "Sheet | None" = None  # the test rows that the same file holds
 

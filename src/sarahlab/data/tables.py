@@ -194,6 +194,9 @@ def assemble(
     if options.missing_values is not None:
         for sheet in filter(None, (train, test)):
             sheet.mark_missing(options.missing_values)
+    if test is not None and test.is_one_hot != train.is_one_hot:
+        unclear = "has one-hot labels, so it is unclear which classes are the same; save both alike"
+        raise SarahLabError(f"only one of {train.path} and {test.path} {unclear}")
     if test is not None:
         train, test = _aligned(train, test)
         if test.numbers.shape == train.numbers.shape and np.array_equal(test.numbers.data, train.numbers.data):

@@ -59,6 +59,8 @@ def _values(override: Override) -> list[str]:
     if not override.is_discrete_sweep():
         raise SarahLabError(f"{override.input_line}: a grid needs a list of values; an interval needs Optuna's sweeper")
     values = list(itertools.islice(override.sweep_string_iterator(), MAX_JOBS + 1))
+    if not values:
+        raise SarahLabError(f"{override.input_line} lists no values")
     sweep = override.value()
     if isinstance(sweep, RangeSweep) and any(isinstance(each, float) for each in (sweep.start, sweep.stop, sweep.step)):
         # Hydra's range(0.1,0.4,0.1) has 0.30000000000000004, and can reach the end that it excludes.

@@ -39,6 +39,10 @@ class Picked(NamedTuple):
     def runs(self) -> list[StoredRun]:
         return [record for record in self.records if Tag.IDENTITY in record.tags]
 
+    @property
+    def has_a_comparison(self) -> bool:
+        return any(Tag.COMPARISON in record.tags for record in self.records)
+
     def finished_runs(self) -> list[StoredRun]:
         if not (runs := [run for run in self.runs if run.state == "FINISHED"]):
             raise SarahLabError(f"{self.title} has no finished result")
@@ -83,6 +87,24 @@ def _of_figure(sweeps: Sequence[Sweep], figure: Path) -> Picked:
             f"{len(ids) - len(records)} of the {len(ids)} runs of {csv} are deleted or in another store"
         )
     return Picked("figure", str(csv), records, csv)
+
+
+def of_their_comparisons(picked: Picked, sweeps: Sequence[Sweep], source: RunSource) -> Iterator[StoredRun]:
+    """A comparison is drawn from its record and all its tries."""
+    everything = [record for sweep in sweeps for record in sweep.records if record.state == "FINISHED"]
+    for stored in source.comparisons.values():
+        identities, experiment = (
+            ComparisonRecord.from_json(stored.text).identities,
+            source.experiments[stored.experiment],
+        )
+        its_runs = [
+            run
+            for run in everything
+            if run.run_id == stored.run_id
+            or (run.experiment_id == experiment and run.tags.get(Tag.IDENTITY) in identities)
+        ]
+        if {run.run_id for run in its_runs} & {run.run_id for run in picked.records}:
+            yield from its_runs
 
 
 def list_runs(what: str | None, experiment: str | None) -> None:

@@ -14,14 +14,13 @@ from pathlib import Path
 from tqdm import tqdm
 
 import sarahlab
-from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.naming import printable
 from sarahlab.core.run import Run
 from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
 from sarahlab.provenance.digests import digest
-from sarahlab.runs.browsing import Picked, pick
+from sarahlab.runs.browsing import Picked, of_their_comparisons, pick
 from sarahlab.runs.data_files import DataFile, data_files
 from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.location import sqlite_uri
@@ -29,7 +28,7 @@ from sarahlab.tracking.query import RunSource, read_run
 from sarahlab.tracking.record import History, StoredRun, config_as_artifact, stored_config
 from sarahlab.tracking.store import Store
 from sarahlab.tracking.summaries import redraw_of
-from sarahlab.tracking.sweeps import Sweep, copy_run, sweeps_in
+from sarahlab.tracking.sweeps import copy_run, sweeps_in
 
 REDRAWN = "redrawn"
 RUNS_AT_ONCE = 100
@@ -53,7 +52,7 @@ def export_runs(what: str, out: Path, with_data: bool, trusts_paths: bool) -> No
     source = RunSource()
     sweeps = sweeps_in(source.store)
     picked = pick(sweeps, what)
-    records = {run.run_id: run for run in (*picked.finished_runs(), *_of_their_comparisons(picked, sweeps, source))}
+    records = {run.run_id: run for run in (*picked.finished_runs(), *of_their_comparisons(picked, sweeps, source))}
     with tempfile.TemporaryDirectory(dir=make_dir(out.parent), prefix=".pack-") as draft:
         pack = Pack(Path(draft).absolute() / "pack", source, with_data, trusts_paths)
         runs = list(records.values())
@@ -72,8 +71,8 @@ def export_runs(what: str, out: Path, with_data: bool, trusts_paths: bool) -> No
     print(f"wrote {out}, with {len(records)} run(s). Its README.md says how to use it.")
     for line in (*pack.contents, *filter(None, [outcome])):
         print(printable(line))
-    if picked.kind == Tag.SWEEP:
-        print("Jobs that the sweep skipped belong to earlier sweeps, and are not packed. A figure brings all its runs.")
+    if picked.kind == Tag.SWEEP and not picked.has_a_comparison:
+        print("If the sweep skipped jobs, their runs are in earlier sweeps and not packed. A figure brings them all.")
 
 
 def _with_histories(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[StoredRun, dict[str, History]]]:
@@ -85,24 +84,6 @@ def _with_histories(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[S
             for run_id, history in zip(having, store.histories(having, metric), strict=True):
                 found[run_id][metric] = history
         yield from ((run, found[run.run_id]) for run in some)
-
-
-def _of_their_comparisons(picked: Picked, sweeps: Sequence[Sweep], source: RunSource) -> Iterator[StoredRun]:
-    """A comparison is drawn from its record and all its tries."""
-    everything = [record for sweep in sweeps for record in sweep.records if record.state == "FINISHED"]
-    for stored in source.comparisons.values():
-        identities, experiment = (
-            ComparisonRecord.from_json(stored.text).identities,
-            source.experiments[stored.experiment],
-        )
-        its_runs = [
-            run
-            for run in everything
-            if run.run_id == stored.run_id
-            or (run.experiment_id == experiment and run.tags.get(Tag.IDENTITY) in identities)
-        ]
-        if {run.run_id for run in its_runs} & {run.run_id for run in picked.records}:
-            yield from its_runs
 
 
 def _redraw(picked: Picked, source: RunSource, pack: "Pack") -> tuple[list[str], str]:

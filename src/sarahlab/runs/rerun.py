@@ -41,15 +41,13 @@ from sarahlab.pipeline.job_config import JobConfig, measure_paths
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
 from sarahlab.provenance.digests import source_digest
-from sarahlab.runs.browsing import SHOWN_DIGITS, pick
+from sarahlab.runs.browsing import SHOWN_DIGITS, of_their_comparisons, pick
 from sarahlab.runs.data_files import data_files
 from sarahlab.runs.packs import is_in_a_pack, readable_copy
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.tracking.artifacts import damaged
-from sarahlab.tracking.location import tracking_uri
-from sarahlab.tracking.query import read_run
+from sarahlab.tracking.query import RunSource, read_run
 from sarahlab.tracking.record import Record, StoredRun, stored_config
-from sarahlab.tracking.store import open_store
 from sarahlab.tracking.sweeps import sweeps_in
 
 ROUNDING = 1e-9  # relative; another machine or library may add numbers up in another order
@@ -59,8 +57,13 @@ _NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Met
 
 
 def rerun_runs(what: str, code: str | None, probes: Sequence[Probe], trusts_paths: bool) -> None:
-    store = open_store(tracking_uri(), create=False)
-    runs = pick(sweeps_in(store), what).finished_runs()
+    source = RunSource()
+    store, sweeps = source.store, sweeps_in(source.store)
+    picked = pick(sweeps, what)
+    if picked.has_a_comparison:  # one that was resumed has runs in earlier sweeps too
+        records = {run.run_id: run for run in (*picked.records, *of_their_comparisons(picked, sweeps, source))}
+        picked = picked._replace(records=list(records.values()))
+    runs = picked.finished_runs()
     with tempfile.TemporaryDirectory(prefix="sarah-lab-source-") as folder:
         targets = set[str]()
         for run in runs:  # all are looked at before any is run

@@ -20,7 +20,7 @@ from sarahlab.core.files import outputs_dir, outside_the_folder
 from sarahlab.core.schema import FINAL_ONLY, Artifact, Tag
 from sarahlab.tracking import artifacts, direct_sql, sqlite
 from sarahlab.tracking.client_settings import quiet_and_quick
-from sarahlab.tracking.location import is_database, is_server, sqlite_path, without_password
+from sarahlab.tracking.location import is_database, is_server, sqlite_path, sqlite_uri, without_password
 from sarahlab.tracking.record import History, Record, RunFilter, StoredRun
 
 PAGE = 1000
@@ -55,6 +55,9 @@ class Store:
         self._begun: dict[str, _Begun] = {}  # the unfinished runs of this process
         if self._database is not None and not create and not self._database.exists():
             raise StoreError(f"there is no MLflow store at {self._database}; run a sweep first")
+        if self._database is not None and self._database.parent == outputs_dir() and self._database.is_symlink():
+            naming = f"if you trust it, set MLFLOW_TRACKING_URI={sqlite_uri(self._database.resolve())}"
+            raise SarahLabError(f"{self._database} is a link to another store; {naming}")
         with self._guard():
             if is_server(uri):
                 _ping(uri)

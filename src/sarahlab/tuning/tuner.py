@@ -54,7 +54,7 @@ def compare(
     )
     store = open_store(tracking_uri())
     save_comparison(store, record.experiment, record.name, record.command, record.as_json(), sweep.origin)
-    print(f"{tuner.computed} run(s) made, and {tuner.skipped} found finished", file=sys.stderr, flush=True)
+    print(f"{len(tuner.computed)} run(s) made, and {len(tuner.skipped)} found finished", file=sys.stderr, flush=True)
     return record
 
 
@@ -64,7 +64,7 @@ class Tuner:
     ) -> None:
         self._candidates, self._sweep, self._error_rate = candidates, sweep, error_rate
         self._runner = Runner([], sweep.origin, partial(sweep.launch, silently=True), is_quiet=True)
-        self.computed = self.skipped = 0
+        self.computed, self.skipped = set[str](), set[str]()  # identities; a later round may ask for a run again
         self._are_fresh = False  # the runs that are now being made
         self.looks = 1 if any(candidate.seeds for candidate in candidates) else len(LOOKS)
         self._tasks = list(dict.fromkeys(candidate.task for candidate in candidates))
@@ -164,7 +164,7 @@ class Tuner:
                     with suppress(StopIteration):
                         asked[k] = askers[k].send(answers)
                 bar.update(len(askers) - len(asked) - bar.n)
-                bar.set_postfix_str(f"{self.computed + self.skipped} runs")
+                bar.set_postfix_str(f"{len(self.computed | self.skipped)} runs")
 
     def _run(self, requests: Sequence[tuple[Candidate, Request]], aim_of: Callable[[Task], Aim]) -> list[Result]:
         jobs = []
@@ -200,9 +200,8 @@ class Tuner:
         """A failure is no result, so it ends the comparison."""
         batch = self._runner.run(list(map(self._sweep.config_of, jobs)))
         batch.check_complete()
-        skipped = sum(outcome.note == "skipped" for outcome in batch.outcomes)
-        self.skipped += skipped
-        self.computed += len(batch.outcomes) - skipped
+        self.computed |= {identity for identity, outcome in batch.by_identity.items() if outcome.note != "skipped"}
+        self.skipped = (self.skipped | batch.by_identity.keys()) - self.computed
         return [(identity, batch.by_identity[identity]) for identity in batch.identities]
 
 

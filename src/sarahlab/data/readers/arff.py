@@ -21,6 +21,7 @@ SPARSE_ROW_CELLS = 100  # a guess, which only sizes the blocks
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BEFORE_A_COMMENT = re.compile(rf"(?:(?<!\w)(?:{_QUOTED})|(?<=[^\s}}])%|[^%])*+")  # so that 50% stays a value
 _ATTRIBUTE = re.compile(rf"@attribute\s*({_QUOTED}|[^\s{{]+)\s*(\{{.*\}}$|[a-z]+)", re.IGNORECASE)
+_OPEN_LIST = re.compile(rf"@attribute\s*({_QUOTED}|[^\s{{'\"]+)\s*\{{.*(?<!\}})$", re.IGNORECASE)
 _TYPES = dict.fromkeys(("numeric", "real", "integer"), "numeric")
 _TYPES |= dict.fromkeys(("string", "date", "relational"), "string")
 
@@ -39,6 +40,8 @@ def read_arff(path: Path, options: DataOptions) -> Sheet:
         file = arff.load(text, return_type=arff.LOD_GEN if is_sparse else arff.DENSE_GEN)
         kinds = [kind for _, kind in file["attributes"]]
         nominal = {k: kind for k, kind in enumerate(kinds) if isinstance(kind, list)}
+        for k, values in nominal.items():
+            _check_distinct(path, names[k], values)
         # A sparse row leaves out each nominal attribute that has its first value.
         unsaid = {k: values[0] for k, values in nominal.items() if values and read_number(str(values[0]), ".") != 0}
         rows = (unsaid | row if is_sparse else dict(enumerate(row)) for row in file["data"])
@@ -52,6 +55,13 @@ def read_arff(path: Path, options: DataOptions) -> Sheet:
     sheet = gatherer.finish(names)
     sheet.categorical = {k for k, values in nominal.items() if len(values) > 2}  # two numbers stay one column
     return sheet
+
+
+def _check_distinct(path: Path, name: str, values: list[Any]) -> None:
+    """Cells that look like numbers are read as numbers, which would merge the values 1.1 and 1.10."""
+    numbers = [number for value in set(values) if (number := read_number(str(value), ".")) is not None]
+    if len(set(numbers)) < len(numbers):
+        raise SarahLabError(f"{path}: some values of {quoted(name)} are equal as numbers; put a letter before them")
 
 
 def _without_comments(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
@@ -76,6 +86,8 @@ def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> tuple[list[str
         depth -= keyword == "@end"
         if keyword in ("@relation", "@end", "@inputs", "@outputs"):  # the last two are KEEL's
             continue
+        while _OPEN_LIST.match(line) and (more := next(lines, (0, ""))[1]):
+            line += f" {more}"
         found = _ATTRIBUTE.match(line)
         if not found or not (found[2].startswith("{") or found[2].lower() in _TYPES):
             raise bad_line(path, number, f"expected '@attribute NAME TYPE' or '@data', found {quoted(line)}")

@@ -132,7 +132,7 @@ def _from_arrays(path: Path, shapes: Shapes, load: Callable[[str], Any], options
     if testing:
         with suppress(SarahLabError):  # they are then named among the arrays that are not used
             test, names, _ = _labelled(path, testing, load, None, is_turned)
-            if test.width == sheet.width:
+            if (test.width, test.is_one_hot) == (sheet.width, sheet.is_one_hot):
                 sheet.test, used = test, (*used, *names)
     if unused := [quoted(name) for name in shapes if name not in used]:
         sheet.notices.append(f"the arrays {', '.join(unused[:MAX_NAMED])} are not used")
@@ -152,6 +152,7 @@ def _labelled(
     is_turned = X.shape[0] != len(labels) or (turns_a_square and X.shape[-1] == len(labels))
     sheet = _sheet(path, X.T if is_turned else X)
     sheet.labels, sheet.label_source = labels, f"the array {quoted(vector)}"
+    sheet.is_one_hot = _length(shapes[vector]) is None
     if is_turned or X.shape[0] == X.shape[-1] > 1:
         samples = "columns" if is_turned else "rows"
         sheet.notices.append(f"the samples are taken to be the {samples} of {quoted(matrix)}")
@@ -178,6 +179,8 @@ def _matrix_and_labels(
     counts = Counter(y for _, y in pairs)
     choices = [f"dataset.label={y}" for y, count in counts.items() if count == 1]
     advice = f"set {' or '.join(choices)}" if choices else "save the matrix as X and a vector of labels as y"
+    if label is not None and not wanted:
+        advice = f"dataset.label={label} names none of them, and it holds for a test file too"
     raise SarahLabError(f"{path} must hold one matrix with a label for each sample, but it holds {held}; {advice}")
 
 
