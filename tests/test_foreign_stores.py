@@ -1,18 +1,25 @@
 """Stores that came from somebody else: doctored, copied or damaged."""
 
+import os
 import shutil
 import sqlite3
+import subprocess
+import tempfile
 import zipfile
 from contextlib import closing
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 import yaml
-from conftest import Lab, make_data
+from conftest import Lab, free_port, make_data
 from test_runs import TINY, runs, sweep_of
 
 from sarahlab.tracking import pending
 from sarahlab.tracking.record import Record
+from sarahlab.tracking.store import Store
 
 
 @pytest.fixture
@@ -110,6 +117,41 @@ def test_a_copy_of_the_default_experiment_leaves_the_original_alone(bare_lab, tm
     shutil.copytree(bare_lab.folder / "outputs", copy.folder / "outputs")
     copy.run(*TINY, "tracking.experiment=Default", "seed=1")
     assert [len(list(each.folder.rglob("trace.csv"))) for each in (bare_lab, copy)] == [1, 2]
+
+
+@pytest.fixture
+def postgresql():
+    found = shutil.which("initdb") or next(Path("/usr/lib/postgresql").glob("*/bin/initdb"), None)
+    if found is None:
+        pytest.skip("needs PostgreSQL's initdb")
+    user, port = "nobody" if os.geteuid() == 0 else None, free_port()  # it will not run as root
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+        call = partial(subprocess.run, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        call([found, "--auth=trust", "--username=me", "--no-sync", "data"])
+        control = [Path(found).with_name("pg_ctl"), "--pgdata=data"]
+        call([*control, "start", f"--options=-h 127.0.0.1 -p {port} -k {folder}"])
+        yield f"postgresql+pg8000://me@127.0.0.1:{port}/postgres"
+        call([*control, "stop", "--mode=immediate"])
+
+
+def test_with_a_shared_database_each_folder_keeps_its_own_files(postgresql, tmp_path_factory):
+    labs = [Lab(tmp_path_factory.mktemp("user")) for _ in range(2)]
+    for seed, lab in enumerate(labs):
+        lab.env["MLFLOW_TRACKING_URI"] = postgresql
+        assert "1 of 1 run(s) matched" in runs(lab, "rerun", sweep_of(lab.run(*TINY, f"seed={seed}")))
+    assert [len(list(lab.folder.glob("outputs/**/trace.csv"))) for lab in labs] == [1, 1]
+
+
+def test_a_store_that_is_closed_holds_no_file_open(lab):
+    def is_open():
+        return str(lab.folder / "outputs/mlflow.db") in {file.path for file in psutil.Process().open_files()}
+
+    store = Store(lab.uri, create=False)
+    assert store.experiments() and is_open()
+    store.close()
+    assert not is_open()  # or Windows could not move a finished pack
 
 
 @pytest.mark.parametrize("has_digests", [True, False])
