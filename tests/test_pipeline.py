@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -103,7 +104,8 @@ def test_failures_are_each_reported_and_hide_neither_results_nor_divergence(lab)
         *("eta=1/(4*L),100/L", "b=1,99"),
         status=1,
     )
-    assert (output.count("there is no file"), output.count("cannot exceed the n = 30")) == (4, 2)
+    assert "and 3 more job(s): dataset.path: there is no file" in output
+    assert re.search(r"and 1 more job\(s\): .*cannot exceed the n = 30", output)
     runs, curves = load_runs(uri=lab.uri)
     assert dict(zip(runs["eta_expr"], runs["status"], strict=True)) == {"1/(4*L)": "completed", "100/L": "diverged"}
     assert set(runs["label_mapping"]) == {"+1: 'yes'; -1: 'no'"}

@@ -213,7 +213,7 @@ def test_the_example_is_built_once_and_its_winner_is_bold(example):
     )
     assert solved(example) == count and "0 run(s) made" in output
     rows, tex = (
-        pd.read_csv(example.folder / "out/table1.csv").fillna(""),
+        pd.read_csv(example.folder / "out/table1.csv").astype(object).fillna(""),
         (example.folder / "out/table1.tex").read_text(),
     )
     winners = rows[rows["beats"].str.count(";") == 2]

@@ -38,13 +38,20 @@ CUT_OFF = """[...document.querySelectorAll('.ag-cell[col-id="metrics.`grad_norm_
 
 
 @pytest.fixture(scope="module")
-def browser():
+def chromium():
     playwright = pytest.importorskip("playwright.sync_api")
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None:
         pytest.skip("needs Chromium on the PATH")
     with playwright.sync_playwright() as driver:
         yield driver.chromium.launch(executable_path=program, args=OFFLINE)
+
+
+@pytest.fixture
+def browser(chromium):
+    yield chromium
+    for context in chromium.contexts:  # a page that stays open keeps a core busy
+        context.close()
 
 
 def visit(browser, address, size=(2400, 1000), **options):

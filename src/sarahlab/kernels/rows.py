@@ -10,7 +10,6 @@ from sarahlab.core.arrays import Indices, Vector, frozen
 from sarahlab.core.errors import SarahLabError
 from sarahlab.kernels.jit import compile_methods, inline, kernel, summing
 from sarahlab.kernels.simd import add_halves, load, pair, prefetch, store, successor, twice_over, unpack
-from sarahlab.kernels.vectors import norm_sq
 
 Matrix = Any  # a two-dimensional ndarray or a SciPy CSR array
 MAX_INDEX = 2**31 - 1
@@ -20,9 +19,7 @@ Position = Any
 
 
 RUN = np.uint64(4)  # entries in adjacent columns that one vector instruction takes
-LONG_ROW = (
-    48  # entries. From here on a plain loop, which the compiler unrolls, beats one that is written for short rows
-)
+LONG_ROW = 48  # entries; from here on a plain loop, which the compiler unrolls, is the fastest
 
 
 class SparseRows(NamedTuple):
@@ -145,9 +142,19 @@ def add_row(rows: Rows, i: Position, scale: float, out: Vector) -> None:
 
 @kernel
 def _fill_squared_norms(rows: Rows, out: Vector) -> None:
-    for i in range(out.size):
-        start, stop = rows.span(i)
-        out[i] = norm_sq(rows.values[start:stop])
+    """Each row is summed in order, since stored runs are matched by steps such as 1/L. Two at once are faster."""
+    for i in range(0, out.size, 2):
+        other = min(i + 1, out.size - 1)
+        (start, stop), (other_start, other_stop) = rows.span(i), rows.span(other)
+        shared, total, other_total = min(stop - start, other_stop - other_start), 0.0, 0.0
+        for k in range(shared):
+            total += rows.values[start + k] ** 2
+            other_total += rows.values[other_start + k] ** 2
+        for k in range(start + shared, stop):
+            total += rows.values[k] ** 2
+        for k in range(other_start + shared, other_stop):
+            other_total += rows.values[k] ** 2
+        out[i], out[other] = total, other_total
 
 
 def squared_norms(rows: Rows, n: int) -> Vector:
