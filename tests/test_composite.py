@@ -167,7 +167,7 @@ def test_a_problem_in_use_is_not_changed_behind_its_optimum():
     assert own.optimum() is not before
     LASSO.optimum()
     for name in ("l2", "l1", "radius"):
-        with pytest.raises(SarahLabError, match="make a new one"):
+        with pytest.raises(SarahLabError, match="give it to the constructor"):
             setattr(LASSO, name, 0.5)
 
 

@@ -123,13 +123,13 @@ def test_a_measure_that_stops_being_finite_has_no_final_value(here):
     assert load_runs(uri="sqlite:///pack/outputs/mlflow.db").runs["overflowing"].isna().sum() == 1
 
 
-def test_a_methods_own_names_win_over_the_new_ones(here):
-    @algorithm(cost=2.0, metrics=3.0)
-    def older(oracle, cost, metrics):
-        oracle.log("distance_sq", cost * metrics)
-        oracle.step(oracle.w - 0.1 * oracle.full_gradient())
+def test_a_method_cannot_log_over_a_measure_of_ours(here):
+    @algorithm(cost=2.0)
+    def logging(oracle, cost):
+        oracle.log("distance_sq", cost)
 
-    assert sweep(algo=older, dataset=(X, Y), cost=5, metrics=7, compile=False).runs["distance_sq"][0] == 35
+    with pytest.raises(SarahLabError, match="every run tracks distance_sq already"):
+        sweep(algo=logging, dataset=(X, Y), compile=False, **{"algo.cost": 5})
 
 
 METHODS = """

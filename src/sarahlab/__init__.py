@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from sarahlab.solvers.running import Result as Result
     from sarahlab.solvers.solve import solve as solve
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use: solving must not load MLflow, and drawing must not load numba.
 _HOMES = {

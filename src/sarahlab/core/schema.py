@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from enum import StrEnum
 from typing import NamedTuple
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Value = int | float | bool | str
 UNKNOWN = math.nan  # a number that a run does not have
@@ -62,8 +62,7 @@ TARGET_METRICS += (*STANDARD_MEASURES, Metric.TEST_MSE.value)
 # What a curve can run over, beside any counter that a method logs.
 COSTS: tuple[str, ...] = (Metric.PASSES, Metric.GRAD_EVALS, Metric.SECONDS, Metric.ITERATIONS)
 COSTS += (Metric.FUNCTION_EVALS, Metric.HESSIAN_EVALS)
-# Released methods may log any of the other names, and what they log then takes the place of ours.
-RESERVED_METRICS = frozenset(Metric) - {*STANDARD_MEASURES, Metric.HESSIAN_EVALS, Metric.COST_TO_TARGET}
+RESERVED_METRICS = frozenset(Metric)  # no method may log these
 CURVE_NAME = r"[A-Za-z]\w{0,99}"
 MEASURE = "measure."  # the prefix of the tag with the version of a user's measure
 RESOLUTION = "resolution."  # and of that with the smallest value of a measure that can be told from zero

@@ -23,9 +23,9 @@ from omegaconf.errors import InterpolationResolutionError, OmegaConfBaseExceptio
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
-from sarahlab.core.schema import GROUPS, METRICS, STANDARD_MEASURES
+from sarahlab.core.schema import GROUPS, METRICS
 from sarahlab.data.given import is_given_as_arrays, name_of_arrays, save_arrays
-from sarahlab.pipeline.job_config import KEYS, YIELDING_KEYS, JobConfig
+from sarahlab.pipeline.job_config import KEYS, JobConfig
 from sarahlab.pipeline.overrides import MAX_JOBS, Overrides, as_override_value, key_of, one_line, parse, plain
 from sarahlab.pipeline.plugins import begin_a_sweep, importable, register
 from sarahlab.solvers.algorithm import Algorithm
@@ -134,18 +134,13 @@ def overrides_in_python(axes: Mapping[str, Any], config_of: Callable[[Overrides]
 
 def _jobs_in_python(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
     values = {key: list(v) if isinstance(v, list | range | np.ndarray) else [v] for key, v in axes.items()}
-    if any(map(_names_a_measure, values.get(METRICS, ()))):
+    if isinstance(axes.get(METRICS), list):
         values[METRICS] = [tuple(values[METRICS])]  # every job has all of them
     if not 0 < math.prod(map(len, values.values())) <= MAX_JOBS:
         raise SarahLabError(f"a sweep must have from 1 to {MAX_JOBS:,} jobs")
     choices = [[_dataset_keys(v, axes) if key == "dataset" else {key: v} for v in own] for key, own in values.items()]
     choices.sort(key=lambda own: "dataset" not in own[0] and "dataset.name" in own[0])  # a name of the user's wins
     return [{key: v for choice in job for key, v in choice.items()} for job in itertools.product(*choices)]
-
-
-def _names_a_measure(value: object) -> bool:
-    """Anything else under that key may be a setting of a user's method."""
-    return callable(value) or (isinstance(value, str) and (value in STANDARD_MEASURES or "." in value))
 
 
 def _measures_in(given: Any, target_of: Callable[[Any], str]) -> list[Any]:
@@ -247,8 +242,7 @@ def _placed(
         group = key.rpartition(".")[0]
         if group and group not in groups:
             raise SarahLabError(f"{key} is not a setting; {suggest(group, (*GROUPS, 'tracking'))}")
-        is_theirs = key in YIELDING_KEYS and key in own_options
-        if not is_theirs and (group or (key in KEYS and key not in GROUPS)):
+        if group or (key in KEYS and key not in GROUPS):
             placed[key] = _measures_in(value, target_of) if key == METRICS else _as_in_yaml(value)
         elif key in own_options:
             if f"algo.{key}" in job:

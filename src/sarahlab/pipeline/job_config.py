@@ -9,7 +9,7 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.expressions import names_in
 from sarahlab.core.files import default_choices, shipped_config
 from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
-from sarahlab.core.schema import COST_UNIT, COSTS, FINAL_ONLY, MAX_OBJECTIVE, METRICS, TARGET_PARAMS
+from sarahlab.core.schema import COST_UNIT, COSTS, FINAL_ONLY, METRICS, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.pipeline.target import Target
@@ -20,7 +20,6 @@ from sarahlab.solvers.algorithms import ALGORITHMS, find
 from sarahlab.solvers.measures import name_of_measure, read_measures
 from sarahlab.solvers.solve import read_audit, read_mode, read_spacing
 
-YIELDING_KEYS = (METRICS, COST_UNIT)  # in Python, these keywords name the method's own setting if it has one
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
 KEYS = (
     *SETTINGS,
@@ -37,11 +36,9 @@ KEYS = (
     "check",
     *TARGET_PARAMS,
     "optimize",
-    *YIELDING_KEYS,
+    METRICS,
+    COST_UNIT,
 )
-# A primary config that was written for release 0.1 lacks these.
-_MAY_BE_ABSENT: dict[str, object] = {"compile": "auto", "check": True, "target_metric": "auto"}
-_MAY_BE_ABSENT |= dict.fromkeys(("target", MAX_OBJECTIVE, "optimize", *YIELDING_KEYS))
 REPEATS = size_up_to(10**6)
 
 
@@ -85,7 +82,6 @@ class JobConfig:
 
     @classmethod
     def read(cls, config: Mapping[str, Any], overrides: Sequence[str] = ()) -> Self:
-        config = {**config, **{key: value for key, value in _MAY_BE_ABSENT.items() if key not in config}}
         for key in config.keys() - KEYS:
             raise SarahLabError(f"{key} is not a setting; {suggest(key, KEYS)}")
         for key in sorted(set(KEYS) - config.keys() - {*SETTINGS}):

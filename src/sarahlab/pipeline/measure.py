@@ -20,6 +20,7 @@ from sarahlab.core.schema import (
     F_STAR_CERTIFIED,
     RESERVED_METRICS,
     RESOLUTION,
+    STANDARD_MEASURES,
     Artifact,
     Metric,
     Statistic,
@@ -51,10 +52,11 @@ def measure(job: Job, record: Record, shows_progress: bool) -> None:
     curves.pop(F_STAR_CERTIFIED, None)
     for name, values in curves.items():
         record.add_metric(name, values, curves[Metric.GRAD_EVALS])
-        if name not in RESERVED_METRICS and result.status is not Status.DIVERGED and not math.isfinite(values[-1]):
+        is_a_measure = name in STANDARD_MEASURES or name not in RESERVED_METRICS
+        if is_a_measure and result.status is not Status.DIVERGED and not math.isfinite(values[-1]):
             record.end_with_no_value(name, curves[Metric.GRAD_EVALS][-1])
-    for name in job.instance.resolutions.keys() - {*job.config.measures, *first.checkpoints[-1].logged}:
-        record.tags[RESOLUTION + name] = str(job.instance.resolutions[name])
+    for name, resolution in job.instance.resolutions.items():
+        record.tags[RESOLUTION + name] = str(resolution)
 
     is_judged = job.setup.held_to is not None and (job.setup.within_theory or job.config.builtin is None)
     is_probed = any(probe.sample for probe in job.probes)

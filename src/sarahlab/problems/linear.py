@@ -136,16 +136,10 @@ class LinearProblem(SupervisedProblem):
         return self.l2
 
     def __setattr__(self, name: str, value: Any) -> None:
-        """F*, the constants and the kernels' model are kept once they are made, so what they rest on stays fixed."""
-        is_in_use = bool({"compiled_components", "newton_optimum"} & vars(self).keys())
+        """F*, the constants and the kernels' model rest on the penalties, so those stay as they were built."""
         is_ours = type(self).__module__.startswith("sarahlab.")  # a user's class may have such names of its own
-        if (name == "l2" and is_in_use) or (name in Penalty._fields and is_ours):
-            raise SarahLabError(f"{name} is built into this {type(self).__name__}; make a new one to change it")
-        if name == "l2" and "mu" in vars(self):
-            self.mu = value if self.convex else self.mu
-            if "component_smoothness" in vars(self):
-                for constant in ("component_smoothness", "L", "L_avg", "L_F"):
-                    vars(self).pop(constant, None)
+        if (name == "l2" and "l2" in vars(self)) or (name in Penalty._fields and is_ours):
+            raise SarahLabError(f"{name} is built into this {type(self).__name__}; give it to the constructor")
         if not name.startswith(("_", "L")):
             vars(self).pop("newton_optimum", None)  # a user's prox may read it
         super().__setattr__(name, value)

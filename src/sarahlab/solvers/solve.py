@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from sarahlab.core.arrays import Indices, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
-from sarahlab.core.schema import METRICS, Metric
+from sarahlab.core.schema import Metric
 from sarahlab.problems.base import Problem, components_of, is_composite
 from sarahlab.problems.derivatives import own_derivatives
 from sarahlab.problems.pytorch import TorchProblem
@@ -68,8 +68,6 @@ def solve(
     if not isinstance(problem, Problem):
         raise SarahLabError(f"solve needs a Problem, not {type(problem).__name__}")
     algorithm = find(algo)
-    if METRICS in algorithm.defaults:  # a user's own name wins
-        settings[METRICS], metrics = metrics, None
     resolved = resolve(problem, algorithm, {key: value for key, value in settings.items() if value is not None})
     if resolved.ignored:
         warnings.warn(f"{algorithm.name} does not use {', '.join(resolved.ignored)}", stacklevel=2)
