@@ -28,6 +28,7 @@ target: null
 target_metric: auto  # any measure; auto is suboptimality where F* is known, and else grad_norm_sq or grad_map_sq
 cost: null           # track the cost to the target in seconds, iterations or a logged counter too
 max_objective: null  # the target counts only where F is at most this
+keep_target: false   # go on until the run has stayed at the target for twice as long as it took to settle there
 
 seed: 0
 metrics: null           # further measures: a list of import paths of functions of (w, problem)

@@ -17,6 +17,8 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import MEASURE, Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
 
+MOST_COSTS_A_CHECKPOINT = 4  # in seconds, no two seeds share a cost, and all of theirs would crowd a figure
+
 
 @dataclass(frozen=True)
 class SeedCosts:
@@ -25,6 +27,7 @@ class SeedCosts:
     reached: Vector  # infinite if censored
     at_least: Vector  # if censored, all that it was given, or infinite if it diverged
     more_than: Vector  # at the last checkpoint that missed the target
+    kept: Vector  # from where it stayed at the target, if it was watched past it, and else `reached`
 
     @property
     def median(self) -> float:
@@ -90,18 +93,46 @@ class Curve:
 
     def points(self, x: str) -> pd.DataFrame:
         """What is drawn. It ends where the median diverges or falls to the resolution of F*."""
-        values = self.shared()
-        if is_known(self.run.target):  # once most seeds have stopped, the median would stand still
-            values = values.loc[: statistics.median_high(run.final[Metric.GRAD_EVALS] for run in self.runs)]
-        median = values.median(axis=1)
-        values = values[(np.isfinite(median) & (median > self.floor)).cummin()]
-        steps = values.index.to_series()
-        along = {Metric.GRAD_EVALS.value: steps, Metric.PASSES.value: steps / self.run.n}
         if self.spent is not None:
-            # A seed that has stopped keeps its last cost, or the median of the others could run backwards.
-            along[self.unit] = self.spent.ffill().reindex(values.index).median(axis=1)
+            values = self._at_equal_costs()
+        else:
+            values = self.shared()
+            values = values.set_axis(values.index / self.run.n) if x == Metric.PASSES else values
+        if is_known(self.run.target):  # once most seeds have stopped, the median would stand still
+            curve = self if self.spent is not None else replace(self, unit=x)
+            values = values[values.index <= statistics.median_high(map(curve._drawn_until, self.runs))]
+        median = values.median(axis=1)
+        values = values[(np.isfinite(median) & (median > self.floor)).cummin().to_numpy()]
         spread = {"median": values.median(axis=1), "min": values.min(axis=1), "max": values.max(axis=1)}
-        return pd.DataFrame({str(x): along[x], **spread}).reset_index(drop=True)
+        return pd.DataFrame({str(x): values.index} | {name: column.to_numpy() for name, column in spread.items()})
+
+    def _at_equal_costs(self) -> pd.DataFrame:
+        """As ``shared``, over a cost that differs from seed to seed. A seed has its latest value within each cost.
+
+        Where a seed has several values at one cost, that cost has two rows: with its first value, and with its last.
+        """
+        seeds = {run: values for run in self.runs if len(values := self._over_cost(run))}
+        costs = np.unique([cost for values in seeds.values() for cost in values.index])
+        if costs.size > (most := MOST_COSTS_A_CHECKPOINT * len(self.values)):
+            costs = costs[np.linspace(0, costs.size - 1, most).round().astype(int)]
+        columns = {}
+        for run, values in seeds.items():
+            last = values.groupby(level=0).last().reindex(costs, method="ffill")
+            if run.status == Status.COMPLETED or run.has_failed_in(self.metric):
+                last[costs > values.index[-1]] = np.inf if run.has_failed_in(self.metric) else np.nan
+            first = values.groupby(level=0).first().reindex(costs).fillna(last)
+            columns[run.run_id] = np.column_stack([first, last]).ravel()
+        rows = pd.DataFrame(columns, index=costs.repeat(2)).dropna()
+        return rows[~rows.reset_index().duplicated().to_numpy()]
+
+    def _drawn_until(self, run: Run) -> float:
+        """A seed that kept its target is drawn down to it, and any other to its end."""
+        return self._cost_at(run, run.final.get(Metric.PASSES_TO_KEEP, math.inf))
+
+    def _cost_at(self, run: Run, passes: float) -> float:
+        """At a seed's last checkpoint within so many passes."""
+        steps = self.values[run.run_id].dropna().index
+        return float(self._over_cost(run).index[steps <= passes * run.n + 0.5].to_numpy().max(initial=0))
 
     def median_at(self, passes: float) -> float:
         """At the last shared checkpoint within so many passes, and no lower than the resolution."""
@@ -121,21 +152,27 @@ class Curve:
         for run in self.runs:
             values = self._over_cost(run)
             costs = values.index.to_numpy(dtype=float)
-            if target is None:
-                has_stopped = (
-                    Metric.PASSES_TO_TARGET in run.final if is_known(run.target) else run.status == Status.CONVERGED
-                )
-                hits = np.flatnonzero(has_stopped & (costs == costs.max(initial=0)))
-            else:
-                hits = np.flatnonzero(values >= target if self.metric == Metric.TEST_ACCURACY else values <= target)
+            hits = np.flatnonzero(self._is_at(target, run))
             if not hits.size:
                 spent = math.inf if run.status == Status.DIVERGED else costs.max(initial=0)
-                rows.append((math.inf, spent, spent))
+                rows.append((math.inf, spent, spent, math.inf))
                 continue
             around = values.iloc[max(hits[0] - 1, 0) : hits[0] + 1]
-            cost = _between(around, target) if interpolated and target else costs[hits[0]]
-            rows.append((cost, cost, costs[: hits[0]].max(initial=0)))
+            cost = kept = _between(around, target) if interpolated and target else costs[hits[0]]
+            if target is None and run.keep_target:
+                has_kept = Metric.PASSES_TO_KEEP in run.final
+                kept = self._cost_at(run, run.final[Metric.PASSES_TO_KEEP]) if has_kept else math.inf
+            rows.append((cost, cost, costs[: hits[0]].max(initial=0), kept))
         return SeedCosts(*np.array(rows).T)
+
+    def _is_at(self, target: float | None, run: Run) -> Any:
+        """For each of a seed's checkpoints. Of its own target or ``tol`` only the first that is true counts."""
+        values = self.values[run.run_id].dropna()
+        if target is not None:
+            return values >= target if self.metric == Metric.TEST_ACCURACY else values <= target
+        if is_known(run.target):
+            return values.index >= run.final.get(Metric.PASSES_TO_TARGET, math.inf) * run.n - 0.5
+        return (values.index == values.index.max()) & (run.status == Status.CONVERGED)
 
     def until(self, passes: float) -> "Curve":
         return replace(self, values=self.values.loc[: passes * self.run.n])

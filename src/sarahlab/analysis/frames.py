@@ -116,7 +116,8 @@ def _run_in(row: Mapping[str, Any], points: pd.DataFrame) -> Run:
     settings = {*STANDING_COLUMNS, *itertools.chain(*encode(RunFacts(**facts)))}  # a merge may have put them there
     points = points.drop(columns=[column for column in points if column in settings])
     last = points.select_dtypes("number").sort_index().ffill().iloc[-1].dropna()
-    final = {mark: known[mark] for mark in (Metric.RISE_ABOVE_START, Metric.PASSES_TO_TARGET) if mark in known}
+    marks = (Metric.RISE_ABOVE_START, Metric.PASSES_TO_TARGET, Metric.PASSES_TO_KEEP)
+    final = {mark: known[mark] for mark in marks if mark in known}
     run = Run(
         **facts,
         run_id=row["run_id"],

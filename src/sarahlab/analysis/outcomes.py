@@ -11,7 +11,7 @@ from sarahlab.analysis.curves import curves_of
 from sarahlab.analysis.selection import Configuration
 from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.core.run import Run, symbol
-from sarahlab.core.schema import Metric, is_known
+from sarahlab.core.schema import Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
 
 
@@ -33,13 +33,19 @@ class Outcome:
 class Quantity(NamedTuple):
     metric: str
     target: float | None  # with a target the quantity is the cost of reaching it
+    is_their_own: bool = False  # the runs were to stop at it, perhaps with a ceiling on F
+    unit: str = Metric.PASSES  # of that cost
 
     @property
     def label(self) -> str:
-        name = AXIS_LABELS.get(self.metric, self.metric)
         if self.target is None:
-            return f"final {name}"
-        return f"passes to {name} {self._sign} {short_number(self.target)}"
+            return f"final {AXIS_LABELS.get(self.metric, self.metric)}"
+        return f"{self.unit} to {self.goal}"
+
+    @property
+    def goal(self) -> str:
+        assert self.target is not None
+        return f"{AXIS_LABELS.get(self.metric, self.metric)} {self._sign} {short_number(self.target)}"
 
     @property
     def more_is_better(self) -> bool:
@@ -51,16 +57,32 @@ class Quantity(NamedTuple):
 
     def outcomes(self, source: RunSource, configurations: Iterable[Configuration]) -> list[Outcome]:
         found = []
-        for curve in curves_of(source, configurations, self.metric):
+        for curve in curves_of(source, configurations, self.metric, self.unit):
             if self.target is None:
                 worst = -math.inf if self.more_is_better else math.inf
                 finals = [worst if run.has_failed_in(self.metric) else run.final[self.metric] for run in curve.runs]
                 values, spent = np.maximum(finals, curve.floor), math.inf
             else:
-                passes = curve.cost_to(self.target)
+                passes = curve.cost_to(None if self.is_their_own else self.target)
                 values, spent = passes.reached, float(np.median(passes.at_least))
             found.append(Outcome(curve.configuration, float(np.median(values)), values.min(), values.max(), spent))
         return found
+
+
+def has_stopped_early(run: Run) -> bool:
+    """Its final value then says how far it overshot its target or its ``tol``, and not how good it is."""
+    return run.status == Status.CONVERGED
+
+
+def cost_of_stopping(runs: Sequence[Run]) -> Quantity | None:
+    """None unless they were all to stop at one target, or at one ``tol``."""
+    stops = {(run.target_metric, run.cost_unit, *map(str, (run.target, run.max_objective, run.tol))) for run in runs}
+    run = runs[0]
+    if len(stops) > 1 or is_known(run.target) == is_known(run.tol):
+        return None
+    if is_known(run.tol):
+        return Quantity(run.stationarity, run.tol, is_their_own=True)
+    return Quantity(str(run.target_metric), run.target, is_their_own=True, unit=run.cost_unit or Metric.PASSES)
 
 
 def usual_metric(runs: Sequence[Run]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,9 +11,9 @@ import pandas as pd
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.comparison.standings import Comparison
 from sarahlab.analysis.comparison.tables import headline, named_in_latex, open_pairs, pairs_table, standings_table
-from sarahlab.analysis.curves import curves_of
+from sarahlab.analysis.curves import Curve, curves_of
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
-from sarahlab.analysis.outcomes import Outcome, Quantity, usual_metric
+from sarahlab.analysis.outcomes import Outcome, Quantity, cost_of_stopping, has_stopped_early, usual_metric
 from sarahlab.analysis.output import Section, file_name
 from sarahlab.analysis.plots.appearance import OF_METHODS, Appearance, appearing
 from sarahlab.analysis.plots.layout import read_options
@@ -24,12 +24,13 @@ from sarahlab.analysis.style import AXIS_LABELS
 from sarahlab.analysis.tables import RUN_IDS, Table, commented, tabular, underlined
 from sarahlab.analysis.typesetting import as_latex
 from sarahlab.core.naming import grouped
-from sarahlab.core.schema import ABOVE_START, Metric
+from sarahlab.core.run import Run
+from sarahlab.core.schema import ABOVE_START, Metric, is_known
 from sarahlab.tracking.query import RunSource
 
 MOST_NAMED = 4  # configurations in one sentence
 MOST_PROBLEMS = 12  # that get a sentence
-UNEQUAL = 1.1  # the ratio of two costs from which it is worth saying that they differ
+UNEQUAL = 1.1  # the ratio of two costs from which final values are not compared
 
 
 class Ending(NamedTuple):
@@ -41,12 +42,19 @@ class Ending(NamedTuple):
     objective: float  # the median, which is infinite if most seeds diverged
     passes: float
     to_resolution: float  # the passes until the gap could not be told from zero
+    stop: Quantity | None  # the target at which all configurations of its problem were to stop, if any did
+    to_stop: float  # the median cost of that; infinite if it was missed, or there is none
+    is_ranked: bool  # all configurations of its problem had one target, or else one budget
 
     @property
-    def rank(self) -> tuple[float, float]:
+    def rank(self) -> tuple[float, ...]:
         """On a nonconvex problem a small gradient can be a plateau, so F decides where F* is unknown."""
+        if not self.is_ranked:
+            return ()
+        if math.isfinite(self.to_stop):
+            return (self.to_stop,)
         is_by_objective = self.metric != Metric.SUBOPTIMALITY and not self.outcome.run.convex
-        return self.objective if is_by_objective else self.outcome.median, self.to_resolution
+        return math.inf, self.objective if is_by_objective else self.outcome.median, self.to_resolution
 
     def count(self, mark: str) -> int:
         runs = self.outcome.configuration.runs
@@ -81,15 +89,35 @@ def endings_of(selection: Selection) -> dict[str, list[Ending]]:
         metric = usual_metric([each.run for each in own])
         if not (curves := curves_of(selection.source, (each for each in own if metric in each.run.final), metric)):
             continue
-        pooled, endings = [curve.configuration for curve in curves], []
-        outcomes = Quantity(metric, None).outcomes(selection.source, pooled)
-        for name, curve, outcome in zip(configuration_names(pooled), curves, outcomes, strict=True):
-            ends = (math.inf if run.has_diverged else run.final.get(Metric.OBJECTIVE, math.nan) for run in curve.runs)
-            passes = statistics.median(run.final[Metric.PASSES] for run in curve.runs)
-            to_resolution = curve.cost_to(curve.floor).median if outcome.median <= curve.floor else math.inf
-            endings.append(Ending(name, metric, outcome, statistics.median(ends), passes, to_resolution))
-        found[problem] = sorted(endings, key=lambda ending: ending.rank)
+        found[problem] = sorted(_endings(selection.source, curves), key=lambda ending: ending.rank)
     return found
+
+
+def _endings(source: RunSource, curves: Sequence[Curve]) -> Iterator[Ending]:
+    """Of one problem."""
+    pooled, metric = [curve.configuration for curve in curves], curves[0].metric
+    runs = [run for curve in curves for run in curve.runs]
+    if any(map(has_stopped_early, runs)):
+        stop = cost_of_stopping(runs)
+        is_ranked = stop is not None
+    else:
+        stop, is_ranked = None, _had_one_budget([run for run in runs if not run.has_diverged])
+    costs = [each.median for each in stop.outcomes(source, pooled)] if stop else [math.inf] * len(curves)
+    outcomes = Quantity(metric, None).outcomes(source, pooled)
+    for name, curve, outcome, cost in zip(configuration_names(pooled), curves, outcomes, costs, strict=True):
+        ends = (math.inf if run.has_diverged else run.final.get(Metric.OBJECTIVE, math.nan) for run in curve.runs)
+        passes = statistics.median(run.final[Metric.PASSES] for run in curve.runs)
+        to_resolution = curve.cost_to(curve.floor).median if outcome.median <= curve.floor else math.inf
+        yield Ending(name, metric, outcome, statistics.median(ends), passes, to_resolution, stop, cost, is_ranked)
+
+
+def _had_one_budget(runs: Sequence[Run]) -> bool:
+    """In passes, or else in effect. A run stops short of its passes where it cannot pay for a full gradient."""
+    has_only_passes = not any(is_known(run.max_iterations) or is_known(run.max_outer_loops) for run in runs)
+    if has_only_passes and len({run.max_passes for run in runs}) <= 1:
+        return True
+    spent = [run.final[Metric.PASSES] for run in runs]
+    return max(spent) <= UNEQUAL * min(spent)
 
 
 def endings_in_words(by_problem: Mapping[str, Sequence[Ending]]) -> list[str]:
@@ -97,28 +125,31 @@ def endings_in_words(by_problem: Mapping[str, Sequence[Ending]]) -> list[str]:
 
 
 def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
-    lines, finished = [], [each for each in endings if math.isfinite(each.outcome.median)]
-    if finished:
-        best = finished[0]
-        tied = [each.name for each in finished if each.rank == best.rank]
-        reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {_count(best.passes)} passes"
-        if math.isfinite(best.to_resolution):
-            reached = f"the resolution of F*, {best.outcome.median:.2g}, after {_count(best.to_resolution)} passes"
-        elif best.metric != Metric.SUBOPTIMALITY:
-            reached = f"F = {best.objective:.6g} and {reached}"
-        verb = "reached" if len(endings) == len(tied) else f"did best of {len(endings)} configurations, with"
-        seeds = "on one seed" if best.seeds == 1 else f"as the median of {best.seeds} seeds"
-        lines.append(f"On {problem}: {_listed(tied)} {verb} {reached}, {seeds}.")
-        if (most := max(each.passes for each in finished)) > UNEQUAL * (
-            fewest := min(each.passes for each in finished)
-        ):
-            lines[0] += f" The runs spent from {_count(fewest)} to {_count(most)} passes, so their costs are not equal."
+    finished = [each for each in endings if math.isfinite(each.outcome.median)]
+    lines = [f"On {problem}: {_best_in_words(finished, len(endings))}"] if finished else []
     for mark, opening in (("diverged", "Diverged"), (ABOVE_START, "Ended above the start")):
         if failed := [
             f"{each.name} ({each.count(mark)} of {each.seeds} seeds)" for each in endings if each.count(mark)
         ]:
             lines.append(f"{opening} on {problem}: {_listed(failed)}.")
     return lines
+
+
+def _best_in_words(finished: Sequence[Ending], count: int) -> str:
+    best = finished[0]
+    if not best.is_ranked and count > 1:
+        return f"the {count} configurations had different budgets or targets, so none is named the best."
+    tied = [each.name for each in finished if each.rank == best.rank]
+    reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {_count(best.passes)} passes"
+    if best.stop and math.isfinite(best.to_stop):
+        reached = f"{best.stop.goal} after {_count(best.to_stop)} {best.stop.unit}"
+    elif math.isfinite(best.to_resolution):
+        reached = f"the resolution of F*, {best.outcome.median:.2g}, after {_count(best.to_resolution)} passes"
+    elif best.metric != Metric.SUBOPTIMALITY:
+        reached = f"F = {best.objective:.6g} and {reached}"
+    verb = "reached" if count == len(tied) else f"did best of {count} configurations, with"
+    seeds = "on one seed" if best.seeds == 1 else f"as the median of {best.seeds} seeds"
+    return f"{_listed(tied)} {verb} {reached}, {seeds}."
 
 
 def _count(passes: float) -> str:
@@ -135,13 +166,17 @@ def final_values(by_problem: Mapping[str, Sequence[Ending]], appearance: Appeara
     in_full = pd.DataFrame(
         {"problem": problem, "method": each.name, "metric": each.metric, "seeds": each.seeds, "passes": each.passes}
         | {"median": each.outcome.median, "min": each.outcome.low, "max": each.outcome.high}
+        | ({"cost_to_target": each.to_stop} if each.stop else {})
         | {"diverged": each.count("diverged"), RUN_IDS: " ".join(each.outcome.configuration.run_ids)}
         for problem, each in ranked
     )
-    ours = "Final values, the best first: the median over seeds and their range. A ranking of medians is no verdict."
+    ours = "Final values: the median over seeds and their range. A ranking of medians is no verdict."
     values = [column for column in rows if column.startswith("final ")]
     rows = rows[["problem"] * (len(by_problem) > 1) + ["method", *values, "range", "passes", "seeds", RUN_IDS]]
-    marks = "The median of the final values over seeds. The best is underlined, which is no verdict."
+    marks = (
+        "The median over seeds of the final values, or of the cost where the runs stopped at one target. "
+        "The best is underlined where the runs had one target or one budget, which is no verdict."
+    )
     compact = commented(caption) + commented(marks) + _compact(by_problem, appearance)
     return Table(rows, f"{caption} {ours}".strip(), in_full=in_full, compact=compact)
 
@@ -154,21 +189,29 @@ def _compact(by_problem: Mapping[str, Sequence[Ending]], appearance: Appearance)
     for endings in by_problem.values():
         cells = {}
         for each in endings:
-            cell = as_latex(_value(each.outcome.median))
-            if math.isfinite(each.outcome.median):
-                cell = underlined(cell) if len(endings) > 1 and each.rank == endings[0].rank else cell
-                cell += f" ({_count(each.passes)} passes)" if max(spent) > UNEQUAL * min(spent) else ""
+            cell = as_latex(_cost(each) if each.stop else _value(each.outcome.median))
+            if math.isfinite(each.to_stop if each.stop else each.outcome.median):
+                if each.is_ranked and len(endings) > 1 and each.rank == endings[0].rank:
+                    cell = underlined(cell)
+                if not each.stop and max(spent) > UNEQUAL * min(spent):
+                    cell += f" ({_count(each.passes)} passes)"
             cells[each.name] = cell
         columns.append(cells)
     methods = named_in_latex({each.name: each.outcome.run for each in everything}, appearance)
     titles = appearance.retitled(list(by_problem))
-    heads = [
-        as_latex(*title)
-        + as_latex(f": {AXIS_LABELS[endings[0].metric]}") * (len({each.metric for each in everything}) > 1)
-        for title, endings in zip(titles, by_problem.values(), strict=True)
-    ]
+    is_mixed = len({each.stop or each.metric for each in everything}) > 1
+    heads = []
+    for title, (first, *_) in zip(titles, by_problem.values(), strict=True):
+        quantity = first.stop.label if first.stop else AXIS_LABELS[first.metric]
+        heads.append(as_latex(*title) + as_latex(f": {quantity}" if first.stop or is_mixed else ""))
     rows = [[text, *(cells.get(name, "--") for cells in columns)] for name, text in methods.items()]
     return tabular([["method", *heads], *rows], "l" + "r" * len(heads))
+
+
+def _cost(ending: Ending) -> str:
+    if math.isfinite(ending.to_stop):
+        return _count(ending.to_stop)
+    return "missed" if math.isfinite(ending.outcome.median) else "diverged"
 
 
 def _value(number: float) -> str:

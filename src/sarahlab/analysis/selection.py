@@ -16,6 +16,7 @@ from sarahlab.provenance.digests import solver_version
 from sarahlab.tracking.query import RunSource
 
 ALL_VERSIONS = "all"
+BEFORE_AN_EDIT = "before the last edit"
 NO_CURVES = "kept no curves, as they are a comparison's tries or had tracking.final_only=true"
 
 Conditions = Mapping[str, Any]  # a column, and a value or several to choose from
@@ -115,7 +116,13 @@ class Selection:
         return [Configuration(runs, self.mark(runs[0])) for runs in groups]
 
     def mark(self, run: Run) -> str:
-        return f"version {self.superseded[run.run_id].version}" if run.run_id in self.superseded else ""
+        if run.run_id in self.superseded:
+            return f"version {self.superseded[run.run_id].version}"
+        return self.edit_mark(run)
+
+    def edit_mark(self, run: Run) -> str:
+        """It goes into the run's name, so that every figure and table says it."""
+        return BEFORE_AN_EDIT if self.versions.edited_since(run) or _edited_solvers(run) else ""
 
     def is_current(self, run: Run) -> bool:
         """Whether the same command would find it finished, as far as the code on disk shows."""

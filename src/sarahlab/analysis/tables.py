@@ -76,10 +76,11 @@ def _text(cell: Any) -> str:
     return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
 
 
-def tabular(cells: Sequence[Sequence[str]], sides: str) -> str:
-    """Of cells in LaTeX, the head first. It needs booktabs."""
+def tabular(cells: Sequence[Sequence[str]], sides: str, foot: Sequence[str] = ()) -> str:
+    """Of cells in LaTeX, the head first, with lines of small print below. It needs booktabs."""
     head, *body = (" & ".join(row) + r" \\" for row in cells)
     lines = [rf"\begin{{tabular}}{{@{{}}{sides}@{{}}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule"]
+    lines += [rf"\multicolumn{{{len(sides)}}}{{@{{}}l@{{}}}}{{\footnotesize {line}}} \\" for line in foot]
     return "\n".join([*lines, r"\end{tabular}", ""])
 
 

@@ -102,9 +102,6 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     appearance.check_methods_among({name for each in candidates for name in (each.algo, each.label)})
     for line in dict.fromkeys(candidate.plan for candidate in candidates):
         print(line, file=sys.stderr)
-    tuned = {tunable.key.removeprefix("algo.") for candidate in candidates for tunable in candidate.ranges}
-    for name in sorted(set(_names(options.tune)) - tuned):
-        print(f"note: --tune {name} does nothing, as {name} is fixed for every method", file=sys.stderr)
     from sarahlab.tuning.tuner import compare
 
     typed = [override for override in overrides if not override.lstrip("+").startswith(_NO_PART_OF_THE_RESULT)]

@@ -102,6 +102,7 @@ class RunFacts:
     target: float = _param(UNKNOWN)
     target_metric: str | None = _param()
     max_objective: float = _param(UNKNOWN)
+    keep_target: bool | None = _param()  # it went on past the target, to see whether it stayed there
     cost_unit: str | None = _param()  # of the cost to the target, if that is not passes
     typed: Mapping[str, str] = field(default_factory=dict)  # by param, what the user wrote
     at_default: str | None = _tag()  # those typed settings that changed nothing, with commas between

@@ -49,6 +49,7 @@ class Metric(StrEnum):
     OUTER_LOOPS = "outer_loops"
     PASSES_TO_TARGET = "passes_to_target"
     COST_TO_TARGET = "cost_to_target"  # in the run's `cost_unit`, if it has one
+    PASSES_TO_KEEP = "passes_to_keep"  # from which on it stayed at the target, in a run with `keep_target`
     PROJECTED_PASSES = "projected_passes"  # to the target, had the run gone on at its mean rate
     RISE_ABOVE_START = "rise_above_start"  # of F, in a run that ended higher than it began and did not diverge
     INITIAL_OBJECTIVE = "theory.initial_objective"
@@ -154,8 +155,9 @@ SHARED_SETTINGS = ("eta", "m", "b", "gamma", "L")
 # By config key. They are renamed, as passes, outer_loops and iterations are metrics too.
 BUDGET_PARAMS = {"passes": "max_passes", "outer_loops": "max_outer_loops", "iterations": "max_iterations", "tol": "tol"}
 MAX_OBJECTIVE, METRICS, COST_UNIT = "max_objective", "metrics", "cost"  # config keys
+KEEP_TARGET = "keep_target"  # a config key and a param
 FINAL_ONLY = "final_only"  # a key under tracking
-TARGET_PARAMS = ("target", "target_metric", MAX_OBJECTIVE)
+TARGET_PARAMS = ("target", "target_metric", MAX_OBJECTIVE, KEEP_TARGET)
 F_STAR_CERTIFIED = "f_star_certified"
 UNCERTIFIED, ABOVE_START = "F* uncertified", "ended above its start"  # the marks beside a gap and a status
 UNCERTIFIED_NOTE = "F* is uncertified: it is only the lowest value that a solve reached, so gaps may be too small"
@@ -181,7 +183,7 @@ def is_known(number: float) -> bool:
 def has_a_curve(metric: str) -> bool:
     """Whether it has a value at each checkpoint. Whatever a method logs does."""
     finals = (Metric.OUTER_LOOPS, Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES, Metric.RISE_ABOVE_START)
-    return metric not in (*finals, Metric.COST_TO_TARGET) and not metric.startswith("theory.")
+    return metric not in (*finals, Metric.COST_TO_TARGET, Metric.PASSES_TO_KEEP) and not metric.startswith("theory.")
 
 
 def marked_status(status: str, metrics: Mapping[str, float], is_uncertified: bool) -> str:

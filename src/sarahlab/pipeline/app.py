@@ -37,7 +37,7 @@ from sarahlab.tracking.record import Origin
 if TYPE_CHECKING:
     from sarahlab.pipeline.execute import Outcome
 
-_ONLY_IF_GOOD = (Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES)
+_ONLY_IF_GOOD = (Metric.PASSES_TO_TARGET, Metric.PROJECTED_PASSES, Metric.PASSES_TO_KEEP, Metric.COST_TO_TARGET)
 
 Probes = Callable[[], Sequence[Probe]]  # called late, since the claims that hold them take seconds to import
 

@@ -161,9 +161,8 @@ def _add_target(facts: RunFacts, job: Job) -> RunFacts:
     if (target := job.target) is None:
         return facts
     ceiling = target.max_objective if math.isfinite(target.max_objective) else UNKNOWN
-    return replace(
-        facts, target=target.value, target_metric=target.metric, max_objective=ceiling, cost_unit=target.unit
-    )
+    facts = replace(facts, target=target.value, target_metric=target.metric, max_objective=ceiling)
+    return replace(facts, cost_unit=target.unit, keep_target=target.must_be_kept or None)
 
 
 def _typed(job: Job) -> dict[str, str]:

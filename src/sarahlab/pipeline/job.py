@@ -20,12 +20,11 @@ from typing import Any, NamedTuple, Self
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
-from sarahlab.core.schema import FINAL_ONLY, UNCERTIFIED_NOTE, Metric, Reason
+from sarahlab.core.schema import FINAL_ONLY, KEEP_TARGET, UNCERTIFIED_NOTE, Metric, Reason
 from sarahlab.data.options import ARRAYS
 from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
-from sarahlab.pipeline.target import Target
 from sarahlab.problems.base import Problem
 from sarahlab.problems.checks import Faults
 from sarahlab.problems.derivatives import PARAMETERS
@@ -38,6 +37,7 @@ from sarahlab.solvers.measures import WHY_LACKING
 from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
 from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
+from sarahlab.solvers.target import Target
 
 AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a probe asks for it
 MAX_CHECKPOINTS = 20_000  # of a tracked run, where each takes about 2.5 kB
@@ -143,6 +143,8 @@ class Job:
         if target is not None:
             numbers["stops at"] = [target.metric, rounded(target.value), rounded(target.max_objective)]
             numbers["stops at"] += filter(None, [self.measure_versions.get(target.metric)])
+            if target.must_be_kept:
+                numbers[KEEP_TARGET] = True
         return digest([self.instance.id, algorithm, numbers])
 
     @property

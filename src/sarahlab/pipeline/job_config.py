@@ -12,13 +12,13 @@ from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.core.schema import COST_UNIT, COSTS, FINAL_ONLY, METRICS, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.plugins import is_builtin, load
-from sarahlab.pipeline.target import Target
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS, find
 from sarahlab.solvers.measures import name_of_measure, read_measures
 from sarahlab.solvers.solve import read_audit, read_mode, read_spacing
+from sarahlab.solvers.target import Target
 
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)
 KEYS = (
@@ -113,6 +113,8 @@ class JobConfig:
         target = Target.read(config, own)
         if final_only and target is None:
             raise SarahLabError(f"{its_key} is for runs that stop at a target; give one, such as target=1e-8")
+        if final_only and target and target.must_be_kept:
+            raise SarahLabError(f"{its_key} skips checkpoints, so it cannot go with keep_target")
         if target and target.unit not in (None, *COSTS) and ALGORITHMS.get(algorithm.name) is algorithm:
             raise SarahLabError(
                 f"cost={target.unit}: the built-in {algo_name} logs no such counter; "

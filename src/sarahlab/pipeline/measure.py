@@ -4,7 +4,7 @@ import io
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -127,12 +127,10 @@ def _watch(job: Job) -> Watch:
     def measures(w: Vector) -> dict[str, float]:
         return (scorer(w) if scorer else {}) | values_of(functions, instance.problem, w)
 
-    def is_goal(point: Checkpoint) -> bool:
-        costs.add(point.grad_evals)
-        check_checkpoints(len(costs) - 2)  # those at the start and the end come on top
-        return job.target is not None and job.target.is_met(point)
+    def is_goal(points: Sequence[Checkpoint]) -> bool:
+        check_checkpoints(len(points) - 2)  # those at the start and the end come on top
+        return job.target is not None and job.target.ends_the_run(points)
 
-    costs = set[int]()
     watch = Watch(measures, is_goal, own_names=frozenset(own))
     if job.target is not None and job.config.final_only:
         mu = instance.problem.mu if is_builtin(job.config.problem_target) else 0.0  # a user's may be overstated

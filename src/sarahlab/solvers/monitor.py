@@ -1,7 +1,7 @@
 """Measuring a run, free of charge: the checkpoints of its trace, and the audit of its iterates."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +45,7 @@ class Watch(NamedTuple):
     """What a caller wants done at each checkpoint."""
 
     measures: Callable[[Vector], dict[str, float]] = lambda w: {}  # further curves
-    is_goal: Callable[[Checkpoint], bool] = lambda point: False  # the first such checkpoint is the run's last
+    is_goal: Callable[[Sequence[Checkpoint]], bool] = lambda points: False  # of those so far; if so, the run ends
     # After the first, a mark gets a checkpoint only if this is true of the iterate. It may call its second argument.
     is_wanted: Callable[[Vector, Callable[[], Measurement]], bool] = lambda w, measure: True
     own_names: frozenset[str] = frozenset()  # of the measures that are the user's
@@ -104,7 +104,7 @@ class CheckpointMonitor:
             if self.points and self.points[-1].grad_evals == point.grad_evals:
                 self.points.pop()
             self.points.append(point)
-            self.last_finite, self.is_at_goal = w, self._watch.is_goal(point)
+            self.last_finite, self.is_at_goal = w, self._watch.is_goal(self.points)
 
     def take_marks(self, through: int, w: Vector, gradient: Vector | None = None, since: int = -1) -> list[int]:
         """The marks not yet taken, up to the given cost, unless the watch has no use for a checkpoint at w.

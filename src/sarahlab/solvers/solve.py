@@ -4,21 +4,21 @@ import io
 import math
 import warnings
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sarahlab.core.arrays import Indices, as_point
+from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
-from sarahlab.core.schema import Metric
-from sarahlab.problems.base import Problem, components_of, is_composite
+from sarahlab.core.schema import COST_UNIT, TARGET_PARAMS, Metric
+from sarahlab.problems.base import Optimum, Problem, components_of, is_composite
 from sarahlab.problems.derivatives import own_derivatives
 from sarahlab.problems.pytorch import TorchProblem
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_used_by, user_code_digest
@@ -28,6 +28,7 @@ from sarahlab.solvers.measures import WHY_LACKING, Measure, distance_sq, read_me
 from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.running import Result, run
 from sarahlab.solvers.settings import Settings, resolve
+from sarahlab.solvers.target import AUTO, Target
 from sarahlab.userjit.functions import CannotCompile, extensions, place_of
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def solve(
     """Minimise ``problem`` with the named algorithm, or with one made by ``@algorithm``.
 
     ``settings`` are ``eta``, ``m``, ``b``, ``gamma``, ``L``, ``sampling``, the algorithm's own options,
-    and the budgets ``passes``, ``outer_loops``, ``iterations`` and ``tol``. Each number may be an
+    the budgets ``passes``, ``outer_loops``, ``iterations`` and ``tol``, and a ``target`` with its
+    ``target_metric``, ``max_objective`` and ``keep_target``. Each number may be an
     expression such as ``"0.5/L"``. ``indices`` replays given samples. ``checkpoint_every`` is in
     passes, and ``"never"`` keeps the two ends only. ``audit`` measures the mean of ‖∇F‖² over the
     iterates: ``"all"`` evaluates each one, and a number k samples about k of every doubling.
@@ -68,25 +70,56 @@ def solve(
     if not isinstance(problem, Problem):
         raise SarahLabError(f"solve needs a Problem, not {type(problem).__name__}")
     algorithm = find(algo)
-    resolved = resolve(problem, algorithm, {key: value for key, value in settings.items() if value is not None})
+    given = {key: value for key, value in settings.items() if value is not None}
+    aim = {key: given.pop(key) for key in TARGET_PARAMS if key in given and key not in algorithm.defaults}
+    resolved = resolve(problem, algorithm, given)
     if resolved.ignored:
         warnings.warn(f"{algorithm.name} does not use {', '.join(resolved.ignored)}", stacklevel=2)
     spacing, density = read_spacing(checkpoint_every, problem.n), read_audit(audit)
     seed, choice = read_seed("seed", seed), choose(problem, algorithm, resolved, read_mode(compile))
     for notice in filter(None, [*notices_on(problem), choice.notice]):
         warnings.warn(notice, stacklevel=2)
-    given: dict[str, Any] = {"w0": w0, "indices": indices, "watch": _watch(problem, metrics, w0)}
-    return run(problem, algorithm, resolved, seed, spacing, density, code=choice.code, **given).result
+    watch = _watch(problem, metrics, w0, aim | {"checkpoint_every": checkpoint_every})
+    further: dict[str, Any] = {"w0": w0, "indices": indices, "watch": watch, "code": choice.code}
+    return run(problem, algorithm, resolved, seed, spacing, density, **further).result
 
 
-def _watch(problem: Problem, metrics: object, w0: ArrayLike | None) -> Watch:
-    """The distance is measured only when it is asked for, since finding the optimum can take longer than the run."""
+class _FromItsStart:
+    """What a target must know of a problem. The optimum is found only if it is needed, as that can take long."""
+
+    def __init__(self, problem: Problem, start: Vector) -> None:
+        self.problem, self._start = problem, start
+
+    @property
+    def optimum(self) -> Optimum | None:
+        return self.problem.optimum()
+
+    @property
+    def initial_objective(self) -> float:
+        return float(self.problem.objective(self._start))
+
+    @cached_property
+    def resolutions(self) -> dict[str, float]:
+        return resolutions_of(self.problem, self._start)
+
+    @property
+    def standard_measures(self) -> set[str]:
+        return set(self.resolutions)
+
+
+def _watch(problem: Problem, metrics: object, w0: ArrayLike | None, aim: Mapping[str, Any]) -> Watch:
     own, standard = read_measures(metrics)
-    start = as_point(problem.initial_point() if w0 is None else w0, problem.d) if standard else None
-    for name in sorted({*standard} - (resolutions_of(problem, start).keys() if start is not None else set())):
-        raise SarahLabError(f"metrics: {name} cannot be measured here: {WHY_LACKING[Metric(name)]}")
-    measures = ({Metric.DISTANCE_SQ.value: distance_sq} if Metric.DISTANCE_SQ in standard else {}) | own
-    return Watch(partial(values_of, measures, problem), own_names=frozenset(own))
+    known = _FromItsStart(problem, as_point(problem.initial_point() if w0 is None else w0, problem.d))
+    for name in standard:
+        if name not in known.standard_measures:
+            raise SarahLabError(f"metrics: {name} cannot be measured here: {WHY_LACKING[Metric(name)]}")
+    unset = {"target": None, "target_metric": AUTO, "max_objective": None, "keep_target": False, COST_UNIT: None}
+    target = Target.read({**unset, "repeats": 1, **aim}, own)
+    measures = dict(own)
+    if Metric.DISTANCE_SQ in (*standard, target and target.metric):
+        measures[Metric.DISTANCE_SQ.value] = distance_sq
+    watch = Watch(partial(values_of, measures, problem), own_names=frozenset(own))
+    return watch if target is None else watch._replace(is_goal=target.on(known, own).ends_the_run)
 
 
 def notices_on(problem: Problem) -> list[str]:

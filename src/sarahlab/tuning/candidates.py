@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.schema import FINAL_ONLY, SHARED_SETTINGS, param_of
+from sarahlab.core.schema import FINAL_ONLY, KEEP_TARGET, SHARED_SETTINGS, param_of
 from sarahlab.pipeline.execute import explain
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.launchers import HydraSweep
 from sarahlab.pipeline.overrides import Overrides, key_of, listed_in, replaced
-from sarahlab.pipeline.target import OF_GRADIENTS, Target
+from sarahlab.solvers.target import OF_GRADIENTS, Target
 from sarahlab.tuning.ranges import Listed, Tunable, range_of
 
 DEFAULT_PASSES = 100
@@ -73,6 +73,8 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
             f"a comparison draws its reported runs, so leave out tracking.{FINAL_ONLY}; its tries have it"
         )
 
+    if any(key_of(override) == KEEP_TARGET for job in jobs for override in job):
+        raise SarahLabError(f"a comparison always tests whether the target is kept, so leave out {KEEP_TARGET}")
     if any(config.target is None or config.target.value == 0 for config in configs):
         raise SarahLabError("a comparison needs a positive target, as in --target 1e-8")
     if len({config.target and config.target.unit for config in configs}) > 1:
@@ -92,6 +94,9 @@ def candidates_of(sweep: HydraSweep, tune: Sequence[str], at_equal: Sequence[str
         )
         if ("seed" in map(key_of, overrides) or config.seed) and config.seed not in candidate.seeds:
             candidate.seeds.append(config.seed)
+    tuned = {tunable.key.removeprefix("algo.") for candidate in found.values() for tunable in candidate.ranges}
+    if fixed := sorted(set(tune) - tuned):
+        raise SarahLabError(f"--tune {fixed[0]}: it is fixed for every method; leave out its value, or the --tune")
     return list(found.values())
 
 

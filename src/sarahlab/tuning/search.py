@@ -53,8 +53,12 @@ class Try:
         return statistics.fmean(result.passes for result in self.results)
 
     @property
+    def costs(self) -> list[float]:
+        return [result.passes if result.cost is None else result.cost for result in self.results]
+
+    @property
     def cost(self) -> float:
-        return statistics.fmean(result.passes if result.cost is None else result.cost for result in self.results)
+        return statistics.fmean(self.costs)
 
     @property
     def objective(self) -> float:

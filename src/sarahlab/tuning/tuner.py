@@ -6,16 +6,24 @@ import sys
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 from tqdm import tqdm
 
-from sarahlab.analysis.comparison.intervals import LOOKS, add_seeds_until_decided, risk_of_each
+from sarahlab.analysis.comparison.intervals import (
+    LOOKS,
+    Reading,
+    add_seeds_until_decided,
+    first_unbeaten,
+    ratio_interval,
+    read_ratio,
+    risk_of_each,
+)
 from sarahlab.analysis.comparison.records import ComparisonRecord, Entry, Tried
 from sarahlab.analysis.comparison.standings import curve_of
 from sarahlab.analysis.curves import SeedCosts
 from sarahlab.core.errors import SarahLabError
-from sarahlab.core.schema import FINAL_ONLY, MAX_OBJECTIVE, Metric, Status
+from sarahlab.core.schema import FINAL_ONLY, KEEP_TARGET, MAX_OBJECTIVE, Metric, Status
 from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.execute import Outcome
 from sarahlab.pipeline.launchers import HydraSweep
@@ -26,7 +34,7 @@ from sarahlab.tracking.store import open_store
 from sarahlab.tracking.summaries import save_comparison
 from sarahlab.tuning.candidates import Candidate, Task
 from sarahlab.tuning.ranges import SearchRange, Tunable
-from sarahlab.tuning.search import Asking, Request, Result, Search
+from sarahlab.tuning.search import Asking, Request, Result, Search, Try
 
 FIRST_TUNING_SEED = 1000
 FRESH_CHECKPOINTS = 64  # up to the cost that tuning found, so that a cost is known to under 2 %
@@ -109,25 +117,68 @@ class Tuner:
         fresh: dict[int, list[Result]] = {}
         self._are_fresh = True
 
-        def ask(k: int, count: int) -> Asking:
-            candidate, best = self._candidates[k], searches[k].best
-            settings = best.settings | _spacing(candidate, best.passes / FRESH_CHECKPOINTS, candidate.task.passes)
-            fresh[k] = yield [
-                Request(settings, seed, candidate.task.passes) for seed in candidate.seeds or range(count)
-            ]
-
         def run_fresh_seeds(methods: Collection[int], count: int) -> dict[int, SeedCosts]:
             stage = f"Adding fresh seeds, up to {count}, where a pair is undecided" if fresh else "Running fresh seeds"
-            self._answer(stage, {k: ask(k, count) for k in methods}, aims.__getitem__)
+            print(f"{stage} ...", file=sys.stderr, flush=True)
+            chosen = {k: searches[k].best for k in methods}
+            fresh.update(self._run_fresh(chosen, count, aims, must_keep=True))
             return self._costs({k: fresh[k] for k in methods})
 
         entries = [self._entry(candidate, search) for candidate, search in zip(self._candidates, searches, strict=True)]
         everyone = range(len(entries))
         pairs = [(j, k) for j, k in itertools.combinations(everyone, 2) if entries[j].task == entries[k].task]
-        decidable = [pair for pair in pairs if self.looks > 1 and all(entries[k].is_bracketed for k in pair)]
+        tuned = [pair for pair in pairs if all(entries[k].is_bracketed for k in pair)]
         risk = risk_of_each(self._error_rate, len(pairs), self.looks)
-        add_seeds_until_decided(run_fresh_seeds, everyone, decidable, risk)
-        return [replace(entry, best=_tried(entry.best.settings, fresh[k])) for k, entry in enumerate(entries)]
+        costs = add_seeds_until_decided(run_fresh_seeds, everyone, tuned if self.looks > 1 else [], risk)
+        for loser, search in enumerate(searches):
+            rivals = [j if k == loser else k for j, k in tuned if loser in (j, k)]
+            readings = {k: read_ratio(ratio_interval(costs[k], costs[loser], risk)) for k in rivals}
+            winners = {k: costs[k] for k in rivals if readings[k] is Reading.FIRST_WINS}
+            entry = replace(entries[loser], best=_tried(search.best.settings, fresh[loser]))
+            entries[loser] = self._challenged(entry, loser, search, winners, aims, risk)
+        return entries
+
+    def _challenged(
+        self,
+        entry: Entry,
+        loser: int,
+        search: Search,
+        winners: Mapping[int, SeedCosts],
+        aims: Mapping[Task, Aim],
+        risk: float,
+    ) -> Entry:
+        """With what became of its other tries against the methods that beat its best one."""
+        others = [each for each in search.tries if each is not search.best]
+        challengers: dict[int, Tried] = {}
+
+        @cache
+        def run(place: int, count: int) -> SeedCosts:
+            if not challengers:
+                print(f"Running other tries of {self._candidates[loser].algo} on the fresh seeds ...", file=sys.stderr)
+            results = self._run_fresh({loser: others[place]}, count, aims, must_keep=False)
+            if place not in challengers or len(challengers[place].identities) < len(results[loser]):
+                challengers[place] = _tried(others[place].settings, results[loser])
+            return self._costs(results)[loser]
+
+        unbeaten_by = {}
+        for k, winner in winners.items():
+            if (place := first_unbeaten(winner, [each.costs for each in others], run, risk)) is not None:
+                unbeaten_by[k] = others[place].settings
+        return replace(entry, challengers=list(challengers.values()), unbeaten_by=unbeaten_by)
+
+    def _run_fresh(
+        self, chosen: Mapping[int, Try], count: int, aims: Mapping[Task, Aim], must_keep: bool
+    ) -> dict[int, list[Result]]:
+        """One try of each of some candidates, on the seeds that were typed or else on the first so many."""
+        requests: dict[int, list[tuple[Candidate, Request]]] = {}
+        for k, tried in chosen.items():
+            candidate = self._candidates[k]
+            settings = tried.settings | _spacing(candidate, tried.passes / FRESH_CHECKPOINTS, candidate.task.passes)
+            settings[KEEP_TARGET] = str(must_keep)
+            seeds = candidate.seeds or range(count)
+            requests[k] = [(candidate, Request(settings, seed, candidate.task.passes)) for seed in seeds]
+        results = iter(self._run(list(itertools.chain(*requests.values())), aims.__getitem__))
+        return {k: list(itertools.islice(results, len(own))) for k, own in requests.items()}
 
     def _costs(self, results: Mapping[int, Sequence[Result]]) -> dict[int, SeedCosts]:
         """Read back from the store, as the tables will read them."""

@@ -4,9 +4,13 @@ Two methods are compared seed by seed, which is the sign test. Its interval is a
 so it assumes nothing about either spread, and it holds with censored seeds and with samples that the methods share. The
 error rate is split evenly among all pairs and all looks at the seeds (Bonferroni). If every interval covers its median
 then every verdict is right, whichever look it was read from.
+
+A win must also hold against the loser's other tries that may be as cheap as the winner. Those tests can only take a
+verdict away, so they need no share of the error rate.
 """
 
 import math
+import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from enum import Enum
 
@@ -20,6 +24,7 @@ from sarahlab.core.arrays import Vector
 LOOKS = (15, 30, 60)  # the numbers of seeds at which the pairs are judged, unless the user names the seeds
 STEPS_PER_DOUBLING = 8  # of the tuner's grid
 MARGIN = 2 ** (1 / STEPS_PER_DOUBLING)  # a smaller difference may be that between two points of that grid
+LUCKY = 2  # settings were lucky in tuning if the fresh seeds need over so many times as much
 
 Pair = tuple[int, int]
 
@@ -38,12 +43,16 @@ def median_interval(passes: SeedCosts, risk: float) -> Estimate:
 
 
 def ratio_interval(first: SeedCosts, second: SeedCosts, risk: float) -> Estimate:
-    """Of the median over seeds of the first's cost over the second's. Each cost lies between two checkpoints."""
+    """Of the median over seeds of the first's cost over the second's.
+
+    Each end of the interval takes the less favourable reading of a cost, which lies between the last checkpoint before
+    the target was first met and the one from which it was kept. So a dip to the target wins nothing.
+    """
     seeds = slice(min(len(first.reached), len(second.reached)))
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = first.reached[seeds] / second.reached[seeds]
-        lows = first.more_than[seeds] / second.reached[seeds]
-        highs = first.reached[seeds] / second.more_than[seeds]
+        lows = first.more_than[seeds] / second.kept[seeds]
+        highs = first.kept[seeds] / second.more_than[seeds]
     # Where both diverged nothing is known of the ratio, and where both missed the target neither is ahead.
     lows[np.isnan(lows)], highs[np.isnan(highs)], ratios[np.isnan(ratios)] = 0.0, math.inf, 1.0
     middle = float(np.median(ratios))
@@ -93,7 +102,30 @@ def add_seeds_until_decided(
     return costs
 
 
+def was_lucky(tuned: Sequence[float], fresh: SeedCosts) -> bool:
+    """Given the chosen settings' costs on the tuning seeds. Other tries were cut short at twice those costs."""
+    return fresh.median > LUCKY * statistics.fmean(tuned)
+
+
+def first_unbeaten(
+    winner: SeedCosts, tries: Sequence[Sequence[float]], run: Callable[[int, int], SeedCosts], risk: float
+) -> int | None:
+    """The place of a loser's try that the winner is not shown to beat. Each is given by its costs on the tuning seeds.
+
+    A few seeds can choose the wrong settings. So each try that was anywhere near the winner on any of them is run on
+    the fresh seeds too. ``run`` brings a try up to a number of seeds.
+    """
+    near = MARGIN * _covering_the_median(winner.more_than, winner.kept, risk)[1]
+    looks = [*(seeds for seeds in LOOKS if seeds < len(winner.kept)), len(winner.kept)]
+    for place in sorted(range(len(tries)), key=lambda place: min(tries[place])):
+        if min(tries[place]) >= near:
+            break
+        if not any(ratio_interval(winner, run(place, seeds), risk).high < 1 for seeds in looks):
+            return place
+    return None
+
+
 def _is_worth_more_seeds(first: SeedCosts, second: SeedCosts, risk: float) -> bool:
-    """Two methods that never reach the target need a larger budget, not more seeds."""
-    is_in_reach = np.isfinite(first.reached).any() or np.isfinite(second.reached).any()
+    """Two methods that never keep the target need a larger budget, not more seeds."""
+    is_in_reach = np.isfinite(first.kept).any() or np.isfinite(second.kept).any()
     return bool(is_in_reach) and read_ratio(ratio_interval(first, second, risk)) is Reading.UNDECIDED

@@ -28,11 +28,16 @@ class Entry:
     at_limit: list[str]  # the settings whose best value is at a limit
     untuned: list[str] = field(default_factory=list)  # the settings that kept their defaults
     at_equal: dict[str, str] = field(default_factory=dict)  # what all the methods of its task were given, as typed
+    challengers: list[Tried] = field(default_factory=list)  # its other tries that were run on the fresh seeds
+    # By the place of an entry that beats its best settings: those of a challenger that this entry does not beat.
+    unbeaten_by: dict[int, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Self:
-        tries, best = [Tried(**each) for each in fields.pop("tries")], Tried(**fields.pop("best"))
-        return cls(tries=tries, best=best, **fields)
+        nested: dict[str, Any] = {"best": Tried(**fields["best"])}
+        nested |= {key: [Tried(**each) for each in fields.get(key, [])] for key in ("tries", "challengers")}
+        nested["unbeaten_by"] = {int(place): settings for place, settings in fields.get("unbeaten_by", {}).items()}
+        return cls(**fields | nested)
 
 
 @dataclass(frozen=True)
@@ -63,9 +68,8 @@ class ComparisonRecord:
     @property
     def identities(self) -> set[str]:
         """Of all the runs that it is drawn from."""
-        return {
-            identity for entry in self.entries for tried in (*entry.tries, entry.best) for identity in tried.identities
-        }
+        tries = (tried for entry in self.entries for tried in (*entry.tries, *entry.challengers, entry.best))
+        return {identity for tried in tries for identity in tried.identities}
 
     def as_json(self) -> str:
         return json.dumps(asdict(self))

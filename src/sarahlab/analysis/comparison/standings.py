@@ -11,12 +11,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from sarahlab.analysis.comparison.intervals import (
+    MARGIN,
     Reading,
     median_interval,
     ratio_interval,
     read_ratio,
     risk_of_each,
     seeds_needed,
+    was_lucky,
 )
 from sarahlab.analysis.comparison.records import ComparisonRecord, Entry, Tried
 from sarahlab.analysis.curves import Curve, SeedCosts, curves_of
@@ -51,9 +53,11 @@ class Standing:
     """
 
     entry: Entry
+    place: int  # among the record's entries
     name: str
     curve: Curve  # of the fresh seeds
     tries: list[TriedRuns]
+    function_passes: float  # the median of what it spent on values of F up to the target, which no budget limits
     risk: float  # of its median's interval
     pair_risk: float  # of the interval of its ratio to another
 
@@ -80,9 +84,14 @@ class Standing:
         return median_interval(self.by_seed, self.risk)
 
     @property
-    def function_passes(self) -> float:
-        """The median of what it spent on values of F, which no budget limits."""
-        return statistics.median(run.final.get(Metric.FUNCTION_EVALS, 0) for run in self.curve.runs) / self.run.n
+    def kept_from(self) -> float:
+        """The median cost from which it stayed at the target. Methods are ranked by it."""
+        return float(np.median(self.by_seed.kept))
+
+    @property
+    def has_dipped(self) -> bool:
+        """Whether it left the target again after its ``cost``, and for longer than the margin."""
+        return self.kept_from > MARGIN * self.cost.value
 
     @property
     def best_settings(self) -> str:
@@ -93,9 +102,11 @@ class Standing:
         return ratio_interval(self.by_seed, other.by_seed, self.pair_risk)
 
     def against(self, other: "Standing") -> Reading:
-        """At an open edge a method may be far from its best, so nothing is said."""
-        is_tuned = self.entry.is_bracketed and other.entry.is_bracketed
-        return read_ratio(self.over(other)) if is_tuned else Reading.UNDECIDED
+        if self.why_no_verdict or other.why_no_verdict:
+            return Reading.UNDECIDED
+        if self.place in other.entry.unbeaten_by or other.place in self.entry.unbeaten_by:
+            return Reading.UNDECIDED
+        return read_ratio(self.over(other))
 
     def beats(self, other: "Standing") -> bool:
         return self.against(other) is Reading.FIRST_WINS
@@ -103,11 +114,27 @@ class Standing:
     def is_level_with(self, other: "Standing") -> bool:
         return self.against(other) is Reading.LEVEL
 
+    @cached_property
+    def why_no_verdict(self) -> str:
+        """Empty unless the method may be far from its best, or its cost is in doubt."""
+        if not self.entry.is_bracketed and not self.entry.best.settings:
+            return "it has no eta or m to tune; name its settings with --tune, or with tune= in it"
+        if not self.entry.is_bracketed:
+            return "the search found no best setting"
+        if self._was_lucky_in_tuning:
+            return "its settings did far worse on the fresh seeds than on the tuning seeds; give more --tuning-seeds"
+        spent = self.curve.spent
+        if self.unit not in COSTS and spent is not None and (spent[spent > 0].nunique() == 1).all():
+            return f"it logged only one value of {self.unit} in a whole run; log a running total"
+        return ""
+
     @property
-    def was_lucky_in_tuning(self) -> bool:
-        chosen = (run for tried in self.tries if tried.settings == self.entry.best.settings for run in tried.runs)
-        reached = [Metric.PASSES_TO_TARGET in run.final for run in chosen]
-        return bool(self.entry.best.settings and reached) and all(reached) and math.isinf(self.cost.value)
+    def _was_lucky_in_tuning(self) -> bool:
+        if not self.entry.best.settings:
+            return False
+        chosen = next(tried.runs for tried in self.tries if tried.settings == self.entry.best.settings)
+        metric = Metric.COST_TO_TARGET if self.run.cost_unit else Metric.PASSES_TO_TARGET
+        return was_lucky([run.final.get(metric, math.inf) for run in chosen], self.by_seed)
 
     @property
     def has_tuned_a_number(self) -> bool:
@@ -132,6 +159,8 @@ class Standing:
     def settings_text(self) -> str:
         limits = [f"{symbol(key)} at its limit" for key in self.entry.at_limit]
         remarks = limits if self.entry.is_bracketed else ["not bracketed"]
+        if self._was_lucky_in_tuning:
+            remarks = ["failed on the fresh seeds"]
         return self.best_settings + (f" ({', '.join(remarks)})" if remarks else "")
 
 
@@ -167,8 +196,10 @@ class Comparison:
 
     @classmethod
     def of(cls, record: ComparisonRecord, source: RunSource) -> Self:
-        contests = _contests_of(record, source)
-        return cls(contests, _notes(record, contests, source), source, record.error_rate)
+        # A later command may have vouched for the code with any one of these runs, so all are looked at.
+        selection = Selection.among(source, source.runs(record.experiment), code_version=ALL_VERSIONS)
+        contests = _contests_of(record, source, selection)
+        return cls(contests, _notes(record, contests), source, record.error_rate)
 
     def __bool__(self) -> bool:
         return bool(self.contests)
@@ -183,13 +214,24 @@ class Comparison:
         return [run_id for contest in self.contests for each in contest.standings for run_id in each.curve.run_ids]
 
 
-def curve_of(source: RunSource, fresh: Sequence[Run]) -> Curve:
+def curve_of(source: RunSource, fresh: Sequence[Run], mark: str = "") -> Curve:
     """In the order of the seeds, by which two methods are paired."""
     runs = sorted(fresh, key=lambda run: run.seed)
-    return curves_of(source, [Configuration(runs)], str(runs[0].target_metric), runs[0].cost_unit or Metric.PASSES)[0]
+    metric, unit = str(runs[0].target_metric), runs[0].cost_unit or Metric.PASSES
+    return curves_of(source, [Configuration(runs, mark)], metric, unit)[0]
 
 
-def _contests_of(comparison: ComparisonRecord, source: RunSource) -> list[Contest]:
+def _function_passes(source: RunSource, runs: Sequence[Run]) -> float:
+    source.read_ahead(runs, Metric.FUNCTION_EVALS)
+    spent = []
+    for run in runs:
+        end = run.final.get(Metric.PASSES_TO_TARGET, math.inf) * run.n + 0.5
+        counts = source.history(run, Metric.FUNCTION_EVALS)
+        spent.append(max((count for step, count in counts.items() if step <= end), default=0) / run.n)
+    return statistics.median(spent)
+
+
+def _contests_of(comparison: ComparisonRecord, source: RunSource, selection: Selection) -> list[Contest]:
     runs = {run.identity: run for run in reversed(source.runs(comparison.experiment))}
 
     def runs_of(tried: Tried) -> list[Run]:
@@ -200,19 +242,23 @@ def _contests_of(comparison: ComparisonRecord, source: RunSource) -> list[Contes
     pairs = sum(math.comb(count, 2) for count in Counter(entry.task for entry in comparison.entries).values())
     risks = [risk_of_each(comparison.error_rate, count, comparison.looks) for count in (len(comparison.entries), pairs)]
 
-    def standings_of(entries: Sequence[Entry]) -> list[Standing]:
-        curves = [curve_of(source, runs_of(entry.best)) for entry in entries]
+    def standings_of(places: Sequence[int]) -> list[Standing]:
+        entries = [comparison.entries[place] for place in places]
+        fresh = [runs_of(entry.best) for entry in entries]
+        curves = [curve_of(source, own, selection.edit_mark(own[0])) for own in fresh]
         tuned = {
             curve.run: [*entry.best.settings, *map(param_of, entry.at_equal)]
             for curve, entry in zip(curves, entries, strict=True)
         }
         names = configuration_names([curve.configuration for curve in curves], tuned.__getitem__)
-        return [
-            Standing(entry, name, curve, [TriedRuns(tried.settings, runs_of(tried)) for tried in entry.tries], *risks)
-            for entry, name, curve in zip(entries, names, curves, strict=True)
-        ]
+        standings = []
+        for place, entry, name, curve in zip(places, entries, names, curves, strict=True):
+            tries = [TriedRuns(tried.settings, runs_of(tried)) for tried in entry.tries]
+            standings.append(Standing(entry, place, name, curve, tries, _function_passes(source, curve.runs), *risks))
+        return standings
 
-    by_task = list(map(standings_of, grouped(comparison.entries, lambda entry: entry.task).values()))
+    tasks = grouped(range(len(comparison.entries)), lambda place: comparison.entries[place].task)
+    by_task = list(map(standings_of, tasks.values()))
     problems = problem_names(standings[0].run for standings in by_task)
     contests = []
     for standings in by_task:
@@ -238,25 +284,15 @@ def _with_distinct_titles(contests: Sequence[Contest]) -> list[Contest]:
     ]
 
 
-def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: RunSource) -> list[str]:
+def _notes(comparison: ComparisonRecord, contests: Sequence[Contest]) -> list[str]:
     standings = [standing for contest in contests for standing in contest.standings]
     notes = []
     if (needed := seeds_needed(standings[0].pair_risk)) > min(len(standing.curve.runs) for standing in standings):
         notes.append(f"No winner can be named with fewer than {needed} seeds; give seed='range({needed})'.")
     for contest in contests:
-        if unbracketed := [standing.name for standing in contest.standings if not standing.entry.is_bracketed]:
-            names = "; ".join(unbracketed)
-            notes.append(f"{contest.title}: no best setting was found for {names}, so no verdict rests on it.")
         for each in contest.standings:
-            if not each.entry.is_bracketed and not each.entry.best.settings:
-                notes.append(
-                    f"{each.name} has no eta or m to tune; name its settings with --tune, or with tune= in it."
-                )
-            if each.was_lucky_in_tuning:
-                notes.append(
-                    f"{contest.title}: the settings of {each.name} reached the target on every tuning seed, but not on "
-                    "half of the fresh ones. They may be too bold; more tuning seeds would find safer ones."
-                )
+            if each.why_no_verdict:
+                notes.append(f"{contest.title}: no verdict rests on {each.name}, as {each.why_no_verdict}.")
             if each.function_passes and each.unit not in (Metric.SECONDS, Metric.FUNCTION_EVALS):
                 spent = f"{each.function_passes:.3g} passes of function values"
                 notes.append(f"{contest.title}: {each.name} also used {spent}, which no verdict counts.")
@@ -267,14 +303,11 @@ def _notes(comparison: ComparisonRecord, contests: Sequence[Contest], source: Ru
         notes += _notes_on_timing(standings)
     elif unit == Metric.ITERATIONS:
         notes.append(_note_on_iterations(standings))
-    elif unit not in COSTS:
-        notes += _notes_on_counters(standings)
     untuned = {each.run.label: ", ".join(each.entry.untuned) for each in standings if each.entry.untuned}
     if untuned:
         listed = "; ".join(f"{names} of {method}" for method, names in untuned.items())
         notes.append(f"These settings kept their defaults, and --tune would tune them: {listed}.")
-    reported = Selection.among(source, [standing.run for standing in standings], code_version=ALL_VERSIONS)
-    if reported.edit_notes():
+    if any(standing.curve.configuration.mark for standing in standings):
         notes.append(f"The code or data has changed since this comparison; repeat it with {comparison.again}")
     return notes
 
@@ -285,15 +318,6 @@ def _note_on_iterations(standings: Sequence[Standing]) -> str:
         for each in standings
     }
     return f"An iteration is one call of oracle.step, whatever it holds. Its gradients were {'; '.join(work)}."
-
-
-def _notes_on_counters(standings: Sequence[Standing]) -> list[str]:
-    """A method that logs each round's amount, and not their total, seems to pay for one round."""
-    return [
-        f"{each.name} logged only one value of {each.unit} in a whole run. It must be a running total."
-        for each in standings
-        if (spent := each.curve.spent) is not None and (spent[spent > 0].nunique() == 1).all()
-    ]
 
 
 def _notes_on_timing(standings: Sequence[Standing]) -> list[str]:

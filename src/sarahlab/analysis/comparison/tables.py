@@ -13,16 +13,17 @@ from sarahlab.analysis.comparison.standings import Comparison, Contest, Standing
 from sarahlab.analysis.plots.appearance import Appearance, keys_of
 from sarahlab.analysis.tables import Table, commented, in_bold, tabular, underlined
 from sarahlab.analysis.typesetting import as_latex
-from sarahlab.core.run import Run
+from sarahlab.core.run import Run, symbol
 from sarahlab.core.schema import Metric
 
 _PAIR_COLUMNS: tuple[str, ...] = ("problem", "target", "first", "second", "ratio", "ratio_low", "ratio_high", "winner")
 _PAIR_COLUMNS += ("verdict", "seeds")
 MARKS = (
-    "Bold beats every other method. Underlined is the lowest median, without that verdict. "
-    "A dagger marks a method whose best setting was not found."
+    "Bold beats every other method. Underlined is the first to keep the target, without that verdict. "
+    "A dagger marks a method whose best setting was not found, and a star one that left the target again."
 )
 MAX_OPEN_PAIRS = 6  # that are spelled out
+METHODS_A_LINE = 3  # below a table, so that it fits one column
 
 
 def standings_table(comparison: Comparison, appearance: Appearance, own_caption: str = "") -> Table:
@@ -32,8 +33,7 @@ def standings_table(comparison: Comparison, appearance: Appearance, own_caption:
     caption = (
         f"{comparison.unit[0].upper()}{comparison.unit[1:]} to the target on seeds that had no part in the tuning: "
         "the median and its interval. "
-        "One method beats another if on most seeds the other needs "
-        f"over {100 * (MARGIN - 1):.0f} % more {comparison.unit}. "
+        f"{_rule(comparison)} "
         f"All verdicts hold together with a confidence of {100 * (1 - error_rate):g} %, and so do all intervals. "
         "They are about the settings that a local search found."
     )
@@ -42,6 +42,14 @@ def standings_table(comparison: Comparison, appearance: Appearance, own_caption:
     in_full = pd.DataFrame(_full_row(*pair) for pair in ranked)
     compact = commented(own_caption) + commented(f"{caption} {MARKS}") + _compact(contests, appearance)
     return Table(shown, f"{own_caption} {caption}".strip(), in_full=in_full, compact=compact)
+
+
+def _rule(comparison: Comparison) -> str:
+    more = f"over {100 * (MARGIN - 1):.0f} % more {comparison.unit}"
+    opening = f"One method beats another if on most seeds the other needs {more}"
+    if comparison.contests[0].standings[0].run.keep_target:  # no run of format 2 or 3 has that
+        return f"{opening} to reach the target than it needs to stay there."
+    return f"{opening} to first touch the target. These runs ended there, so they do not show that it is kept."
 
 
 def pairs_table(contests: Sequence[Contest]) -> pd.DataFrame:
@@ -59,12 +67,26 @@ def _compact(contests: Sequence[Contest], appearance: Appearance) -> str:
         settings = [as_latex(each.best_settings) for each in own if each and len(contests) == 1]
         rows.append([text, *settings, *cells])
     if len(contests) == 1:
-        return tabular([["method", "best settings", as_latex(ranked[0].unit)], *rows], "llr")
+        return tabular([["method", "best settings", as_latex(ranked[0].unit)], *rows], "llr", _foot(ranked, methods))
     table = [["method", *_heads(contests, appearance)], *rows]
     if len(contests) > len(methods):
         table[0][0] = ""
         table = [list(column) for column in zip(*table, strict=True)]
-    return tabular(table, "l" + "r" * (len(table[0]) - 1))
+    return tabular(table, "l" + "r" * (len(table[0]) - 1), _foot(ranked, methods))
+
+
+def _foot(standings: Sequence[Standing], methods: Mapping[str, str]) -> list[str]:
+    """Lines in LaTeX that name the settings which kept their defaults, as a reader of the paper sees no comment."""
+    untuned: dict[str, dict[str, None]] = {}
+    for each in standings:
+        for setting in each.entry.untuned:
+            untuned.setdefault(setting, {})[methods[each.name]] = None
+    lines = []
+    for setting, names in untuned.items():
+        for first in range(0, len(names), METHODS_A_LINE):
+            listed = ", ".join(list(names)[first : first + METHODS_A_LINE])
+            lines.append(f"Not tuned: {as_latex(symbol(setting))} of {listed}")
+    return lines
 
 
 def named_in_latex(methods: Mapping[str, Run], appearance: Appearance) -> dict[str, str]:
@@ -89,31 +111,46 @@ def _heads(contests: Sequence[Contest], appearance: Appearance) -> list[str]:
 def _cell(contest: Contest, standing: Standing) -> str:
     median, space, interval = standing.cost_text.partition(" ")
     median, rivals = as_latex(median), [each for each in contest.standings if each is not standing]
+    is_ranked = not any(each.why_no_verdict or each.entry.unbeaten_by for each in contest.standings)
     if rivals and all(map(standing.beats, rivals)):
         median = in_bold(median)
-    elif (
-        rivals and math.isfinite(standing.cost.value) and all(standing.cost.value <= each.cost.value for each in rivals)
-    ):
+    elif rivals and is_ranked and any(each is standing for each in _leaders(contest)):
         median = underlined(median)
-    return median + as_latex(("" if standing.entry.is_bracketed else "†") + space + interval)
+    marks = ("†" if standing.why_no_verdict else "") + ("*" if standing.has_dipped else "")
+    return median + as_latex(marks + space + interval)
+
+
+def _leaders(contest: Contest) -> list[Standing]:
+    """Those that are first to keep the target."""
+    lowest = min(standing.kept_from for standing in contest.standings)
+    return [each for each in contest.standings if each.kept_from == lowest] if math.isfinite(lowest) else []
 
 
 def headline(contest: Contest) -> str:
-    ranked = sorted(contest.standings, key=_fastest_first)
-    lowest = ranked[0].cost.value
-    if math.isinf(lowest):
-        return f"{contest.title}. No method reached the target on more than half of its seeds."
+    dips = [
+        f" {each.name} left the target again after it first met it." for each in contest.standings if each.has_dipped
+    ]
+    return f"{contest.title}. {_lead(contest)}{''.join(dips)}"
+
+
+def _lead(contest: Contest) -> str:
+    ranked, leaders = contest.standings, _leaders(contest)
+    if not leaders:
+        verb = "kept" if any(math.isfinite(each.cost.value) for each in ranked) else "reached"
+        return f"No method {verb} the target on more than half of its seeds."
+    lowest, unit = leaders[0].cost.value, leaders[0].unit
     if len(ranked) == 1:
-        return f"{contest.title}. {ranked[0].name} needs a median of {lowest:.4g} {ranked[0].unit}."
-    leaders = [standing for standing in ranked if standing.cost.value == lowest]
+        return f"{ranked[0].name} needs a median of {lowest:.4g} {unit}."
     names = " and ".join(leader.name for leader in leaders)
-    lead = f"{names} {'has' if len(leaders) == 1 else 'share'} the lowest median, {lowest:.4g} {ranked[0].unit}."
+    lead = f"{names} {'has' if len(leaders) == 1 else 'share'} the lowest median, {lowest:.4g} {unit}."
+    if any(each.cost.value < leader.cost.value for each in ranked for leader in leaders):
+        lead = f"{names} kept the target soonest, from a median of {leaders[0].kept_from:.4g} {unit} on."
     wins = [
         f"{leader.name} beats {len(beaten)} of the other {len(ranked) - 1}."
         for leader in leaders
         if (beaten := _beaten(contest, leader))
     ]
-    return f"{contest.title}. {lead} {' '.join(wins) or 'That gives no verdict.'}"
+    return f"{lead} {' '.join(wins) or 'That gives no verdict.'}"
 
 
 def open_pairs(contests: Sequence[Contest]) -> list[str]:
@@ -133,7 +170,11 @@ def open_pairs(contests: Sequence[Contest]) -> list[str]:
 def _open_pair(first: Standing, second: Standing) -> str:
     _, low, high = second.over(first)
     opening = f"{first.name} and {second.name} are {first.against(second).value} after {_seeds(first, second)} seed(s)"
-    if (low, high) == (0, math.inf):
+    for leader, rival in ((first, second), (second, first)):
+        if settings := rival.entry.unbeaten_by.get(leader.place):
+            typed = " ".join(f"{key}={text}" for key, text in settings.items())
+            return f"{opening}: {leader.name} is not shown to beat {rival.name} at {typed}."
+    if (low, high) == (0, math.inf) or first.why_no_verdict or second.why_no_verdict:
         return f"{opening}, and any difference is still possible."
     times = (
         f"at least {low:.3g}" if math.isinf(high) else f"at most {high:.3g}" if not low else f"{low:.3g} to {high:.3g}"
@@ -145,8 +186,8 @@ def _seeds(first: Standing, second: Standing) -> int:
     return min(len(first.curve.runs), len(second.curve.runs))
 
 
-def _fastest_first(standing: Standing) -> tuple[float, float]:
-    return standing.cost.value, _final(standing, Metric.OBJECTIVE)
+def _fastest_first(standing: Standing) -> tuple[float, float, float]:
+    return standing.kept_from, standing.cost.value, _final(standing, Metric.OBJECTIVE)
 
 
 def _final(standing: Standing, metric: str) -> float:
@@ -166,10 +207,15 @@ def _shown_row(contest: Contest, standing: Standing) -> dict[str, str]:
         "best settings": standing.settings_text,
         standing.unit: standing.cost_text,
         "reached": f"{np.isfinite(standing.by_seed.reached).sum()}/{len(standing.curve.runs)}",
+        **({"kept from": _kept_text(standing)} if standing.run.keep_target else {}),
         "tries": str(len(standing.tries)),
         "beats": "; ".join(beaten) if len(beaten) <= 3 else f"{len(beaten)} of {len(contest.standings) - 1}",
         "run_ids": " ".join(standing.curve.run_ids),
     }
+
+
+def _kept_text(standing: Standing) -> str:
+    return f"{standing.kept_from:.4g}" if math.isfinite(standing.kept_from) else "never"
 
 
 def _full_row(contest: Contest, standing: Standing) -> dict[str, object]:
@@ -183,6 +229,8 @@ def _full_row(contest: Contest, standing: Standing) -> dict[str, object]:
         **({"unit": run.cost_unit} if run.cost_unit else {}),
         **{"reached": int(np.isfinite(standing.by_seed.reached).sum()), "seeds": len(standing.curve.runs)},
         **{"bracketed": standing.entry.is_bracketed, "at_limit": " ".join(standing.entry.at_limit)},
+        **({"kept_from": standing.kept_from} if run.keep_target else {}),
+        "untuned": " ".join(standing.entry.untuned),
         "tries": len(standing.tries),
         "function_passes": standing.function_passes,
         "beats": "; ".join(_beaten(contest, standing)),

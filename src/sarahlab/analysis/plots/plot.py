@@ -10,7 +10,7 @@ from sarahlab.analysis.comparison.standings import Comparison
 from sarahlab.analysis.curves import Curve, curves_of, in_order
 from sarahlab.analysis.frames import TrackedRuns, selection_in
 from sarahlab.analysis.labels import configuration_names, method_titles, problem_key, problem_names
-from sarahlab.analysis.outcomes import Quantity, SettingAxis, usual_metric
+from sarahlab.analysis.outcomes import Quantity, SettingAxis, cost_of_stopping, has_stopped_early, usual_metric
 from sarahlab.analysis.plots.appearance import Appearance
 from sarahlab.analysis.plots.canvas import PrintFigure
 from sarahlab.analysis.plots.convergence import Named, draw_curves
@@ -144,15 +144,13 @@ def _of_outcomes(selection: Selection, layout: Layout, appearance: Mapping[str, 
         raise SarahLabError(f"the target {target:g} is finer than {known} is known: {finest:.2g}")
     if target is not None and any(metric == run.stationarity and not run.convex for run in runs):
         notes.append("On a nonconvex problem a small gradient can be a plateau; compare allows for that.")
-    if target is None and (stopped := sum(is_known(run.target) or run.tol > 0 for run in runs)):
-        notes.append(f"{stopped} run(s) could stop at a target, so their final values are at unequal costs.")
     if any(is_a_try(run, selection.source) for run in runs):
         notes.append("These are a comparison's tries, which it stopped early; its compare_steps figure shows them.")
 
     configurations = selection.only(lambda run: metric in run.final).configurations(closest_checkpoints)
     if "seed" in (layout.x, layout.y):
         configurations = [Configuration([run], pooled.mark) for pooled in configurations for run in pooled.runs]
-    quantity = Quantity(metric, target)
+    quantity = Quantity(metric, target) if target is not None else _at_the_end(runs, metric, layout)
     outcomes = quantity.outcomes(selection.source, configurations)
     if layout.profile:
         problems = problem_names(runs)
@@ -165,6 +163,19 @@ def _of_outcomes(selection: Selection, layout: Layout, appearance: Mapping[str, 
     if layout.y:
         return draw_heat_map(outcomes, quantity, x, SettingAxis.of(layout.y, runs), appearance)
     return draw_against(outcomes, quantity, x, Appearance.of(appearance), layout.hide)
+
+
+def _at_the_end(runs: Sequence[Run], metric: str, layout: Layout) -> Quantity:
+    """The final value. Where that is only the overshoot of a target, it is the cost of reaching the target."""
+    stopped = [run for run in runs if has_stopped_early(run)]
+    is_an_overshoot = layout.metric is None or any(metric == (run.target_metric or run.stationarity) for run in stopped)
+    if not stopped or not is_an_overshoot or {layout.x, layout.y} & {"target", "tol"}:
+        return Quantity(metric, None)
+    if (cost := cost_of_stopping(runs)) is None:
+        raise SarahLabError(
+            "these runs stopped at different targets, so their final values cannot be compared; give a target to draw"
+        )
+    return cost
 
 
 def _of_a_comparison(comparison: Comparison, layout: Layout, appearance: Mapping[str, Any]) -> PrintFigure:
@@ -194,7 +205,7 @@ def _of_a_comparison(comparison: Comparison, layout: Layout, appearance: Mapping
 
 def attempts_in(comparison: Comparison) -> list[Attempt]:
     return [
-        Attempt(contest.title, standing.name, standing.cost.value, standing.curve.configuration)
+        Attempt(contest.title, standing.name, standing.kept_from, standing.curve.configuration)
         for contest in comparison.contests
         for standing in contest.standings
     ]

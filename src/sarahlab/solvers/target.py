@@ -2,20 +2,25 @@
 
 import math
 import re
+from bisect import bisect
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any, Protocol, Self
 
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.quantities import NON_NEGATIVE, REAL, check_is_a_counter, resolution_of
-from sarahlab.core.schema import COST_UNIT, COSTS, CURVE_NAME, RESERVED_METRICS, TARGET_METRICS, Metric
+from sarahlab.core.quantities import NON_NEGATIVE, REAL, SWITCH, check_is_a_counter, resolution_of
+from sarahlab.core.schema import COST_UNIT, COSTS, CURVE_NAME, KEEP_TARGET, RESERVED_METRICS, TARGET_METRICS, Metric
 from sarahlab.problems.base import Optimum, Problem, is_composite
 from sarahlab.solvers.measures import WHY_LACKING, distance_sq
 from sarahlab.solvers.monitor import Checkpoint, Measurement
 
 AUTO = "auto"
 OF_GRADIENTS = (Metric.GRAD_NORM_SQ, Metric.GRAD_MAP_SQ)
+
+WATCHED_UNTIL = 3  # a run that settles at the target after some cost must stay there until so many times that cost
+FEWEST_KEPT = 8  # checkpoints; fewer could be one dip
 
 
 class Measurable(Protocol):
@@ -43,6 +48,7 @@ class Target:
     metric: str
     max_objective: float  # so that a small gradient on a plateau does not count
     unit: str | None = None  # of its cost, if that is not passes
+    must_be_kept: bool = False  # the run goes on past it
     # These two are known once it is put on a problem.
     f_star: float = 0.0
     initial_gap: float = math.nan
@@ -52,11 +58,12 @@ class Target:
         metric, ceiling, unit = config["target_metric"], config["max_objective"], config[COST_UNIT]
         if metric not in (known := (AUTO, *TARGET_METRICS, *own_measures)):
             raise SarahLabError(f"target_metric={metric} is unknown; {suggest(str(metric), known)}")
+        must_be_kept = bool(SWITCH.of(KEEP_TARGET, config[KEEP_TARGET]))
         if metric == Metric.TEST_ACCURACY:
             raise SarahLabError(f"a target is a value to fall to, so {metric} cannot be one; measure the error instead")
         if config["target"] is None:
-            if metric != AUTO or ceiling is not None or unit is not None:
-                raise SarahLabError("target_metric, max_objective and cost need a target, such as target=1e-8")
+            if metric != AUTO or ceiling is not None or unit is not None or must_be_kept:
+                raise SarahLabError("target_metric, max_objective, keep_target and cost need a target, such as 1e-8")
             return None
         if config["checkpoint_every"] == "never":
             raise SarahLabError("a target is tested at the checkpoints, so it cannot go with checkpoint_every=never")
@@ -66,9 +73,8 @@ class Target:
         if unit not in (None, *COSTS) and (not is_a_name or unit in RESERVED_METRICS or unit in own_measures):
             raise SarahLabError(f"cost={unit} is no cost; give {', '.join(COSTS)} or a counter that the methods log")
         ceiling = math.inf if ceiling is None else REAL.of("max_objective", ceiling)
-        return cls(
-            NON_NEGATIVE.of("target", config["target"]), metric, ceiling, None if unit == Metric.PASSES else unit
-        )
+        value = NON_NEGATIVE.of("target", config["target"])
+        return cls(value, metric, ceiling, None if unit == Metric.PASSES else unit, must_be_kept)
 
     def on(self, instance: Measurable, own_measures: Collection[str]) -> Self:
         """For this problem. The gradient mapping and the gradient stand in for each other."""
@@ -93,6 +99,14 @@ class Target:
     def is_met(self, point: Checkpoint) -> bool:
         return self._measure(point) <= self.value and point.objective <= self.max_objective
 
+    def ends_the_run(self, points: Sequence[Checkpoint]) -> bool:
+        """Whether the last of a run's checkpoints so far is to be its last."""
+        if not self.must_be_kept:
+            return self.is_met(points[-1])
+        early_enough = bisect(points, points[-1].grad_evals / WATCHED_UNTIL, key=lambda point: point.grad_evals)
+        first = min(early_enough - 1, len(points) - FEWEST_KEPT)
+        return first >= 0 and all(map(self.is_met, points[first:]))
+
     def may_be_met(self, instance: Measurable, mu: float, w: Vector, measure: Callable[[], Measurement]) -> bool:
         """False only if a checkpoint at w would miss the target. It evaluates no more than it needs to tell that."""
         problem, optimum = instance.problem, instance.optimum
@@ -109,10 +123,15 @@ class Target:
         return problem.objective(w) - self.f_star <= gap
 
     def costs(self, points: Sequence[Checkpoint], n: int, diverged: bool) -> dict[str, float]:
-        """The metrics of a run that stopped at the target or missed it."""
+        """The metrics of a run that reached the target or missed it."""
+        if (first := next(filter(self.is_met, points), None)) is not None:
+            passes = first.grad_evals / n
+            costs: dict[str, float] = {Metric.PASSES_TO_TARGET: passes, Metric.PROJECTED_PASSES: passes}
+            kept = list(takewhile(self.is_met, reversed(points)))
+            if self.must_be_kept and not diverged and len(kept) >= FEWEST_KEPT:
+                costs[Metric.PASSES_TO_KEEP] = kept[-1].grad_evals / n
+            return costs
         last, passes = points[-1], points[-1].grad_evals / n
-        if self.is_met(last):
-            return {Metric.PASSES_TO_TARGET: passes, Metric.PROJECTED_PASSES: passes}
         start, end = self._measure(points[0]), self._measure(last)
         if diverged or last.objective > self.max_objective or not 0 < self.value < end < start:
             return {}
@@ -127,7 +146,10 @@ class Target:
         if self.unit not in trace:
             raise SarahLabError(f"cost={self.unit}: this run counted none; a method counts by oracle.log(name, total)")
         check_is_a_counter(self.unit, trace[self.unit].dropna().tolist())
-        return {Metric.COST_TO_TARGET: float(trace[self.unit].iloc[-1])} if Metric.PASSES_TO_TARGET in costs else {}
+        if Metric.PASSES_TO_TARGET not in costs:
+            return {}
+        at_the_target = trace[self.unit][trace[Metric.PASSES] == costs[Metric.PASSES_TO_TARGET]]
+        return {Metric.COST_TO_TARGET: float(at_the_target.fillna(0.0).iloc[0])}
 
     def _check_above(self, resolution: float, known: str) -> None:
         if 0 < self.value < resolution:
