@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from conftest import findings, read_exactly, unpack
+from conftest import CLI, Lab, findings, read_exactly, unpack
 
 from sarahlab import load_runs
 
@@ -115,3 +115,39 @@ def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
             words.append("verdict")
         then, now = (rows.drop(columns=words, errors="ignore") for rows in (then, now))
         pd.testing.assert_frame_equal(then, now, rtol=1e-9, obj=file.name)
+
+
+@pytest.fixture
+def released(bare_lab):
+    """What commit 1c211c4 stored of a study, a comparison, a counterexample and a pack, beside what it drew."""
+    unpack(bare_lab, "outputs-1c211c4")
+    return bare_lab
+
+
+def test_the_last_releases_comparison_and_counterexample_keep_their_verdicts(released):
+    released.run("compare", "--redraw", script=CLI)
+    for old, new in (("released-compare", "compare"), ("released-pairs", "compare_pairs")):
+        then, now = (pd.read_csv(released.folder / f"{name}.csv") for name in (old, f"outputs/compare/{new}"))
+        pd.testing.assert_frame_equal(then, now[then.columns])
+    assert "do not show that it is kept" in (released.folder / "outputs/compare/compare.tex").read_text()
+    released.run("theory", script=CLI)
+    for file in ("released-verdicts.json", "outputs/theory/verdicts.json"):
+        verdicts = json.loads((released.folder / file).read_text(encoding="utf-8"))
+        assert {row["claim"]: row["verdict"] for row in verdicts}["bound_for_plain_sgd"] == "violated"
+
+
+def test_the_last_releases_study_is_drawn_from_its_runs_and_says_that_they_are_earlier(released):
+    out = released.folder / "outputs/paper"
+    then = {name: read_exactly(out / f"{name}.csv") for name in ("figure1", "table1")}
+    output = released.run("study", "paper.py", "--no-run", script=CLI)
+    for name, rows in then.items():
+        pd.testing.assert_frame_equal(rows, read_exactly(out / f"{name}.csv")[rows.columns])
+    assert "earlier release" in output and "earlier release" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_last_releases_pack_is_redrawn_and_rerun(released):
+    pack = Lab(released.folder / "pack")
+    pack.run("figures", "--experiment", "paper.main", "--out", "redrawn", script=CLI)
+    then, now = (read_exactly(pack.folder / f"{name}/convergence.csv") for name in ("figure", "redrawn"))
+    pd.testing.assert_frame_equal(then, now)
+    assert "4 of 4 run(s) matched" in pack.run("runs", "rerun", "figure/convergence.csv", "--code", "stored", script=CLI)

@@ -2,32 +2,31 @@
 
 import json
 import re
-import shlex
 import shutil
 from types import SimpleNamespace
 
 import nbformat
 import pytest
-from conftest import ROOT, findings
+from conftest import ROOT, findings, follow, released_programs
 from nbclient import NotebookClient
 
 from sarahlab import LogisticProblem, SarahLabError, algorithm, load_data, load_runs, solve, sweep
 
-CLI = "src/sarahlab/__main__.py"
+
+def blocks_of(page):
+    return "\n".join(re.findall(r"```.*?```", page, re.S))
 
 
-def test_the_tutorial(lab):
-    text = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.S):
-        if language != "sh":
-            file = lab.folder / block.splitlines()[0].removeprefix("# ")
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(block, encoding="utf-8")
-            continue
-        for program, *arguments in map(shlex.split, block.splitlines()):
-            arguments += ["hydra/launcher=joblib"] * (arguments[0] == "study")  # its default, which needs a new process
-            output = lab.run(*arguments, script=CLI) if program == "sarahlab" else lab.python(*arguments)
-            assert "runs in Python" not in output
+# They are one test for as long as the tutorial's programs are those of the release.
+TUTORIALS = {
+    blocks_of(released_programs()["tutorial"]): "released",
+    blocks_of((ROOT / "docs/extending.md").read_text(encoding="utf-8")): "current",
+}
+
+
+@pytest.mark.parametrize("page", TUTORIALS, ids=TUTORIALS.get)
+def test_the_tutorial(lab, page):
+    assert "runs in Python" not in follow(lab, page)
     assert "Coin SARAH" in (lab.folder / "outputs/figures/convergence.csv").read_text(encoding="utf-8")
     verdicts = json.loads((lab.folder / "outputs/theory/verdicts.json").read_text(encoding="utf-8"))
     assert {found["claim"]: found["verdict"] for found in verdicts if "coin" in found["claim"]} == {
