@@ -260,8 +260,8 @@ def lucky(oracle, eta):
 """
 
 
-def test_settings_that_worked_only_on_the_tuning_seeds_get_a_note(lab):
+def test_no_verdict_rests_on_settings_that_worked_only_on_the_tuning_seeds(lab):
     first_draw = np.random.default_rng(np.random.SeedSequence(1000, spawn_key=(0, 1))).random()
     (lab.folder / "lucky.py").write_text(LUCKY.format(draw=first_draw))
     asked = ("+algo._target_=lucky.lucky", *SMALL, "eta=[0.5/L_F,1/L_F]", "seed=0,1,2", "--tuning-seeds", "1")
-    assert "more tuning seeds would find safer ones" in compare(lab, *asked, "--target", "1e-2")
+    assert "did far worse on the fresh seeds" in compare(lab, *asked, "--target", "1e-2")

@@ -126,7 +126,6 @@ def test_code_without_a_digest_is_stopped_if_it_imports_an_edited_helper(own):
     (own.folder / "helper.edited").write_text("FACTOR = 0.1")
     assert "the code of my_algo.mine changed after this sweep began" in own.run(*WHILE_EDITING, status=1)
     own.run(*WHILE_EDITING)
-    assert "skipped" in own.run(*WHILE_EDITING)
     assert every_objective() == [objective_after(0.1)]
 
 
@@ -154,21 +153,6 @@ def test_a_data_file_that_is_rewritten_in_mid_sweep_stops_the_jobs_that_are_left
     job = ("algo=mine", "dataset=file", "dataset.path=data.npz", "compile=false")
     assert "the data of data.npz changed after this sweep began" in own.run(*job, *more, script=script, status=1)
     assert len(own.every_run()) == 1
-
-
-def test_an_edit_to_what_a_module_does_on_import_is_seen(own):
-    noisy = "import numpy as np\nnp.random.seed(SEED)\n" + METHOD.replace("1.0 * eta", "np.random.rand() * eta")
-    for seed in (1, 5, 5):
-        (own.folder / "my_algo.py").write_text(f"SEED = {seed}\n{noisy}")
-        own.run("algo=mine", *TINY)
-    assert len(every_objective()) == len(set(every_objective())) == 2
-
-
-def test_a_method_that_changes_its_own_globals_is_still_one_method(own):
-    counting = METHOD.replace("    for _", "    CALLS.append(1)\n    for _", 1)
-    (own.folder / "my_algo.py").write_text(f"CALLS = []\n{counting}")
-    own.run("-m", "algo=mine", *TINY, "seed=0,1")
-    assert len(load_runs().runs) == 2
 
 
 def test_a_store_that_is_deleted_under_a_notebook_begins_anew(own):

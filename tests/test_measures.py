@@ -176,9 +176,10 @@ def test_the_cost_decides_who_wins(counting):
     assert costs.to_dict() == {"talker": 100 * steps, "thinker": 10 * steps}
 
 
-def test_a_doubtful_cost_gets_a_note(counting):
+def test_a_doubtful_cost_gives_no_verdict(counting):
     asked = ("compare", "algo=talker,thinker", "eta=1/L_F", *SMALL, "--cost")
     assert "logged only one value of each" in counting.run(*asked, "each", script=CLI)
+    assert pd.read_csv("outputs/compare/compare_pairs.csv")["verdict"][0] == "undecided"
     assert "Its gradients were 60 for talker" in counting.run(*asked, "iterations", script=CLI)
 
 

@@ -150,4 +150,5 @@ def test_the_last_releases_pack_is_redrawn_and_rerun(released):
     pack.run("figures", "--experiment", "paper.main", "--out", "redrawn", script=CLI)
     then, now = (read_exactly(pack.folder / f"{name}/convergence.csv") for name in ("figure", "redrawn"))
     pd.testing.assert_frame_equal(then, now)
-    assert "4 of 4 run(s) matched" in pack.run("runs", "rerun", "figure/convergence.csv", "--code", "stored", script=CLI)
+    output = pack.run("runs", "rerun", "figure/convergence.csv", "--code", "stored", script=CLI)
+    assert "4 of 4 run(s) matched" in output

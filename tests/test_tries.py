@@ -48,8 +48,9 @@ def test_a_comparison_chooses_and_reports_the_same_with_whole_tries(lab):
 
 def test_a_comparison_that_two_commands_computed_is_counted_and_rerun_whole(lab):
     asked = ("compare", *SMALL[:2], "eta=0.2/L", "seed=0,1", "hydra/launcher=basic", "--tuning-seeds", "1")
-    first = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", "--tune", "eta", script=CLI)
-    assert f"{len(lab.source().runs())} run(s) made, and 0 found" in first and "--tune eta does nothing" in first
+    first = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", script=CLI)
+    assert "it is fixed for every" in lab.run(*asked, "--target", "1e-2", "--tune", "eta", script=CLI, status=1)
+    assert f"{len(lab.source().runs())} run(s) made, and 0 found" in first
     second = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", "--target", "1e-3", script=CLI)
     name, count = re.search(r"--redraw (\w+)", second)[1], len(lab.source().runs())
     assert {run.columns["target"] for run in lab.source().runs()} == {1e-2, 1e-3}

@@ -164,7 +164,8 @@ def test_a_wrong_declaration_is_named(tune, message):
 
 
 def censored(costs, budget):
-    return SeedCosts(np.where(costs <= budget, costs, np.inf), np.minimum(costs, budget), np.minimum(costs, budget))
+    reached = np.where(costs <= budget, costs, np.inf)
+    return SeedCosts(reached, np.minimum(costs, budget), np.minimum(costs, budget), reached)
 
 
 WINS = (Reading.FIRST_WINS, Reading.SECOND_WINS)
@@ -188,7 +189,7 @@ def readings_of_36_pairs(rng, ratio, spreads):
     for median, spread in 36 * list(zip((25, 25 * ratio), spreads, strict=True)):
         spacing = median / FRESH_CHECKPOINTS
         seen = np.ceil(rng.lognormal(np.log(median), spread, LOOKS[-1]) / spacing) * spacing
-        costs.append(np.array([seen, seen, seen - spacing]))
+        costs.append(np.array([seen, seen, seen - spacing, seen]))
     pairs, risk = [(k, k + 1) for k in range(0, 72, 2)], risk_of_each(0.05, 36, len(LOOKS))
     found = add_seeds_until_decided(
         lambda ks, seeds: {k: SeedCosts(*costs[k][:, :seeds]) for k in ks}, range(72), pairs, risk

@@ -77,7 +77,7 @@ def test_the_notebook_runs_and_then_skips(lab):
 
 
 @pytest.mark.filterwarnings("ignore:.*runs in Python", "ignore:.*left out")
-def test_a_sweep_is_not_stale_where_its_method_uses_what_has_no_digest(lab, monkeypatch):
+def test_a_sweep_is_not_stale_where_its_method_reads_an_objects_attribute(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
     knobs = SimpleNamespace(rate=0.1)
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from sarahlab.analysis.curves import why_not_one_measure
-from sarahlab.analysis.selection import ALL_VERSIONS, Selection, select
+from sarahlab.analysis.selection import ALL_VERSIONS, Selection, select, unmatched
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import FACT_NAMES, RunFacts, decode, encode
 from sarahlab.core.run import Run
@@ -56,7 +56,13 @@ def load_runs(
     selection = select(source, experiment, where, code_version)
     runs = [run for configuration in selection.configurations() for run in configuration.runs]
     mixed = [why_not_one_measure(runs, name) for name in sorted({name for run in runs for name in run.measures})]
-    for note in (*selection.left_out_notes('code_version="{}"'), *selection.edit_notes(), *filter(None, mixed)):
+    missing = [f"no run has {each}" for each in unmatched(selection.candidates, where or {})] if runs else []
+    for note in (
+        *missing,
+        *selection.left_out_notes('code_version="{}"'),
+        *selection.edit_notes(),
+        *filter(None, mixed),
+    ):
         warnings.warn(note, stacklevel=2)
     return frames_of(selection, metrics)
 

@@ -10,7 +10,8 @@ import sarahlab
 from sarahlab.analysis.versions import OtherVersion, Scope, Versions, held_out_choice
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.facts import read_value
-from sarahlab.core.run import Run
+from sarahlab.core.naming import name_of
+from sarahlab.core.run import Run, alternatives, has_value
 from sarahlab.core.schema import STANDING_COLUMNS, UNCERTIFIED_NOTE, VERSION_COLUMNS, Tag
 from sarahlab.provenance.digests import solver_version
 from sarahlab.tracking.query import RunSource
@@ -148,7 +149,7 @@ class Selection:
     @property
     def notes(self) -> list[str]:
         releases = {run.release for run in self._best_there_is} - {sarahlab.__version__, ""}
-        others = [f"Runs made by sarah-lab {release} are taken as they are." for release in sorted(releases)]
+        others = [f"Runs of the earlier release {release} are shown as it made them." for release in sorted(releases)]
         if uncertified := sum(run.is_uncertified for run in self.runs):
             others.append(f"In {uncertified} run(s) {UNCERTIFIED_NOTE}.")
         return [*self.left_out_notes(), *self.edit_notes(), *others]
@@ -184,6 +185,16 @@ def check_columns(runs: Sequence[Run], where: Conditions) -> None:
         if runs and column not in STANDING_COLUMNS and not any(column in run.columns for run in runs):
             known = {name for run in runs for name in run.columns}
             raise SarahLabError(f"no run has a column {column}; {suggest(column, known)}")
+
+
+def unmatched(runs: Sequence[Run], where: Conditions) -> list[str]:
+    """The values that none of the runs has, as ``key=value``. They may be mistyped."""
+    missing = []
+    for column in sorted(where.keys() - {Tag.IDENTITY}):
+        for value in alternatives(where[column]):
+            if not any(has_value(run, column, value) for run in runs):
+                missing.append(f"{column}={name_of(value)}")
+    return missing
 
 
 def satisfies(run: Run, conditions: Conditions) -> bool:

@@ -14,7 +14,15 @@ from typing import NamedTuple
 import sarahlab
 from sarahlab.core.run import Run
 from sarahlab.core.schema import BUDGET_PARAMS, SHARED_SETTINGS, TARGET_PARAMS
-from sarahlab.provenance.digests import builtin_files_digest, file_sha256, files_digest, solver_modules, solver_version
+from sarahlab.provenance.digests import (
+    builtin_files_digest,
+    digest,
+    file_sha256,
+    files_digest,
+    solver_modules,
+    solver_version,
+)
+from sarahlab.provenance.reached import reached_digest
 
 SHOWN_DIGITS = 8
 MAX_CHECKED_BYTES = 2**30  # of a data file; reading a larger one would hold up every figure
@@ -57,11 +65,19 @@ class Versions:
         targets = {run.algo: run.algo_target for run in runs if run.algo_target}
         # Format 2 knew a method by its files. A later run from the same files says what that version is called now.
         renamed = {run.algo_files_digest: run.algo_code for run in runs if run.algo_files and run.format_version > 2}
+
+        def version(run: Run) -> str | None:
+            if run.algo_read_in:  # what it read may have differed from one sweep to the next
+                return digest([run.algo_code, run.algo_read_in])
+            return renamed.get(run.algo_code, run.algo_code)
+
         return Part(
             title=_code_of_algorithm,
             rivals=lambda run: (run.algo, run.algo_target or targets.get(run.algo), scope and scope(run)),
-            version=lambda run: renamed.get(run.algo_code, run.algo_code),
-            likeness=lambda run: self._is_same_code(run.algo_files_digest, run.algo_target, run.algo_files),
+            version=version,
+            likeness=lambda run: self._is_same_code(
+                run.algo_target, run.algo_files, run.algo_files_digest, run.algo_reached
+            ),
         )
 
     def _problem_part(self, runs: Sequence[Run]) -> Part:
@@ -70,7 +86,9 @@ class Versions:
             title=lambda run: f"the code of {run.problem}",
             rivals=lambda run: (run.problem, run.problem_target or targets.get(run.problem)),
             version=lambda run: run.problem_code,
-            likeness=lambda run: self._is_same_code(run.problem_files_digest, run.problem_target, run.problem_files),
+            likeness=lambda run: self._is_same_code(
+                run.problem_target, run.problem_files, run.problem_files_digest, run.problem_reached
+            ),
         )
 
     def _data_parts(self) -> tuple[Part, Part]:
@@ -112,9 +130,13 @@ class Versions:
                 return part.title(run)
         return None
 
-    def _is_same_code(self, digest: str | None, target: str | None, files: str | None) -> bool | None:
-        on_disk = self._code_on_disk(target, files)
-        return None if on_disk is None else on_disk == digest
+    def _is_same_code(
+        self, target: str | None, files: str | None, whole: str | None, reached: str | None
+    ) -> bool | None:
+        """Formats 2 and 3 have a digest of the whole files alone."""
+        expected, *roots = reached.split() if reached else [whole]
+        on_disk = self._code_on_disk(target, files, *roots)
+        return None if on_disk is None else on_disk == expected
 
     def _is_same_data(self, run: Run) -> bool | None:
         on_disk = self._data_on_disk(run.data_file)
@@ -155,14 +177,16 @@ def held_out_choice(run: Run) -> Hashable:
     return tuple(run.dataset_options.get(option) for option in ("holdout", "official_test", "test_path"))
 
 
-def _code_on_disk(target: str | None, files: str | None) -> str | None:
-    """The files are only read, never run."""
+def _code_on_disk(target: str | None, files: str | None, *roots: str) -> str | None:
+    """Of what the roots reach, or without any of the whole files. These are only read, never run."""
     paths = [Path(line) for line in (files or "").splitlines()]
     try:
-        is_at_hand = paths and all(map(_is_at_hand, paths))
-        return files_digest(target, map(Path.read_bytes, paths)) if target and is_at_hand else None
+        if not target or not paths or not all(map(_is_at_hand, paths)):
+            return None
+        contents = {path.absolute(): path.read_bytes() for path in paths}
     except OSError:
         return None
+    return reached_digest(roots, contents) if roots else files_digest(target, contents.values())
 
 
 def _data_on_disk(file: str | None) -> str | None:

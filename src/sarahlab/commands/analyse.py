@@ -11,7 +11,7 @@ from sarahlab.analysis.comparison.standings import DeletedRuns
 from sarahlab.analysis.output import Section
 from sarahlab.analysis.overview import comparison_section, runs_section
 from sarahlab.analysis.plots.appearance import appearing
-from sarahlab.analysis.selection import Selection, check_code_version, select
+from sarahlab.analysis.selection import Selection, check_code_version, select, unmatched
 from sarahlab.commands.options import add_look, add_naming, analysis_parser, as_flags, look_in, naming_in
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.run import Run
@@ -62,6 +62,7 @@ def _chosen_runs(
     elif not options.experiment:
         own = selection.only(lambda run: not is_a_try(run, source))
         selection = own if own.candidates else selection
+    _check_each_matches(options.where or [], selection.candidates)
     own, notes = _without_tests_of_theory(selection)
     if not own.runs or where.keys() & {"repeats", Tag.COMMAND}:
         own, notes = selection, []
@@ -154,6 +155,15 @@ def _conditions(typed: Sequence[str]) -> dict[str, list[str]]:
             raise SarahLabError(f"--where {condition}: write KEY=VALUE, as in --where seed=0,1")
         conditions.setdefault(key, []).extend([values, *values.split(",")])  # a comma may also be part of a value
     return conditions
+
+
+def _check_each_matches(typed: Sequence[str], runs: Sequence[Run]) -> None:
+    for condition in typed:
+        key, _, values = condition.partition("=")
+        if not unmatched(runs, {key: values}):  # its commas are part of one value
+            continue
+        if missing := unmatched(runs, {key: values.split(",")}):
+            raise SarahLabError(f"--where {condition}: no finished run of this selection has {missing[0]}")
 
 
 def theory(arguments: Sequence[str]) -> None:

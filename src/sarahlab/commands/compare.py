@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sarahlab.commands.options import LOOK, NAMING, add_look, add_naming, as_flags, look_in, naming_in
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.quantities import ERROR_RATE, TUNING_SEEDS
@@ -129,7 +130,7 @@ def _names(typed: Sequence[str]) -> list[str]:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="sarahlab compare", description="Tune each method, and compare them on seeds that the tuning did not see."
     )
     add = parser.add_argument

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sarahlab.analysis.plots.appearance import FONTS, PRINT_WIDTHS
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.errors import SarahLabError
 
 LOOK = ("size", "columns", "height", "font", "style", "palette")
@@ -12,7 +13,7 @@ NAMING = ("title", "rename", "order", "highlight")
 
 
 def analysis_parser(command: str, description: str) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog=f"sarahlab {command}", description=description)
+    parser = Parser(prog=f"sarahlab {command}", description=description)
     parser.add_argument("--out", type=Path, default=Path("outputs", command), metavar="DIR")
     parser.add_argument(
         "--code-version",

@@ -1,11 +1,12 @@
 """``sarahlab run`` and ``check``"""
 
-import argparse
 from collections.abc import Sequence
 
 from omegaconf import DictConfig
 
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.probe import Probe
+from sarahlab.core.process import SWEEP
 from sarahlab.pipeline.app import run_check, run_command, run_task
 from sarahlab.pipeline.launchers import ORIGIN, Order, Task
 from sarahlab.tracking.record import Origin
@@ -14,6 +15,7 @@ from sarahlab.tracking.record import Origin
 def main(arguments: Sequence[str]) -> None:
     origin = Origin.new()
     ORIGIN.set(origin)
+    SWEEP.set(origin.sweep)
     run_command(arguments, task_of(origin))
 
 
@@ -33,7 +35,7 @@ def probes() -> list[Probe]:
 
 
 def check(arguments: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="sarahlab check", description="Test a problem's gradients and constants.")
+    parser = Parser(prog="sarahlab check", description="Test a problem's gradients and constants.")
     parser.add_argument(
         "overrides", nargs="*", metavar="KEY=VALUE", help="as for run, such as problem=mine dataset=a9a"
     )

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import make_dir
 
@@ -102,9 +103,11 @@ def _build(study: "Study", plan: "Plan", only: Collection[str] | None, out: Path
     from sarahlab.tracking.query import RunSource
 
     print("Drawing and judging ...", file=sys.stderr, flush=True)
-    planned = {name: step.identities for name, step in plan.steps.items() if not step.candidates}
+    source = RunSource()
+    planned = {name: step.identities_in(source) for name, step in plan.steps.items() if not step.candidates}
     records = {name: step.record_name for name, step in plan.steps.items() if step.candidates}
-    results = Results(RunSource(), planned=planned, records=records)
+    results = Results(source, planned=planned, records=records)
+    results.earlier = {name: len(own - plan.steps[name].identities) for name, own in planned.items()}
     sections = [results.section(part, only) for part in study.parts]
     if only is None:
         results.judge_own_bounds(results.of_plans([plan.steps[name].experiment for name in planned]))
@@ -126,7 +129,7 @@ def _build(study: "Study", plan: "Plan", only: Collection[str] | None, out: Path
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="sarahlab study", description="Run what a study lacks. Then draw it, judge it and write its report."
     )
     add = parser.add_argument

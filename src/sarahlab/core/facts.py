@@ -140,10 +140,13 @@ class RunFacts:
     algo_target: str | None = _tag()
     algo_files: str | None = _tag()  # a path a line, from the folder of the command
     algo_files_digest: str | None = _tag()  # when a command last ran or skipped it; of ours, for a built-in algorithm
+    algo_reached: str | None = _tag()  # as `Loaded.reached`, and kept as up to date as `algo_files_digest`
+    algo_read_in: str | None = _tag()  # its sweep, if the method reads something that can change unseen
     problem_code: str | None = _param()
     problem_target: str | None = _tag()
     problem_files: str | None = _tag()
     problem_files_digest: str | None = _tag()
+    problem_reached: str | None = _tag()
     versions: Mapping[str, Value] = _group("tag", "version.")  # of Python, this package and its libraries
 
     format_version: int = _tag(FORMAT_VERSION)

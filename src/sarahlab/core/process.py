@@ -1,8 +1,11 @@
-"""Process-wide settings of the commands. The library changes none of them."""
+"""Process-wide settings of the commands. The library changes none of them but ``SWEEP``."""
 
 import atexit
 import gc
 import os
+from contextvars import ContextVar
+
+SWEEP = ContextVar("sweep", default="")  # the id of the one that this process is working for
 
 
 def use_one_thread() -> None:

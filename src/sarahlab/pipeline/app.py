@@ -18,7 +18,7 @@ from omegaconf.errors import OmegaConfBaseException
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir, make_dir, outputs_dir
 from sarahlab.core.probe import Probe
-from sarahlab.core.process import collect_garbage_rarely
+from sarahlab.core.process import SWEEP, collect_garbage_rarely
 from sarahlab.core.schema import Metric, Status
 from sarahlab.pipeline.launchers import (
     OF,
@@ -31,7 +31,7 @@ from sarahlab.pipeline.launchers import (
     count_a_job,
     has_a_bar,
 )
-from sarahlab.pipeline.overrides import in_one_line, one_line, plain, quoted
+from sarahlab.pipeline.overrides import check_given_once, in_one_line, one_line, plain, quoted
 from sarahlab.tracking.record import Origin
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ Probes = Callable[[], Sequence[Probe]]  # called late, since the claims that hol
 
 
 def run_command(arguments: Sequence[str], task: Callable[[DictConfig], object]) -> None:
+    check_given_once(arguments)
     own = _own_config_dir(arguments)
     OWN_CONFIG_DIR.set(own)
     add_own = own.is_dir() and own.resolve() != config_dir().resolve() and not {"--config-dir", "-cd"} & {*arguments}
@@ -79,6 +80,7 @@ def sweep_of(arguments: Sequence[str], task: Callable[[DictConfig], object], ori
     """The sweep that these arguments ask for, for a command that chooses and launches the jobs itself."""
     sweeps: list[HydraSweep] = []
     ORIGIN.set(origin)
+    SWEEP.set(origin.sweep)
     token = TAKEN_OVER_BY.set(sweeps.append)
     try:
         run_command(["-m", *arguments], task)
@@ -104,6 +106,7 @@ def _own_config_dir(arguments: Sequence[str]) -> Path:
 def run_task(config: DictConfig | Order, probes: Probes, origin: Origin) -> object:
     """One job, in whichever process the launcher picks."""
     collect_garbage_rarely()
+    SWEEP.set(origin.sweep)
     with chdir(HydraConfig.get().runtime.cwd):  # the store and a user's files are found from there
         if isinstance(config, Order):
             return _run_order(config, probes, origin)

@@ -113,22 +113,23 @@ def configs_in_python(axes: Mapping[str, Any]) -> list[JobConfig]:
     begin_a_sweep()
     with_choices = cache(partial(_with_choices, _own_loader()))
     configs = [JobConfig.read(_with_values(plain(with_choices(*_choices(job))), job)) for job in jobs]
-    _check_all_used(axes, configs)
+    _check_all_used(axes, [config.algorithm for config in configs])
     return configs
 
 
 def overrides_in_python(axes: Mapping[str, Any], config_of: Callable[[Overrides], JobConfig]) -> list[list[str]]:
     """The same as overrides, which a launcher can take to other processes. So its code must be importable."""
-    jobs, found = _jobs_in_python(axes), []
+    jobs, found, algorithms = _jobs_in_python(axes), [], []
     for job in jobs:
         groups = list(_choices(job))
         for group, code in _code_in(job).items():
             groups += [f"~{group}", f"++{group}._target_={as_override_value(importable(code))}"]
         # A problem may need its options, so the method is read by itself.
         method = config_of([text for text in groups if key_of(text).lstrip("~").startswith("algo")])
+        algorithms.append(method.algorithm)
         placed = _placed(job, method.algorithm.defaults, {*GROUPS, "tracking"}, importable)
         found.append([*groups, *(f"++{key}={as_override_value(value)}" for key, value in placed.items())])
-    _check_all_used(axes, list(map(config_of, found)))
+    _check_all_used(axes, algorithms)
     return found
 
 
@@ -154,9 +155,9 @@ def _choices(job: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(f"{group}={job[group]}" for group in GROUPS if isinstance(job.get(group), str))
 
 
-def _check_all_used(axes: Mapping[str, Any], configs: Sequence[JobConfig]) -> None:
+def _check_all_used(axes: Mapping[str, Any], algorithms: Sequence[Algorithm]) -> None:
     for key in axes.keys() - KEYS:
-        if "." not in key and not any(key in config.algorithm.defaults for config in configs):
+        if "." not in key and not any(key in algorithm.defaults for algorithm in algorithms):
             raise SarahLabError(f"{key} is not a setting of any of these algorithms; {suggest(key, KEYS)}")
 
 

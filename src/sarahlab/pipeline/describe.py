@@ -16,7 +16,7 @@ from sarahlab.core.bounds import AT_THE_OPTIMUM
 from sarahlab.core.facts import RunFacts
 from sarahlab.core.schema import UNKNOWN, Tag, Value
 from sarahlab.data.options import DataOptions
-from sarahlab.pipeline.job import Job
+from sarahlab.pipeline.job import NUMERICAL_LIBRARIES, Job
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import load
 from sarahlab.provenance.cache import content_hash
@@ -68,6 +68,8 @@ def _files_of(job: Job) -> dict[str, Any]:
     return {
         "algo_files": algorithm.files,
         "algo_files_digest": algorithm.files_digest if algorithm.target else builtin_files_digest(),
+        "algo_reached": algorithm.reached,
+        "problem_reached": problem.reached,
         "problem_files": problem.files,
         "problem_files_digest": problem.files_digest,
     }
@@ -128,6 +130,7 @@ def _add_algorithm(facts: RunFacts, job: Job) -> RunFacts:
         algo_rate=_or_unknown(algorithm.rate),
         algo_code=code.version,
         algo_target=code.target,
+        algo_read_in=code.read_in,
         builtin_code=job.fingerprint.builtin_code,
         held_to=job.setup.held_to,
         bounds=json.dumps({name: " ".join(bound) for name, bound in algorithm.bounds.items()})
@@ -179,5 +182,5 @@ def _or_unknown(number: float | None) -> float:
 
 @cache
 def _versions() -> dict[str, Value]:
-    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "hydra-core", "mlflow")}
+    libraries = {name: version(name) for name in (*NUMERICAL_LIBRARIES, "hydra-core", "mlflow")}
     return {"sarahlab": sarahlab.__version__, "python": platform.python_version(), **libraries}

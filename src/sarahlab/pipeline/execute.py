@@ -73,7 +73,7 @@ def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
         try:
             measure(job, record, shows_progress)
             for code in map(load, (job.config.algo_target, job.config.problem_target, *job.config.measures.values())):
-                code.check_late_imports()
+                code.check_unchanged()
                 record.artifacts |= code.sources
         except BaseException as error:
             _abandon(record, error)

@@ -42,17 +42,22 @@ class Instance:
     file_sha256: str | None  # of a user's data file
     options: dict[str, Any]  # the problem's, resolved
     id: str
+    read_in: str | None  # as that of its code
 
     @property
     def content(self) -> str:
         """A digest of the problem with all its data, the held-out rows too."""
         return digest([self.id, self.data and self.data.held_out_sha256])
 
+    @property
+    def _key(self) -> list[str | None]:
+        return [self.id, solver_version(), self.read_in]
+
     @cached_property
     def optimum(self) -> Optimum | None:
         """For a linear model F* and L_F take seconds, so they come from the cache."""
         if isinstance(self.problem, LinearProblem):
-            arrays, facts = cached("optima", [self.id, solver_version()], self._slow_constants)
+            arrays, facts = cached("optima", self._key, self._slow_constants)
             self.problem.L_F = facts["L_F"]
             if isinstance(self.problem, ConvexLinearProblem) and self.problem.f_star is None:
                 self.problem.newton_optimum = Optimum(w=arrays["w"], **facts["optimum"]) if arrays else None
@@ -77,7 +82,7 @@ class Instance:
     @cached_property
     def faults(self) -> Faults:
         """Of an outside problem, found once for each version of its code, options and data."""
-        _, found = cached("checks", [self.id, solver_version()], lambda: ({}, find_faults(self.problem)._asdict()))
+        _, found = cached("checks", self._key, lambda: ({}, find_faults(self.problem)._asdict()))
         return Faults(**found)
 
     @cached_property
@@ -120,7 +125,8 @@ def build_instance(config: JobConfig) -> Instance:
     files = [Path(path).expanduser() for key in DATA_FILE_KEYS if (path := getattr(config.data, key, None))]
     stamp = tuple((file.stat().st_mtime_ns, file.stat().st_size) for file in files if file.is_file())
     options = json.dumps(config.problem_options, sort_keys=True)
-    return _build(config.problem_target, options, config.data, (load(config.problem_target).version, stamp))
+    code = load(config.problem_target)
+    return _build(config.problem_target, options, config.data, (code.version, code.read_in, stamp))
 
 
 @lru_cache(maxsize=8)
@@ -144,7 +150,8 @@ def _build(target: str, options_json: str, data_options: DataOptions | None, _ve
         options |= {key: value for key, value in problem.resolved_options.items() if value != options.get(key)}
         for key in _TRACKED_ONLY_IF_USED - problem.resolved_options.keys():
             options.pop(key, None)
-    return Instance(problem, data, name, file_sha256, options, _problem_id(target, options, data, problem))
+    problem_id = _problem_id(target, options, data, problem)
+    return Instance(problem, data, name, file_sha256, options, problem_id, load(target).read_in)
 
 
 def _with_numbers(factory: Any, options: dict[str, Any], data: Dataset | None) -> dict[str, Any]:

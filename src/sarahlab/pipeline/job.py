@@ -5,7 +5,8 @@ configuration_id  that, with the algorithm, its resolved settings and budgets, a
 identity          that, with the seed, the measuring, the held-out rows, and the code of the engine, of a built-in
                   algorithm and of the probes
 
-A job is skipped if a finished run has its identity.
+A job is skipped if a finished run has its identity. Code that reads something which can change unseen, such as a
+file, has the id of its sweep in that identity. So its jobs are run again by every command.
 """
 
 import inspect
@@ -14,12 +15,14 @@ import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.probe import Probe, Setup
+from sarahlab.core.process import SWEEP
 from sarahlab.core.schema import FINAL_ONLY, KEEP_TARGET, UNCERTIFIED_NOTE, Metric, Reason
 from sarahlab.data.options import ARRAYS
 from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
@@ -28,9 +31,10 @@ from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, ve
 from sarahlab.problems.base import Problem
 from sarahlab.problems.checks import Faults
 from sarahlab.problems.derivatives import PARAMETERS
+from sarahlab.problems.pytorch import TorchProblem
 from sarahlab.provenance.digests import builtin_files_digest, digest, files_digest, solver_version
 from sarahlab.provenance.imports import own_files
-from sarahlab.provenance.loaded_code import names_used_by, user_code_digest
+from sarahlab.provenance.loaded_code import names_used_by, read_code
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.solvers.measures import WHY_LACKING
@@ -41,6 +45,7 @@ from sarahlab.solvers.target import Target
 
 AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a probe asks for it
 MAX_CHECKPOINTS = 20_000  # of a tracked run, where each takes about 2.5 kB
+NUMERICAL_LIBRARIES = ("numpy", "scipy", "numba")  # whose versions are part of an identity
 MAX_NAME = 220  # MLflow takes 250 characters, the seed included
 
 
@@ -117,7 +122,10 @@ class Job:
     def fingerprint(self) -> Fingerprint:
         config, data, configuration = self.config, self.instance.data, self._configuration_id()
         builtin_code, probe_version = config.builtin and _builtin_version(config.builtin), _probe_version(self.probes)
-        code = [solver_version(), builtin_code, probe_version]
+        code = [solver_version(), builtin_code, probe_version, load(config.problem_target).read_in]
+        code += map(_library_version, NUMERICAL_LIBRARIES)
+        if isinstance(self.instance.problem, TorchProblem):
+            code.append(_library_version("torch"))
         if config.compile is False and config.builtin is None:
             code.append("not compiled")
         if load(config.problem_target).version:  # a check of a user's problem can add to these
@@ -137,6 +145,8 @@ class Job:
     def _configuration_id(self) -> str:
         config, settings, target = self.config, self.settings, self.target
         algorithm = [config.algo_name, load(config.algo_target).version, settings.sampling]
+        if read_in := load(config.algo_target).read_in:
+            algorithm.append(read_in)
         if config.builtin not in (None, config.algo_name):  # one of ours under another name
             algorithm.append(config.builtin)
         numbers = rounded_values({**config.algorithm.in_effect(settings.values), **settings.budgets, "L": settings.L})
@@ -150,7 +160,8 @@ class Job:
     @property
     def measure_versions(self) -> dict[str, str]:
         """Of the user's measures, by name."""
-        return {name: load(path).version or path for name, path in self.config.measures.items()}
+        loaded = {name: load(path) for name, path in self.config.measures.items()}
+        return {name: "".join([code.version or name, code.read_in or ""]) for name, code in loaded.items()}
 
     @property
     def is_timed(self) -> bool:
@@ -193,10 +204,9 @@ class Job:
             f"problem={self.config.problem_name}: {fault}, so no theorem covers it" for fault in self.wrong_constants
         ]
         notices += [f"problem={self.config.problem_name}: {notice}" for notice in notices_on(self.instance.problem)]
-        code = load(self.config.algo_target)
-        if {"environ", "getenv"} & names_used_by(self.config.algorithm.function) and code.version == code.files_digest:
-            stale = "so a skipped run may be stale; use a setting instead, or force=true"
-            notices.append(f"{self.config.algo_name} reads the environment, {stale}")
+        for code in map(load, (self.config.algo_target, self.config.problem_target, *self.config.measures.values())):
+            if code.outside:
+                notices.append(f"{code.target} is never skipped, as it uses {code.outside}, which can change unseen")
         if reason := self.instance.scoring[1]:
             notices.append(f"problem={self.config.problem_name}: the test rows are not scored, as {reason}")
         if self.is_uncertified:
@@ -255,6 +265,9 @@ def _bounds_an_average(config: JobConfig) -> bool:
     return any(bound.left == Metric.MEAN_GRAD_NORM_SQ for bound in config.algorithm.bounds.values())
 
 
+_library_version = cache(version)
+
+
 @cache
 def _builtin_version(name: str) -> str:
     return version_of(ALGORITHMS[name], name) or builtin_files_digest()
@@ -262,16 +275,16 @@ def _builtin_version(name: str) -> str:
 
 def _probe_version(probes: Sequence[Probe]) -> str | None:
     """A user's probe is known as their method is, so that an edit elsewhere in their study costs no run."""
-    theirs = {probe: _users_probe_version(probe) for probe in probes if not is_builtin(probe.applies.__module__)}
-    by_files = sorted({probe.applies.__module__ for probe in probes if not theirs.get(probe)})
-    if theirs:
-        return digest([list(theirs.values()), _modules_version(*by_files)])
-    return _modules_version(*by_files) if probes else None
+    ours = sorted({probe.applies.__module__ for probe in probes if is_builtin(probe.applies.__module__)})
+    if theirs := [_users_probe_version(probe, SWEEP.get()) for probe in probes if probe.applies.__module__ not in ours]:
+        return digest([theirs, _modules_version(*ours)])
+    return _modules_version(*ours) if probes else None
 
 
 @cache
-def _users_probe_version(probe: Probe) -> str | None:
-    return user_code_digest([probe])
+def _users_probe_version(probe: Probe, sweep: str) -> str:
+    reading = read_code([probe])
+    return digest([reading.digest, sweep]) if reading.outside else reading.digest
 
 
 @cache

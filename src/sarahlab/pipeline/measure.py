@@ -27,6 +27,7 @@ from sarahlab.core.schema import (
     Status,
     Tag,
 )
+from sarahlab.pipeline.generators import seeded_globally
 from sarahlab.pipeline.job import Job, check_checkpoints
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.provenance.loaded_code import may_draw_by_itself
@@ -42,6 +43,12 @@ SKETCH_SIZE = 8
 
 def measure(job: Job, record: Record, shows_progress: bool) -> None:
     """The curves are the first repetition's. All repetitions enter the statistics."""
+    targets = (job.config.algo_target, job.config.problem_target, *job.config.measures.values())
+    with seeded_globally(job.config.seed, follows_their_state=any(load(target).outside for target in targets)):
+        _measure(job, record, shows_progress)
+
+
+def _measure(job: Job, record: Record, shows_progress: bool) -> None:
     repetitions = _solve_repeatedly(job, shows_progress)
     first = next(repetitions)
     result, trace = first.result, first.result.trace
@@ -131,7 +138,7 @@ def _watch(job: Job) -> Watch:
         check_checkpoints(len(points) - 2)  # those at the start and the end come on top
         return job.target is not None and job.target.ends_the_run(points)
 
-    watch = Watch(measures, is_goal, own_names=frozenset(own))
+    watch = Watch(measures, is_goal, own_names=frozenset(own), thins_out=bool(job.target and job.target.must_be_kept))
     if job.target is not None and job.config.final_only:
         mu = instance.problem.mu if is_builtin(job.config.problem_target) else 0.0  # a user's may be overstated
         watch = watch._replace(is_wanted=partial(job.target.may_be_met, instance, mu))

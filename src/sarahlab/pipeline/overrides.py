@@ -19,7 +19,7 @@ from yaml import YAMLError
 
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import OWN_CONFIG_DIR, config_dir
-from sarahlab.core.schema import DATA_FILE_KEYS, GROUPS
+from sarahlab.core.schema import DATA_FILE_KEYS, GROUPS, SHARED_SETTINGS
 
 MAX_JOBS = 100_000
 RANGE_DIGITS = 12
@@ -179,6 +179,19 @@ def _nearest_key(name: str, keys: Sequence[str]) -> str:
 def replaced(overrides: Overrides, values: Mapping[str, object]) -> list[str]:
     kept = [override for override in overrides if key_of(override) not in values]
     return [*kept, *(quoted(f"++{key}={value}") for key, value in values.items())]
+
+
+def check_given_once(arguments: Sequence[str]) -> None:
+    """Hydra would take the last value of a key, and drop the others."""
+    given: dict[str, str] = {}
+    for argument in arguments:
+        _, equals, value = argument.partition("=")
+        if not equals or argument.startswith(("-", "~")) or value.startswith("{"):  # a dict is merged
+            continue
+        key = key_of(argument)
+        key = key.removeprefix("algo.") if key.removeprefix("algo.") in SHARED_SETTINGS else key
+        if (first := given.setdefault(key, argument)) != argument:
+            raise SarahLabError(f"{key} is given twice, as {first} and {argument}; list all its values in one of them")
 
 
 def key_of(override: str) -> str:

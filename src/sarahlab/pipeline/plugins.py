@@ -8,28 +8,31 @@ import importlib
 import inspect
 import os
 import sys
+import textwrap
 import time
-import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from numbers import Number
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 from hydra.utils import get_object
 
 from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.process import SWEEP
 from sarahlab.core.schema import Artifact
-from sarahlab.provenance.digests import acts_on_import, digest, files_digest, without_a_study
-from sarahlab.provenance.imports import own_files
-from sarahlab.provenance.loaded_code import user_code_digest
+from sarahlab.provenance.digests import digest, files_digest
+from sarahlab.provenance.imports import SCRIPT, own_files
+from sarahlab.provenance.loaded_code import Reading, read_code
+from sarahlab.provenance.pure import uses_of
+from sarahlab.provenance.reached import reached_digest, reached_sources
 from sarahlab.solvers.algorithm import Algorithm
 
 CODE_DIR = ContextVar("code_dir", default=Path())  # where a user's modules are
 MAX_SOURCE_BYTES = 2**20  # for one target, as every run gets a copy
-SCRIPT = "__main__"
 _AS_IMPORTED: dict[Path, bytes] = {}  # the files that were read just before their modules were imported
 _STARTED = time.time()
 
@@ -46,13 +49,30 @@ class Loaded:
     code: Any
     target: str | None = None
     version: str | None = None
+    outside: str = ""  # something that it uses and that can change unseen, such as np.loadtxt
     sources: Mapping[str, bytes] = field(default_factory=dict)  # as artifacts, which can be imported from one folder
-    # Analysis runs no user's code, so it tells an edit by these two. They are None if the files may not be what ran.
+    # Analysis runs no user's code, so it tells an edit by these. They are None if the files may not be what ran.
     files: str | None = None  # a path a line
     files_digest: str | None = None
+    reached: str | None = None  # the digest of the part of them that the code reaches, and then the names it starts at
     unimported: tuple[SourceFile, ...] = ()  # on which the version rests, though the code has yet to import them
+    state: str | None = None  # the digest of its values when it was loaded
 
-    def check_late_imports(self) -> None:
+    @property
+    def read_in(self) -> str | None:
+        """What it reads from outside is taken to stay the same for one sweep, and no longer. This is that sweep."""
+        return SWEEP.get() if self.outside else None
+
+    def check_unchanged(self) -> None:
+        """After a job."""
+        self._check_late_imports()
+        if self.target and _read(self.code, self.target).digest != self.state:
+            raise SarahLabError(
+                f"{self.target} changed a value that outlives its run, so one seed would depend on another. Keep its "
+                "state in local variables, and not in a global, a default argument or a generator other than oracle.rng"
+            )
+
+    def _check_late_imports(self) -> None:
         for file in self.unimported:
             if not file.path.is_file() or file.path.read_bytes() != file.content:
                 raise changed_in_mid_sweep(f"the code of {self.target}")
@@ -127,70 +147,78 @@ def is_builtin(target: str) -> bool:
 
 def version_of(code: Any, name: str) -> str | None:
     """Of all that can change its results. None if it uses a value that has no digest."""
-    return user_code_digest([name, replace(code, look=None, tune=None) if isinstance(code, Algorithm) else code])
+    reading = _read(code, name)
+    return reading.digest if reading.is_complete else None
+
+
+def _read(code: Any, name: str) -> Reading:
+    return read_code([name, replace(code, look=None, tune=None) if isinstance(code, Algorithm) else code])
 
 
 def _load(target: str, at_hand: Any = None) -> Loaded:
     if at_hand is None and (folder := str(CODE_DIR.get().absolute())) not in sys.path:
         sys.path.insert(0, folder)
-    module = target.rpartition(".")[0]
+    module, _, name = target.rpartition(".")
     with _without_cached_copies():
         already_imported, before = set(sys.modules), _read_files(module)
         code = _import(target) if at_hand is None else at_hand
-        version = version_of(code, target)
+        reading = _read(code, target)
     files = _read_files(module) | before  # the import may have extended the path on which helpers are found
     _AS_IMPORTED.update(file for name, file in files.items() if name not in already_imported)
 
-    are_as_imported = all(map(_is_what_was_imported, files.values()))
-    if version and (acting := list(filter(acts_on_import, (without_a_study(file.content) for file in files.values())))):
-        version = digest([version, files_digest(target, acting), are_as_imported])
-    loaded = Loaded(code, target, version, _as_artifacts(files) or _of_a_script(target, code))
-    if files and are_as_imported:
-        paths = "\n".join(os.path.relpath(file.path) for file in files.values())
-        contents = [file.content for file in files.values()]
-        loaded = replace(loaded, files=paths, files_digest=files_digest(target, contents))
-    if version is not None:
+    # Code that was made inside a function is reached through that function.
+    roots = sorted({name, getattr(getattr(code, "function", code), "__qualname__", name).partition(".")[0]})
+    contents = dict(files.values())
+    sources = _of_a_script(name, reading) if module == SCRIPT else _as_artifacts(files, roots)
+    if sum(map(len, sources.values())) > MAX_SOURCE_BYTES:
+        sources = {}
+    loaded = Loaded(code, target, reading.digest, reading.outside, sources, state=reading.digest)
+    if files and all(map(_is_what_was_imported, files.values())):
+        loaded = replace(
+            loaded,
+            files="\n".join(map(os.path.relpath, contents)),
+            files_digest=files_digest(target, contents.values()),
+            reached=" ".join([reached_digest(roots, contents), *roots]),
+        )
+    if reading.is_complete or not loaded.reached:
         return loaded
-    if at_hand is None and loaded.files_digest:
-        unimported = tuple(file for name, file in files.items() if name not in sys.modules)
-        return replace(loaded, version=loaded.files_digest, unimported=unimported)
-    return replace(loaded, version=uuid.uuid4().hex[:16])  # nothing names this code, so it is never skipped
+    unimported = tuple(file for name, file in files.items() if name not in sys.modules)
+    return replace(loaded, version=digest([reading.digest, loaded.reached]), unimported=unimported)
 
 
 def _import(target: str) -> Any:
     module, _, name = target.rpartition(".")
     try:
         return get_object(target) if is_builtin(target) else getattr(importlib.import_module(module), name)
-    except Exception as error:  # the user's module can fail in any way
+    except (Exception, SystemExit) as error:  # the user's module can fail in any way
         raise SarahLabError(f"cannot load _target_ {target}: {type(error).__name__}: {first_line(error)}") from None
 
 
 def _read_files(module: str) -> dict[str, SourceFile]:
-    files = {} if module == SCRIPT else own_files(module)
-    return {name: SourceFile(path, path.read_bytes()) for name, path in files.items()}
+    return {name: SourceFile(path, path.read_bytes()) for name, path in own_files(module).items()}
 
 
 def _is_what_was_imported(file: SourceFile) -> bool:
     return _AS_IMPORTED.get(file.path) == file.content or file.path.stat().st_mtime < _STARTED
 
 
-def _as_artifacts(files: Mapping[str, SourceFile]) -> dict[str, bytes]:
-    sources = {}
-    for module, (path, content) in files.items():
-        if path.suffix == ".py":
+def _as_artifacts(files: Mapping[str, SourceFile], roots: Sequence[str]) -> dict[str, bytes]:
+    reached, sources = reached_sources(roots, dict(files.values())), {}
+    for module, (path, _) in files.items():
+        if path.suffix == ".py" and path in reached:
             ending = "/__init__.py" if path.name == "__init__.py" else ".py"
-            sources[f"{Artifact.SOURCE}/{module.replace('.', '/')}{ending}"] = content
-    return sources if sum(map(len, sources.values())) <= MAX_SOURCE_BYTES else {}
+            sources[f"{Artifact.SOURCE}/{module.replace('.', '/')}{ending}"] = reached[path]
+    return sources
 
 
-def _of_a_script(target: str, code: Any) -> dict[str, bytes]:
-    """A notebook has no file, so there it is the definition alone."""
-    module, _, name = target.rpartition(".")
-    if module == SCRIPT:
-        with suppress(OSError, TypeError):
-            if script := getattr(sys.modules[SCRIPT], "__file__", None):
-                name, content = Path(script).name, Path(script).read_bytes()
-            else:
-                name, content = f"{name}.txt", inspect.getsource(getattr(code, "function", code)).encode()
-            return {f"{Artifact.SOURCE}/{name}": content} if len(content) <= MAX_SOURCE_BYTES else {}
-    return {}
+def _of_a_script(name: str, reading: Reading) -> dict[str, bytes]:
+    """To be read, not run: the functions and classes that the code reaches, and the numbers that they name."""
+    numbers, texts = dict[str, None](), dict[str, None]()
+    for definition in reading.definitions:
+        with suppress(OSError, TypeError):  # it may have no source
+            texts[textwrap.dedent(inspect.getsource(definition))] = None
+        if isinstance(definition, FunctionType):
+            uses = (use for use in uses_of(definition) if use.owner is None and isinstance(use.value, Number))
+            numbers |= dict.fromkeys(f"{use.name} = {use.value!r}\n" for use in uses)
+    text = "\n\n".join(filter(None, ["".join(numbers), *texts]))
+    return {f"{Artifact.SOURCE}/{name}.txt": text.encode()} if texts else {}

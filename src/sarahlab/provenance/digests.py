@@ -16,7 +16,7 @@ from sarahlab.core.files import PACKAGE
 ALGORITHMS_DIR = PACKAGE / "solvers/algorithms"
 SOLVER_SOURCE = (
     *("kernels", "userjit", "problems", "solvers", "core/arrays.py", "core/values.py"),
-    *("pipeline/measure.py", "pipeline/scoring.py"),
+    *("pipeline/measure.py", "pipeline/scoring.py", "pipeline/generators.py"),
 )
 
 
@@ -89,51 +89,6 @@ def parse(source: bytes) -> ast.Module | None:
 def source_digest(source: bytes) -> str:
     tree = parse(source)
     return digest(source.hex() if tree is None else _spelled_out(tree))
-
-
-@cache
-def acts_on_import(source: bytes) -> bool:
-    """Whether a module does more than define names, as ``np.random.seed(1)`` does. No object shows such an effect."""
-    return not all(map(_only_defines, (parse(source) or ast.Module([], [])).body))
-
-
-@cache
-def without_a_study(source: bytes) -> bytes:
-    """Declaring experiments and figures changes no method, so that editing a figure must cost no run."""
-    body, declared = (parse(source) or ast.Module([], [])).body, {"Study", "Design", "Probe", "Statistic"}
-
-    def declares(node: ast.AST) -> bool:
-        """Whether it is a call such as ``study.figure(...)`` or ``main.where(...)``."""
-        while isinstance(node, ast.Call | ast.Attribute):
-            node = node.func if isinstance(node, ast.Call) else node.value
-        return isinstance(node, ast.Name) and node.id in declared
-
-    def is_part_of_the_study(statement: ast.stmt) -> bool:
-        match statement:
-            case ast.Assign([ast.Name(name)], ast.Call() as call) if declares(call):
-                declared.add(name)
-                return True
-            case ast.Expr(ast.Call() as call):
-                return declares(call)
-            case ast.FunctionDef(decorator_list=decorators):
-                return any(map(declares, decorators))
-            case ast.For(body=inner, orelse=[]):
-                return all(map(is_part_of_the_study, inner))
-        return False
-
-    rest = [statement for statement in body if not is_part_of_the_study(statement)]
-    return source if len(rest) == len(body) else ast.unparse(ast.Module(rest, [])).encode()
-
-
-def _only_defines(statement: ast.stmt) -> bool:
-    match statement:
-        case ast.Import() | ast.ImportFrom() | ast.FunctionDef() | ast.ClassDef() | ast.Expr(ast.Constant()):
-            return True
-        case ast.If(ast.Compare(ast.Name("__name__"), [ast.Eq()], [ast.Constant("__main__")]), _, []):
-            return True
-        case ast.Assign([ast.Name()]) | ast.AnnAssign(ast.Name()):
-            return not any(isinstance(node, ast.Call) for node in ast.walk(statement))
-    return False
 
 
 def _spelled_out(node: object) -> str:

@@ -2,12 +2,15 @@
 
 import ast
 import importlib.util
+import sys
 from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 
 from sarahlab.core.files import PACKAGE, is_library
 from sarahlab.provenance.digests import parse
+
+SCRIPT = "__main__"
 
 
 def own_files(module: str) -> dict[str, Path]:
@@ -45,6 +48,9 @@ def _files_reached(modules: Iterable[str], is_followed: Callable[[str, Path], bo
 
 
 def _file_of(module: str) -> Path | None:
+    if module == SCRIPT:  # a notebook has none
+        script = Path(getattr(sys.modules[SCRIPT], "__file__", None) or "")
+        return script if script.is_file() else None
     top, *parts = module.split(".")
     try:
         spec = importlib.util.find_spec(top)  # for a dotted name this would import the parents

@@ -6,21 +6,28 @@ constant that was computed at import, code typed into a notebook, and a module t
 
 import dis
 import hashlib
+import itertools
+import logging
+import random
 import sys
+from collections import deque
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import fields, is_dataclass
-from functools import cached_property, partial, reduce
-from itertools import pairwise
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cache, cached_property, partial, reduce
 from pathlib import Path
-from types import CodeType, FunctionType, GenericAlias, MethodType, ModuleType
+from types import CodeType, FunctionType, GenericAlias, MethodType, ModuleType, SimpleNamespace
 
 import numpy as np
 import scipy.sparse as sp
 
 from sarahlab.core.files import PACKAGE, is_library
 from sarahlab.provenance.digests import ALGORITHMS_DIR, digest, module_digest
+from sarahlab.provenance.pure import is_pure, uses_of
 
-_PLAIN = bool | int | float | complex | str | bytes | range | np.generic | Path | None
+_PLAIN = bool | int | float | complex | str | bytes | range | slice | np.generic | np.dtype | None
+_GENERATORS = np.random.Generator | np.random.RandomState | random.Random
+_CACHED: type = type(cache(abs))
+MOST_VALUES = 200_000  # that are described, as a large library can lead to all of itself
 _RANDOM = {"random", "rand", "randn", "random_array", "default_rng", "RandomState", "Generator", "rvs"}
 _RANDOM |= {"Random", "shuffle", "resample", "secrets", "urandom", "time", "perf_counter"}
 # Through these a function reaches values that its code does not name.
@@ -36,19 +43,34 @@ _BACK_DOORS = {
     "__subclasses__",
 }
 _BOOKKEEPING = {"__repr__", "__eq__", "__hash__", "__setattr__", "__delattr__", "__new__", "__getnewargs__"}
-_LIBRARIES = ("numba", "numpy", "scipy", "sklearn", "torch", *sys.stdlib_module_names)
+_LIBRARIES = ("numba", "numpy", "scipy", "sklearn", "pandas", "torch", *sys.stdlib_module_names)
 
 
 class _NoDigest(Exception):
     """A value is of a kind whose content we cannot name."""
 
 
+@dataclass
+class Reading:
+    """What was found in some code and in all that it reaches."""
+
+    digest: str = ""  # of all that can be seen, so it changes with any state that the code keeps
+    is_complete: bool = True  # the digest covers every value
+    outside: str = ""  # the first thing in use whose result can change while the code stays the same
+    holds_a_generator: bool = False
+    definitions: list[FunctionType | type] = field(default_factory=list)  # the user's, in the order reached
+
+
+def read_code(objects: Iterable[object]) -> Reading:
+    reader = _Reader()
+    reader.found.digest = digest([reader.describe(each) for each in objects if not _is_known_by_name(each)])
+    return reader.found
+
+
 def user_code_digest(objects: Iterable[object]) -> str | None:
     """None if they use a value that has no digest."""
-    try:
-        return digest([_describe(each, ()) for each in objects if not _is_known_by_name(each)])
-    except (_NoDigest, ValueError):  # a closure's variable may not be set yet
-        return None
+    reading = read_code(objects)
+    return reading.digest if reading.is_complete else None
 
 
 def is_ours_or_a_librarys(value: object) -> bool:
@@ -101,24 +123,107 @@ def names_used_by(function: object, seen: tuple[object, ...] = ()) -> set[str]:
 
 def may_draw_by_itself(function: object, besides: Collection[str] = ()) -> bool:
     """Whether it names a source of randomness, or uses a value that we cannot see into, such as a generator."""
-    return bool(names_used_by(function) & _RANDOM.difference(besides)) or user_code_digest([function]) is None
+    reading = read_code([function])
+    names_a_source = bool(names_used_by(function) & _RANDOM.difference(besides))
+    return names_a_source or reading.holds_a_generator or not reading.is_complete
 
 
-def _describe(value: object, enclosing: tuple[object, ...]) -> object:
-    """The value as JSON. ``enclosing`` holds what is being described, as functions may refer to each other."""
-    value = getattr(value, "py_func", value)  # the source of a jitted helper
-    if isinstance(value, _PLAIN) or _is_a_librarys_type_hint(value):
-        return repr(value)
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
-    if _is_known_by_name(value) or any(value is outer for outer in enclosing):
-        return [getattr(value, "__module__", None), getattr(value, "__name__", None)]
+class _Reader:
+    def __init__(self) -> None:
+        self.found = Reading()
+        self._enclosing: list[object] = []  # what is being described, as functions may refer to each other
+        self._is_in_a_library, self._count = False, 0
+
+    def describe(self, value: object) -> object:
+        """The value as JSON. What has no digest is passed over, and so is all of an installed package that uses it."""
+        was_in_a_library, depth = self._is_in_a_library, len(self._enclosing)
+        self._is_in_a_library = was_in_a_library or _is_installed(value)
+        try:
+            return self._described(getattr(value, "py_func", value))  # the source of a jitted helper
+        except (_NoDigest, ValueError, RecursionError):  # a closure's variable may not be set yet
+            if was_in_a_library:
+                raise
+            self.found.is_complete = False
+            self._uses(getattr(value, "__name__", None) or f"a {type(value).__name__}")
+            return None
+        finally:
+            self._is_in_a_library = was_in_a_library
+            del self._enclosing[depth:]
+
+    def _uses(self, outside: str) -> None:
+        self.found.outside = self.found.outside or outside
+
+    def _described(self, value: object) -> object:
+        self._count += self._is_in_a_library
+        if self._is_in_a_library and self._count > MOST_VALUES:
+            raise _NoDigest
+        if isinstance(value, _CACHED):
+            return self.describe(value.__wrapped__)  # type: ignore[attr-defined]
+        if isinstance(value, logging.Logger):
+            return value.name
+        if isinstance(value, Path):
+            self._uses("a path")
+            return repr(value)
+        if isinstance(value, _PLAIN | itertools.count) or _is_a_librarys_type_hint(value):
+            return repr(value)
+        if isinstance(value, np.ndarray) and value.dtype != object:
+            return [str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()]
+        if _is_known_by_name(value) or any(value is outer for outer in self._enclosing):
+            if _is_known_by_name(value) and not isinstance(value, ModuleType) and not is_pure(value):
+                self._uses(getattr(value, "__name__", "a library"))
+            return [getattr(value, "__module__", None), getattr(value, "__name__", None)]
+        self._enclosing.append(value)
+        if isinstance(value, FunctionType | type) and not self._is_in_a_library:
+            self.found.definitions.append(value)
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, set | frozenset):  # whose order differs from process to process
+            return sorted(digest(self.describe(member)) for member in value)
+        self.found.holds_a_generator |= isinstance(value, _GENERATORS)
+        parts = _parts(value)
+        if not isinstance(value, type | ModuleType | cached_property | classmethod | staticmethod):
+            parts.append(getattr(value, "__dict__", None) or None)  # also what was set on a subclass of dict
+        if not isinstance(value, ModuleType) and not self._is_a_modules_member():
+            self._check_modules(parts)
+        return list(map(self.describe, parts))
+
+    def _is_a_modules_member(self) -> bool:
+        """What a user's module has imported counts only where a function uses it."""
+        return len(self._enclosing) > 1 and isinstance(self._enclosing[-2], ModuleType)
+
+    def _check_modules(self, values: Iterable[object]) -> None:
+        """A library's module that is passed on whole may be asked for anything."""
+        for value in values:
+            if isinstance(value, ModuleType) and is_ours_or_a_librarys(value) and not is_pure(value):
+                self._uses(value.__name__)
+
+    def _function(self, function: FunctionType) -> object:
+        code = function.__code__
+        if back_doors := sorted(_BACK_DOORS.intersection(names_in_code(code))):
+            if self._is_in_a_library:
+                raise _NoDigest
+            self.found.is_complete = False
+            self._uses(back_doors[0])
+        for name, value, owner in uses_of(function):
+            home = value if isinstance(value, ModuleType) else owner
+            if home is not None and _is_a_library(home.__name__) and not is_pure(value):
+                self._uses(name)
+        # A file that uses numba counts too, since it may hold an @overload of the function, which no object leads to.
+        file = Path(code.co_filename)
+        source = module_digest(file) if file.is_file() and b"overload" in file.read_bytes() else None
+        return [_instructions(code), source, list(map(self.describe, _values_used_by(function)))]
+
+
+def _is_a_library(module: str) -> bool:
+    return module.partition(".")[0] in ("sarahlab", *_LIBRARIES)
+
+
+def _is_installed(value: object) -> bool:
+    """Whether it is a module, a function or a class of an installed package."""
     if isinstance(value, FunctionType):
-        return _describe_function(value, (*enclosing, value))
-    parts = _parts(value)
-    if not isinstance(value, type | ModuleType | cached_property | classmethod | staticmethod):
-        parts.append(getattr(value, "__dict__", None) or None)  # such as attributes that were set on a subclass of dict
-    return [_describe(part, (*enclosing, value)) for part in parts]
+        return is_library(value.__code__.co_filename)
+    home = sys.modules.get(value.__module__) if isinstance(value, type) else value
+    return isinstance(home, ModuleType) and is_library(getattr(home, "__file__", None) or "")
 
 
 def _is_a_librarys_type_hint(value: object) -> bool:
@@ -127,7 +232,7 @@ def _is_a_librarys_type_hint(value: object) -> bool:
 
 
 def _parts(value: object) -> list[object]:
-    if isinstance(value, tuple | list):
+    if isinstance(value, tuple | list | deque):
         return [type(value), *value]
     if isinstance(value, dict):
         return [type(value), getattr(value, "default_factory", None), *value.items()]
@@ -149,8 +254,23 @@ def _parts(value: object) -> list[object]:
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if is_dataclass(value):
-        return [type(value), *(getattr(value, field.name) for field in fields(value))]
+        return [type(value), *(getattr(value, each.name) for each in fields(value))]
+    if isinstance(value, np.random.Generator):
+        return [value.bit_generator.state]
+    if isinstance(value, np.random.RandomState):
+        return [value.get_state()]
+    if isinstance(value, random.Random):
+        return [value.getstate()]
+    if isinstance(value, SimpleNamespace) or _is_all_in_its_dict(value):
+        return [type(value)]
     raise _NoDigest
+
+
+def _is_all_in_its_dict(value: object) -> bool:
+    """Of an instance of a user's class. A library's class may keep values elsewhere, or caches that come and go."""
+    own_classes = type(value).__mro__[:-1]
+    is_plain = not any(_is_a_library(each.__module__) or _is_installed(each) for each in own_classes)
+    return is_plain and hasattr(value, "__dict__") and not hasattr(value, "__slots__")
 
 
 def _matters(name: str, member: object) -> bool:
@@ -160,11 +280,9 @@ def _matters(name: str, member: object) -> bool:
     return not is_bookkeeping and not is_of_named_tuples
 
 
-def _describe_function(function: FunctionType, enclosing: tuple[object, ...]) -> object:
+def _values_used_by(function: FunctionType) -> list[object]:
     code = function.__code__
     names = names_in_code(code)
-    if _BACK_DOORS.intersection(names):
-        raise _NoDigest
     values: list[object] = [function.__defaults__, function.__kwdefaults__, vars(function), *_imported_by(function)]
     used = [(name, function.__globals__[name]) for name in names if name in function.__globals__]
     used += zip(code.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True)
@@ -178,11 +296,7 @@ def _describe_function(function: FunctionType, enclosing: tuple[object, ...]) ->
         elif value not in modules:
             modules.append(value)
             used += [(member, vars(value)[member]) for member in (*names, "__getattr__") if member in vars(value)]
-
-    # A file that uses numba counts too, since it may hold an @overload of the function, which no object leads to.
-    file = Path(code.co_filename)
-    source = module_digest(file) if file.is_file() and b"overload" in file.read_bytes() else None
-    return [_instructions(code), source, [_describe(value, enclosing) for value in values]]
+    return values
 
 
 def all_instructions(code: CodeType) -> Iterator[dis.Instruction]:
@@ -195,7 +309,7 @@ def _used_whole(code: CodeType) -> set[str]:
     """The names that are loaded for more than one plain attribute."""
     return {
         loading.argval
-        for loading, following in pairwise(all_instructions(code))
+        for loading, following in itertools.pairwise(all_instructions(code))
         if loading.opname in ("LOAD_GLOBAL", "LOAD_DEREF", "LOAD_ATTR")
         and (following.opname not in ("LOAD_ATTR", "LOAD_METHOD") or following.argval == "__dict__")
     }
@@ -209,7 +323,7 @@ def _imported_by(function: FunctionType) -> list[object]:
         if instruction.opname != "IMPORT_NAME":
             continue
         level, members, name = (each.argval for each in instructions[place - 2 : place + 1])
-        if level or name.partition(".")[0] not in ("sarahlab", *_LIBRARIES):
+        if level or not _is_a_library(name):
             try:
                 modules.append(__import__(name, function.__globals__, None, members, level))
             except Exception:  # it may be optional, or fail in any way

@@ -39,8 +39,9 @@ from sarahlab.pipeline.execute import explain
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig, measure_paths
 from sarahlab.pipeline.measure import measure
-from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
+from sarahlab.pipeline.plugins import CODE_DIR, load
 from sarahlab.provenance.digests import source_digest
+from sarahlab.provenance.imports import SCRIPT
 from sarahlab.runs.browsing import SHOWN_DIGITS, of_their_comparisons, pick
 from sarahlab.runs.data_files import data_files
 from sarahlab.runs.packs import is_in_a_pack, readable_copy

@@ -83,7 +83,7 @@ def values_of(measures: Mapping[str, Measure], problem: Problem, w: Vector) -> d
     for name, function in measures.items():
         try:
             value = function(w.copy(), problem)
-        except Exception as error:  # the user's code can fail in any way
+        except (Exception, SystemExit) as error:  # the user's code can fail in any way
             place = place_of_fault(error, otherwise="it is called with w and the problem")
             raise SarahLabError(
                 f"the measure {name} failed with {type(error).__name__}: {first_line(error)} ({place})"

@@ -49,6 +49,7 @@ class Watch(NamedTuple):
     # After the first, a mark gets a checkpoint only if this is true of the iterate. It may call its second argument.
     is_wanted: Callable[[Vector, Callable[[], Measurement]], bool] = lambda w, measure: True
     own_names: frozenset[str] = frozenset()  # of the measures that are the user's
+    thins_out: bool = False  # a given spacing doubles as the default one does
     blowup: float = BLOWUP  # the run has diverged when its squared gradient has grown by this factor
 
 
@@ -121,6 +122,8 @@ class CheckpointMonitor:
             elif self._every == math.inf:
                 self.due = math.inf
             else:
+                if self._watch.thins_out:
+                    self._marks += 2 ** ((self._marks - 1) // EVEN_PASSES).bit_length() - 1
                 self.due = round(self._marks * max(self._every * n, 1.0))
         if marks and self.points and not self._watch.is_wanted(w, lambda: self.measure(w, gradient)):
             self._passed_over = marks[-1]

@@ -119,7 +119,9 @@ def _watch(problem: Problem, metrics: object, w0: ArrayLike | None, aim: Mapping
     if Metric.DISTANCE_SQ in (*standard, target and target.metric):
         measures[Metric.DISTANCE_SQ.value] = distance_sq
     watch = Watch(partial(values_of, measures, problem), own_names=frozenset(own))
-    return watch if target is None else watch._replace(is_goal=target.on(known, own).ends_the_run)
+    if target is None:
+        return watch
+    return watch._replace(is_goal=target.on(known, own).ends_the_run, thins_out=target.must_be_kept)
 
 
 def notices_on(problem: Problem) -> list[str]:

@@ -47,7 +47,7 @@ def load_study(file: Path) -> Study:
         module = import_afresh(".".join(parts))
     except SyntaxError as error:
         raise SarahLabError(f"{Path(error.filename or file).name}, line {error.lineno}: {error.msg}") from None
-    except Exception as error:  # the user's file can fail in any way
+    except (Exception, SystemExit) as error:  # the user's file can fail in any way
         raise SarahLabError(in_one_line(error, file.name)) from None
     if Path(getattr(module, "__file__", None) or "").resolve() != file.resolve():
         raise SarahLabError(f"{file.name}: Python has another module called {parts[0]}; rename the study's")

@@ -37,6 +37,7 @@ class Results:
     experiments: Sequence[str] | None = None  # of MLflow, if not all count
     code_version: str | None = None
     planned: Mapping[str, set[str]] = field(default_factory=dict)  # by experiment, the identities of its jobs
+    earlier: Mapping[str, int] = field(default_factory=dict)  # by experiment, how many of those are of other code
     records: Mapping[str, str] = field(default_factory=dict)  # by comparison, the name of its record
     skips_undecided_sweeps: bool = False
     # What users' methods state or ask to be held to comes first, whichever claim it is of.
@@ -123,6 +124,8 @@ class Results:
             findings = self._without_undecided_sweeps(findings, part, notes)
         if isinstance(claim.source, Experiment) and (lack := self._lack_in(claim.source)):
             findings = [doubted(finding, (Verdict.HOLDS, Verdict.VIOLATED), lack) for finding in findings]
+        if isinstance(given, Runs) and (edits := given.only(claim.applies).selection.edit_notes()):
+            findings = _of_edited_code(findings, edits)
         if claim.control:
             controls = self.judge(claim.control, part, notes)
             notes += _on_a_control(controls[0], self.of(claim.control.source, for_a_claim=True), given)
@@ -135,7 +138,8 @@ class Results:
     def judge_own_bounds(self, runs: Runs) -> None:
         runs = runs.only(lambda run: not is_known(run.target))
         for claim in own_claims(list(runs)):
-            self._add_findings(self.own, findings_of(claim, runs))
+            edits = runs.only(claim.applies).selection.edit_notes()
+            self._add_findings(self.own, _of_edited_code(findings_of(claim, runs), edits))
             self.own.notes += runs.only(claim.applies).selection.notes
 
     def needing_samples(self, claims: Sequence[Claim]) -> list[Run]:
@@ -184,10 +188,7 @@ class Results:
             made = plot(given[0], **options) if item.kind == FIGURE else _usual_table(given[0], item)
 
         if made is None:
-            section.not_made.append(item.name)
-            if not all(each.is_a_config for source in item.sources for each in experiments_in(source)):
-                why = "its function returned nothing" if any(given) else "it has no runs"
-                section.notes.append(f"{item.name} is not made, as {why}. Any earlier files of it are removed.")
+            _explain_nothing_made(section, item, has_runs=any(given))
         elif item.kind == SUMMARY:
             section.summary += [made] if isinstance(made, str) else map(str, made)
         elif item.kind == TABLE:
@@ -240,9 +241,18 @@ class Results:
                 unplanned += [experiment] * experiment.is_a_config
             elif lack := self._lack_in(experiment):
                 notes.append(f"{lack}.")
+            if count := self.earlier.get(experiment.name):
+                notes.append(f"{count} run(s) of {experiment.name} are earlier ones, which a build would make again.")
         designs = [source for source in drawn_from if isinstance(source, Design)]
         runs = [run for design in designs for run in self.of(design)] if designs else self.everything.runs
         return [*notes, *missing_notes(unplanned, runs)]
+
+
+def _of_edited_code(findings: list[Finding], edits: Sequence[str]) -> list[Finding]:
+    """A verdict would be read as one on the code as it is now."""
+    if not edits:
+        return findings
+    return [doubted(finding, (Verdict.HOLDS, Verdict.VIOLATED), edits[0].rstrip(".")) for finding in findings]
 
 
 def add_verdicts(sections: Sequence[Section]) -> None:
@@ -258,15 +268,28 @@ def _guarded(section: Section, name: str, place: str) -> Iterator[None]:
     """A fault in one function costs only what that function makes."""
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         section.errors.append(f"{name}: {in_one_line(error, place)}")
         section.not_made.append(name)
 
 
-def in_one_line(error: Exception, place: str | None = None) -> str:
+def in_one_line(error: BaseException, place: str | None = None) -> str:
     """Its place in the user's code, or else the one that is given, and its cause."""
     cause = first_line(error) if isinstance(error, SarahLabError) else f"{type(error).__name__}: {first_line(error)}"
     return f"{place_of_fault(error, otherwise=place)}: {cause}"
+
+
+def _explain_nothing_made(section: Section, item: Item, has_runs: bool) -> None:
+    """The files of an item without runs stay, as the fault may be a wrong store and nothing could make them again."""
+    experiments = [each for source in item.sources for each in experiments_in(source)]
+    if has_runs:
+        section.not_made.append(item.name)
+        if not all(each.is_a_config for each in experiments):
+            section.notes.append(f"{item.name} is not made, as its function returned nothing.")
+    elif all(each.is_a_config or each.is_optional for each in experiments):
+        section.not_made.append(item.name)
+    else:
+        section.errors.append(f"{item.name} has no runs, so its files are left as they were; leave out --no-run")
 
 
 def _is_ordinary(run: Run) -> bool:

@@ -9,17 +9,20 @@ from omegaconf import DictConfig
 
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.experiments import Experiment
-from sarahlab.analysis.selection import check_columns
+from sarahlab.analysis.selection import check_columns, unmatched
 from sarahlab.core.errors import SarahLabError
+from sarahlab.core.naming import grouped
 from sarahlab.core.probe import Probe
 from sarahlab.core.run import Run
-from sarahlab.core.schema import INNER_LOOP_LENGTH, STEP_SIZE, Metric
+from sarahlab.core.schema import BUDGET_PARAMS, INNER_LOOP_LENGTH, SHARED_SETTINGS, STEP_SIZE, TARGET_PARAMS, Metric
 from sarahlab.pipeline.app import run_task, sweep_of
 from sarahlab.pipeline.batch import Runner
 from sarahlab.pipeline.composer import spelled
 from sarahlab.pipeline.describe import describe
+from sarahlab.pipeline.instance import rounded_values
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.launchers import HydraSweep, Order, Task, on_all_cores
+from sarahlab.provenance.digests import digest
 from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.study.declaring import Source, Study
 from sarahlab.study.loading import Planned, load_study, mistakes_at
@@ -41,6 +44,19 @@ class Step:
     @property
     def identities(self) -> set[str]:
         return {job.identity for job in self.jobs}
+
+    def identities_in(self, source: RunSource) -> set[str]:
+        """With an earlier run in place of each job that the store has only of other code, such as another release."""
+        tracked = self.jobs[0].config.experiment
+        stored = source.runs(tracked) if tracked in source.experiments else []
+        done = {run.identity for run in stored}
+        earlier = grouped(sorted(stored, key=lambda run: -run.last_asked), _apart_from_its_code)
+        identities = self.identities & done
+        for job in (job for job in self.jobs if job.identity not in done):
+            wanted = _as_a_run(job)
+            alike = (run for run in earlier.get(_apart_from_its_code(wanted), ()) if _recorded_alike(run, wanted))
+            identities.add(next(alike, wanted).identity)
+        return identities
 
     @property
     def typed(self) -> list[str]:
@@ -94,6 +110,8 @@ class Plan:
             if not (runs := [run for run in runs if run.has(**conditions)]):
                 asked = ", ".join(f"{key}={spelled(value)}" for key, value in conditions.items())
                 raise SarahLabError(f"no job of {source.name} has {asked}")
+            if missing := unmatched(runs, conditions):
+                raise SarahLabError(f"no job of {source.name} has {missing[0]}")
         logs = any(not job.config.builtin and "log" in names_used_by(job.config.algorithm.function) for job in jobs)
         measures = (name for job in jobs for name in job.config.measures)
         return Planned(runs, None if logs else {*Metric, STEP_SIZE, INNER_LOOP_LENGTH, *measures})
@@ -140,6 +158,20 @@ def _task(file: Path, experiment: str, origin: Origin) -> Task:
 
 def _resolved(sweep: HydraSweep, jobs: Sequence[Sequence[str]], probes: Sequence[Probe]) -> list[Job]:
     return Runner(probes, sweep.origin).resolve_all(list(map(sweep.config_of, jobs)))
+
+
+def _apart_from_its_code(run: Run) -> str:
+    """What was asked for."""
+    settings = {name: run.columns.get(name) for name in (*SHARED_SETTINGS, *BUDGET_PARAMS.values(), *TARGET_PARAMS)}
+    method = [run.algo, run.algo_target, run.sampling, rounded_values({**settings, **run.algo_options})]
+    problem = [run.problem, rounded_values(run.problem_options), run.data_sha256, run.held_out_sha256]
+    measuring = [run.seed, run.repeats, run.audit, run.checkpoint_every, run.cost_unit, run.final_only]
+    return digest([method, problem, measuring, sorted(run.measures)])
+
+
+def _recorded_alike(run: Run, wanted: Run) -> bool:
+    """An edited measure or probe records something else under its old name. Releases name such code differently."""
+    return run.release != wanted.release or (run.measures, run.probe_version) == (wanted.measures, wanted.probe_version)
 
 
 def _as_a_run(job: Job) -> Run:

@@ -135,7 +135,7 @@ class Tuner:
             readings = {k: read_ratio(ratio_interval(costs[k], costs[loser], risk)) for k in rivals}
             winners = {k: costs[k] for k in rivals if readings[k] is Reading.FIRST_WINS}
             entry = replace(entries[loser], best=_tried(search.best.settings, fresh[loser]))
-            entries[loser] = self._challenged(entry, loser, search, winners, aims, risk)
+            entries[loser] = self._challenged(entry, loser, search, costs[loser], winners, aims, risk)
         return entries
 
     def _challenged(
@@ -143,6 +143,7 @@ class Tuner:
         entry: Entry,
         loser: int,
         search: Search,
+        costs: SeedCosts,
         winners: Mapping[int, SeedCosts],
         aims: Mapping[Task, Aim],
         risk: float,
@@ -162,7 +163,7 @@ class Tuner:
 
         unbeaten_by = {}
         for k, winner in winners.items():
-            if (place := first_unbeaten(winner, [each.costs for each in others], run, risk)) is not None:
+            if (place := first_unbeaten(winner, costs, [each.costs for each in others], run, risk)) is not None:
                 unbeaten_by[k] = others[place].settings
         return replace(entry, challengers=list(challengers.values()), unbeaten_by=unbeaten_by)
 

@@ -25,6 +25,7 @@ LOOKS = (15, 30, 60)  # the numbers of seeds at which the pairs are judged, unle
 STEPS_PER_DOUBLING = 8  # of the tuner's grid
 MARGIN = 2 ** (1 / STEPS_PER_DOUBLING)  # a smaller difference may be that between two points of that grid
 LUCKY = 2  # settings were lucky in tuning if the fresh seeds need over so many times as much
+UNLUCKY = 0.9  # the quantile of a method's costs that counts as bad luck
 
 Pair = tuple[int, int]
 
@@ -108,14 +109,20 @@ def was_lucky(tuned: Sequence[float], fresh: SeedCosts) -> bool:
 
 
 def first_unbeaten(
-    winner: SeedCosts, tries: Sequence[Sequence[float]], run: Callable[[int, int], SeedCosts], risk: float
+    winner: SeedCosts,
+    loser: SeedCosts,
+    tries: Sequence[Sequence[float]],
+    run: Callable[[int, int], SeedCosts],
+    risk: float,
 ) -> int | None:
     """The place of a loser's try that the winner is not shown to beat. Each is given by its costs on the tuning seeds.
 
-    A few seeds can choose the wrong settings. So each try that was anywhere near the winner on any of them is run on
-    the fresh seeds too. ``run`` brings a try up to a number of seeds.
+    A few seeds can choose the wrong settings. So a try is run on the fresh seeds too, unless each of its costs was
+    further above the winner's than the loser's bad luck explains. ``run`` brings a try up to a number of seeds.
     """
-    near = MARGIN * _covering_the_median(winner.more_than, winner.kept, risk)[1]
+    usual, unlucky = np.quantile(loser.at_least, [0.5, UNLUCKY], method="higher")
+    bad_luck = unlucky / usual if usual < math.inf else 1.0
+    near = MARGIN * bad_luck * np.median(winner.kept)
     looks = [*(seeds for seeds in LOOKS if seeds < len(winner.kept)), len(winner.kept)]
     for place in sorted(range(len(tries)), key=lambda place: min(tries[place])):
         if min(tries[place]) >= near:
@@ -126,6 +133,9 @@ def first_unbeaten(
 
 
 def _is_worth_more_seeds(first: SeedCosts, second: SeedCosts, risk: float) -> bool:
-    """Two methods that never keep the target need a larger budget, not more seeds."""
-    is_in_reach = np.isfinite(first.kept).any() or np.isfinite(second.kept).any()
-    return bool(is_in_reach) and read_ratio(ratio_interval(first, second, risk)) is Reading.UNDECIDED
+    """More seeds narrow an interval to that of the middle seeds. A missed target or a dip keeps even that one wide."""
+    _, low, high = ratio_interval(first, second, risk=1.0)
+    has_a_miss = math.inf in (np.median(first.kept), np.median(second.kept))
+    if has_a_miss and low < 1 / MARGIN and high > MARGIN:
+        return False
+    return read_ratio(ratio_interval(first, second, risk)) is Reading.UNDECIDED
