@@ -111,6 +111,8 @@ def _exact_points(runs: Runs) -> pd.DataFrame:
         for name, theorem in THEOREMS.items():
             if theorem.statistic.exact in run.final:
                 left, bound = theorem.sides(sample, False)
+                if np.isnan(left.interval.value):
+                    continue
                 ratio = left.interval.value / bound if bound > 0 else np.inf
                 kappa = round(run.L / run.mu, 6)
                 place = (run.n, kappa, run.gamma, round(run.m / kappa, 2), round(run.max_iterations / kappa, 2))

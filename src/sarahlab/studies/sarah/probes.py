@@ -18,6 +18,7 @@ INITIAL_OBJECTIVE = "theory.initial_objective"
 DESCENT_EXCESS = Statistic("descent_excess")  # Lemma 1's left side less its right
 STEP_EXCESS = Statistic("step_excess")  # the same of Lemma 2, for each t
 BOUNDARY = Statistic("boundary")  # the smallest η at which Lemma 1's inequality fails
+COUNTS_LANDINGS = Statistic("counts_landings")  # marks a spike's average as summed with every loop that ends at w*
 
 MAX_STEPWISE = 1000  # iterates for which Lemma 2 is tracked one by one
 MAX_SUMMED = 20_000  # the largest m and T at which the spike is summed
@@ -100,11 +101,13 @@ def _sarahpp_on_a_spike(setup: Setup) -> dict[Statistic, float]:
     shape = spike.Spike(np.mean(curvatures != 0), curvatures.max())
     eta, gamma, m = (setup.settings[key] for key in ("eta", "gamma", "m"))
     if "iterations" in setup.budgets:
-        found = spike.expectation(shape, eta, gamma, m, int(budget))
-        return {FINAL_OBJECTIVE: found.objective, AVERAGE_GRADIENT: found.average_gradient} if found else {}
+        if (found := spike.expectation(shape, eta, gamma, m, int(budget))) is None:
+            return {}
+        if math.isnan(found.average_gradient):
+            return {FINAL_OBJECTIVE: found.objective}
+        return {FINAL_OBJECTIVE: found.objective, AVERAGE_GRADIENT: found.average_gradient, COUNTS_LANDINGS: 1.0}
     if (after := spike.after_loops(shape, eta, gamma, m, int(budget))) is None:
         return {}
-    # A later loop can start at exactly 0, where no test ends it.
     length = {ITERATION_COUNT: after.loop_length} if budget == 1 else {}
     return {FINAL_OBJECTIVE: after.objective, FINAL_GRADIENT: after.grad_norm_sq, **length}
 

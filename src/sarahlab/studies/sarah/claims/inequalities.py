@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sarahlab.study import Case, Evidence, Expectation, Probe, Run, Sample, Statistic, Study
+from sarahlab.study import Case, Estimate, Evidence, Expectation, Probe, Run, Sample, Statistic, Study
 
-from .. import designs, probes
-from ..probes import AVERAGE_GRADIENT, DESCENT_EXCESS, FINAL_OBJECTIVE
+from .. import designs, probes, spike
+from ..probes import AVERAGE_GRADIENT, COUNTS_LANDINGS, DESCENT_EXCESS, FINAL_OBJECTIVE
 
 Sides = tuple[Expectation, float]  # the left side, and the right
 
@@ -24,6 +24,12 @@ _SPECIALISED = (
 def is_known(number: float) -> bool:
     """A run has NaN for a setting or a constant that it lacks."""
     return not math.isnan(number)
+
+
+def has_only(run: Run, *budgets: float) -> bool:
+    """Whether its budgets are just these."""
+    every_budget = (run.max_passes, run.max_outer_loops, run.max_iterations, run.tol)
+    return all(map(is_known, budgets)) and sum(map(is_known, every_budget)) == len(budgets)
 
 
 def is_general_evidence(run: Run) -> bool:
@@ -44,7 +50,28 @@ def descent(sample: Sample, sampled: bool = False) -> Sides:
 
 def _average_gradient(sample: Sample, sampled: bool = False) -> Sides:
     bound = 2 * sample.gap / (sample.run.eta * max(sample.iterations, 1))
-    return _with_the_gaps_rounding(sample.expectation(AVERAGE_GRADIENT, 0.0, sampled=sampled), bound, sample)
+    left = sample.expectation(AVERAGE_GRADIENT, 0.0, sampled=sampled)
+    if not sampled and _lacks_landings(sample.run):
+        left = left._replace(interval=_average_on_the_spike(sample.run))
+    return _with_the_gaps_rounding(left, bound, sample)
+
+
+def _lacks_landings(run: Run) -> bool:
+    """Whether its exact average is from an earlier formula, which missed some loops that end at the optimum."""
+    if run.algo_builtin != "sarahpp" or AVERAGE_GRADIENT.exact not in run.final or COUNTS_LANDINGS.exact in run.final:
+        return False
+    if run.format_version >= 3:
+        return AVERAGE_GRADIENT.exact in (run.closed_forms or "").split()
+    return run.problem == "spike" and run.b == 1 and run.sampling == "uniform" and has_only(run, run.max_iterations)
+
+
+def _average_on_the_spike(run: Run) -> Estimate:
+    """Where it cannot be summed, the estimate has no limits and so decides nothing."""
+    shape = spike.Spike(run.mu / run.L_max, run.L_max)
+    found = spike.expectation(shape, run.eta, run.gamma, int(run.m), int(run.max_iterations))
+    if found is None or math.isnan(found.average_gradient):
+        return Estimate(math.nan)
+    return Estimate.exact(found.average_gradient)
 
 
 def _linear_rate(sample: Sample, sampled: bool = False) -> Sides:

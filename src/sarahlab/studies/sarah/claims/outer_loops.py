@@ -12,7 +12,7 @@ from sarahlab.study import Case, Evidence, Run, Sample, Study, Verdict
 
 from .. import designs
 from ..probes import COST, FINAL_GRADIENT, ITERATION_COUNT
-from .inequalities import doubting_few_samples, is_known, lacks_strong_convexity, runs_as, unmet_conditions
+from .inequalities import doubting_few_samples, has_only, is_known, lacks_strong_convexity, runs_as, unmet_conditions
 
 
 class Loop(NamedTuple):
@@ -80,12 +80,6 @@ def _length(run: Run, without_kappa: bool) -> float:
     return (Loop.of(run)._replace(kappa=1.0) if without_kappa else Loop.of(run)).length
 
 
-def _has_only(run: Run, *budgets: float) -> bool:
-    """Whether its budgets are just these."""
-    every_budget = (run.max_passes, run.max_outer_loops, run.max_iterations, run.tol)
-    return all(map(is_known, budgets)) and sum(map(is_known, every_budget)) == len(budgets)
-
-
 def _lacks(run: Run) -> str:
     if not is_known(run.gamma * run.m * run.b):
         return "the method has no settings gamma, m and b"
@@ -134,7 +128,7 @@ BOUNDS = [
         title="Our rate for SARAH++: each outer loop multiplies E‖∇F‖² by at most ρ",
         statement=f"{_OURS} after S outer loops, E‖∇F‖² ≤ ρ^S ‖∇F(w₀)‖².",
         false_version="each outer loop of SARAH++ multiplies E‖∇F‖² by at most γ, as it does ‖v‖²",
-        has_its_budget=lambda run: _has_only(run, run.max_outer_loops),
+        has_its_budget=lambda run: has_only(run, run.max_outer_loops),
         case=_rate_case,
     ),
     LoopBound(
@@ -142,7 +136,7 @@ BOUNDS = [
         title="Our loop length for SARAH++: an outer loop takes of order κ steps",
         statement=f"{_OURS} an outer loop is expected to take at most κ ln(1/(γ(1 − Lη)²))/(Lη(2 − Lη)) steps.",
         false_version="the bound on the length of SARAH++'s loop holds without its factor κ",
-        has_its_budget=lambda run: _has_only(run, run.max_outer_loops) and run.max_outer_loops == 1,
+        has_its_budget=lambda run: has_only(run, run.max_outer_loops) and run.max_outer_loops == 1,
         case=_length_case,
     ),
     LoopBound(
@@ -151,7 +145,7 @@ BOUNDS = [
         statement=f"{_OURS} the expected cost until ‖∇F‖² ≤ ε at a restart is at most "
         "n + (⌈log(ε/‖∇F(w₀)‖²)/log ρ⌉ + 1/(1 − ρ))(n + 2bτ), where τ is the bound on a loop's length.",
         false_version="the bound on SARAH++'s total cost holds without its κ",
-        has_its_budget=lambda run: _has_only(run, run.tol, run.max_passes) and run.tol > 0,
+        has_its_budget=lambda run: has_only(run, run.tol, run.max_passes) and run.tol > 0,
         case=_cost_case,
         missing_data=_lacks_a_rate,
     ),
