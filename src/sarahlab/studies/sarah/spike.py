@@ -88,7 +88,7 @@ def after_loops(spike: Spike, eta: float, gamma: float, m: int, loops: int) -> A
 
 def _passing_estimates(spike: Spike, eta: float, gamma: float, m: int) -> Vector | None:
     """v/v_0 after each number of curved draws that a loop survives. None if one ties with the threshold."""
-    v_over_v0 = (1 - eta * spike.curvature) ** np.arange(m + 2)
+    v_over_v0: Vector = np.power(1 - eta * spike.curvature, np.arange(m + 2))
     if np.isclose(v_over_v0[1:] ** 2, gamma, rtol=1e-9, atol=0).any():
         return None
     failing = np.flatnonzero(v_over_v0**2 < gamma)
