@@ -65,6 +65,10 @@ class Case:
     needs_samples: bool = False  # it is undecided, and more repetitions may decide it
 
     @property
+    def holds_by_construction(self) -> bool:
+        return self.verdict is Verdict.HOLDS and self.evidence is Evidence.BY_CONSTRUCTION
+
+    @property
     def measured_text(self) -> str:
         return "" if math.isnan(self.measured.value) else str(self.measured)
 

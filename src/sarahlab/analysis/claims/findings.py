@@ -47,23 +47,30 @@ class Finding:
             found.discard(Verdict.HOLDS)
         return next(verdict for verdict in Verdict if verdict in found)
 
+    @cached_property
+    def _counted(self) -> list[Case]:
+        """Among separate tests of one statement, a case that could not have failed is no evidence beside the others."""
+        others = [case for case in self.cases if not case.holds_by_construction]
+        was_tested = any(case.verdict is not Verdict.NOT_APPLICABLE for case in others)
+        return others if was_tested and not self.claim.needs_every_case else self.cases
+
     @property
     def _is_in_doubt(self) -> bool:
         """The cases that hold speak for the undecided ones only if they are more, and none of those points against."""
-        counts = Counter(case.verdict for case in self.cases)
+        counts = Counter(case.verdict for case in self._counted)
         return counts[Verdict.HOLDS] <= counts[Verdict.INCONCLUSIVE] or any(case.is_suspect for case in self.cases)
 
     @cached_property
     def evidence(self) -> list[Evidence]:
         """What the verdict rests on, the least conclusive first. One violation is enough, so there the best counts."""
-        found = {case.evidence for case in self.cases if case.verdict is self.verdict}
+        found = {case.evidence for case in self._counted if case.verdict is self.verdict}
         kinds = [kind for kind in Evidence if kind in found]
         return kinds[-1:] if self.verdict is Verdict.VIOLATED else kinds
 
     @property
     def doubts(self) -> str:
         """Such as ``2 of 9 cases inconclusive``. Empty if none are, or all and none is suspect."""
-        judged = [case for case in self.cases if case.verdict is not Verdict.NOT_APPLICABLE]
+        judged = [case for case in self._counted if case.verdict is not Verdict.NOT_APPLICABLE]
         undecided = sum(case.verdict is Verdict.INCONCLUSIVE for case in judged)
         words = [f"{undecided} of {len(judged)} cases inconclusive"] if 0 < undecided < len(judged) else []
         if self.verdict is Verdict.INCONCLUSIVE and (suspects := sum(case.is_suspect for case in judged)):
@@ -72,7 +79,8 @@ class Finding:
 
     @property
     def qualification(self) -> str:
-        return "; ".join(filter(None, [" and ".join(self.evidence), self.doubts, self.tried * self._stands]))
+        tried = self.tried if self._stands else ""
+        return "; ".join(filter(None, [" and ".join(self.evidence), self.doubts, tried]))
 
     @property
     def _stands(self) -> bool:
@@ -86,7 +94,7 @@ class Finding:
     def decisive(self) -> Case:
         """Of the cases that the verdict rests on, the one nearest its bound or furthest past it."""
         sign = -1 if self.claim.bound_is_a_minimum else 1
-        alike = [case for case in self.cases if case.verdict is self.verdict]
+        alike = [case for case in self._counted if case.verdict is self.verdict]
         return max(
             [case for case in alike if case.evidence in self.evidence] or alike,
             key=lambda case: -math.inf if math.isnan(case.ratio) else sign * case.ratio,
@@ -104,8 +112,11 @@ class Finding:
 
     @property
     def tally(self) -> str:
-        counts = Counter(case.verdict for case in self.cases)
-        return ", ".join(f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict]) or "no runs"
+        counts = Counter(case.verdict for case in self._counted)
+        words = [f"{counts[verdict]} {verdict}" for verdict in Verdict if counts[verdict]]
+        if uncounted := len(self.cases) - len(self._counted):
+            words.append(f"{uncounted} true by construction")
+        return ", ".join(words) or "no runs"
 
     @property
     def run_ids(self) -> list[str]:
