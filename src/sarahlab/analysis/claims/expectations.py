@@ -43,7 +43,9 @@ class Expectation(NamedTuple):
             return Case(name, verdict, run_ids, self.interval, bound, "; ".join(filter(None, notes)), self.evidence)
 
         is_lost = abs(self.interval.value - bound) <= blur
-        reason = self.objection or self.doubt or ("the difference from the bound is lost in rounding" * is_lost)
+        reason = self.objection or self.doubt
+        if is_lost and not reason:
+            reason = "the difference from the bound is lost in rounding"
         note, is_suspect = "; ".join(filter(None, [*notes, reason])), self.interval.value > bound + blur
         case = Case(name, Verdict.INCONCLUSIVE, run_ids, self.trusted, bound, note, self.evidence, is_suspect)
         return replace(case, needs_samples=self.evidence is Evidence.SAMPLED and not (self.objection or is_lost))

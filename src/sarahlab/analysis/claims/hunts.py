@@ -22,11 +22,12 @@ def hunts_on(claim: Claim, runs: Iterable[Run]) -> list[tuple[Run, HuntRecord]]:
 
 
 def case_of(record: HuntRecord, run: Run, claim: Claim, runs: Runs) -> Case:
-    """Of a counterexample."""
+    """A counterexample violates the claim, unless it was found for other code than the present."""
+    if edited := runs.selection.versions.edited_since(run):
+        note = f"a counterexample was found, but {edited} has been edited since, so search again"
+        return Case(record.case, Verdict.INCONCLUSIVE, [run.run_id], note=note, is_suspect=True)
     evidence, note = Evidence.SAMPLED if record.is_sampled else Evidence.EXACT, record.evidence
     note = "the bound fails at this step, which is within the limit" if claim.bound_is_a_minimum else note
-    if edited := runs.selection.versions.edited_since(run):
-        note += f"; {edited} has been edited since, so search again"
     if claim.bound_is_a_minimum:  # it measures steps
         return Case(record.case, Verdict.VIOLATED, [run.run_id], note=note, evidence=evidence)
     low = record.bound if record.is_sampled else record.measured
@@ -37,6 +38,8 @@ def case_of(record: HuntRecord, run: Run, claim: Claim, runs: Runs) -> Case:
 def what_was_tried(claim: Claim, runs: Runs, judged: Runs) -> str:
     """A user's bound that holds on one data set must not pass for a true one."""
     records = [record for _, record in hunts_on(claim, runs)]
+    if any(record.is_refuted for record in records):  # its case says so
+        return ""
     if not records and any(record.is_refuted for _, record in hunts_on(claim, runs.selection.candidates)):
         return "an earlier version of the method was refuted, and this one has not been searched"
     if not records and not claim.own_bound:

@@ -110,7 +110,9 @@ def _case(name: str, sample: Sample) -> Case:
     if "T" in names_in("bound", bound.right):
         left = sample.at_a_fixed_T(left)
     notes = [_unmet(run), "a repetition diverged" if sample.diverged else ""]
-    return left.against(right, sample.name, sample.run_ids, notes)
+    case = left.against(right, sample.name, sample.run_ids, notes)
+    depends_on_L = is_known(run.eta_theory) or not bound.names.isdisjoint(("L", "L_avg", "L_F"))
+    return sample.refuting_only_with_a_known_L(case) if depends_on_L else case
 
 
 def _right_side(bound: Relation, sample: Sample) -> tuple[float, float]:

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sarahlab.analysis.claims.cases import Case, Evidence, Verdict
 from sarahlab.analysis.claims.expectations import Expectation
@@ -145,6 +145,14 @@ class Sample(Configuration):
         if self.diverged or self.has_fixed_iterations:
             return left
         return left._replace(objection="T varies between repetitions; give iterations as the only budget")
+
+    def refuting_only_with_a_known_L(self, case: Case) -> Case:
+        """For a bound that depends on L. An estimate can be too low, and the run then outside the theorem."""
+        seems_within = self.run.within_theory and not self.run.L_understated
+        if case.verdict is Verdict.VIOLATED and self.run.L_is_estimate and seems_within:
+            note = "it passes the bound, but L is only an estimate, so the theorem may not cover it"
+            return replace(case, verdict=Verdict.INCONCLUSIVE, note=note, is_suspect=True)
+        return case
 
     def rounding(self, statistic: Statistic, value: float) -> float:
         return _rounding_of(self, statistic, value)

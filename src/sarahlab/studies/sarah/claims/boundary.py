@@ -25,7 +25,7 @@ from sarahlab.study import (
 
 from .. import designs, probes
 from ..probes import BOUNDARY, DESCENT_EXCESS
-from .inequalities import descent, is_known, runs_as
+from .inequalities import descent, is_known, lacks_a_known_L, runs_as
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -127,7 +127,7 @@ def declare(theory: Study) -> None:
             and run.sampling == "uniform"
             and is_known(run.eta * run.eta_theory * run.m)
         ),
-        unmet_conditions=lambda run: run.why_L_is_wrong,
+        unmet_conditions=lacks_a_known_L,
         probes=(probes.DESCENT, probes.EXACT_MOMENTS),
         needs_every_case=False,
         bound_is_a_minimum=True,

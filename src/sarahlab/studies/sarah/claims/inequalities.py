@@ -110,6 +110,11 @@ def lacks_strong_convexity(run: Run) -> str:
     return lacks_step(run) or run.why_no_optimum
 
 
+def lacks_a_known_L(run: Run) -> str:
+    """For a claim whose every case needs the true L, and not only a violated one."""
+    return "L is only an estimate" if run.L_is_estimate else run.why_L_is_wrong
+
+
 def unmet_conditions(run: Run) -> str:
     reasons = [] if run.within_theory else [run.why_outside_theory]
     if run.held_to == "sarahpp" and not run.convex and not reasons:
@@ -161,9 +166,7 @@ class Inequality:
                 notes.append("it is stopped at T, where Algorithm 3 would finish its loop")
         if sample.diverged:
             notes.append("a repetition diverged")
-        if run.L_is_estimate:
-            notes.append("L is an estimate")
-        return left.against(bound, sample.name, sample.run_ids, notes)
+        return sample.refuting_only_with_a_known_L(left.against(bound, sample.name, sample.run_ids, notes))
 
 
 _AVERAGE = "the mean of E‖∇F‖² over T iterates is at most 2(F(w₀) − F*)/(ηT)."
@@ -229,4 +232,6 @@ def runs_as(run: Run, algorithm: str) -> bool:
 
 def not_at_the_bound(run: Run) -> str:
     """A cost is claimed for the theorem's step. A shorter one is within the theorem, and dearer."""
-    return unmet_conditions(run) or ("" if run.has(eta=run.eta_theory) else "the step is not the theorem's")
+    if reason := unmet_conditions(run) or lacks_a_known_L(run):
+        return reason
+    return "" if run.has(eta=run.eta_theory) else "the step is not the theorem's"

@@ -46,7 +46,7 @@ def _judge(runs: Runs) -> Judgement:
             continue
         steps = sample.expectations_along(STEP_EXCESS, _doubt(sample))
         excesses[sample.name] = [step.interval for step in steps]
-        cases.append(_worst_step(sample, steps))
+        cases.append(sample.refuting_only_with_a_known_L(_worst_step(sample, steps)))
     return Judgement(cases, partial(_figure, cases, excesses))
 
 
