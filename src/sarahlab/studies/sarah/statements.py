@@ -4,9 +4,11 @@ import math
 from collections.abc import Callable, Collection
 from typing import Any
 
+from sarahlab import SarahLabError
+
 from . import designs
 from .claims import proximal
-from .claims.outer_loops import Loop
+from .claims.outer_loops import NEEDS_A_GRADIENT, Loop
 
 Lookup = Callable[[str], float]
 
@@ -19,11 +21,15 @@ def statements_on(held_to: str | None, settings: Collection[str]) -> list[dict[s
         return []
     if held_to == "sarah":
         descent = {"left": "suboptimality + eta*iterations/2*mean_grad_norm_sq", "right": "gap", **of_the_paper}
-        single = {"name": "theorem1", **average, "conditions": ["b == 1"] * ("b" in settings)}
-        batches = [{"name": "theorem2", **average, "conditions": ["b > 1"]}] * ("b" in settings)
-        return [{"name": "lemma1", **descent}, single, *batches]
+        if "b" not in settings:
+            return [{"name": "lemma1", **descent}, {"name": "theorem1", **average}]
+        return [
+            {"name": "lemma1", **descent},
+            {"name": "theorem1", **average, "conditions": ["b == 1"]},
+            {"name": "theorem2", **average, "conditions": ["b > 1"]},
+        ]
     if held_to == "sarahpp":
-        conditions = ["convex", *["m <= T"] * ("m" in settings)]
+        conditions = ["convex", "m <= T"] if "m" in settings else ["convex"]
         rate = {"left": "suboptimality", "right": "max(1 - mu*eta, 0)**T*gap", **of_the_paper}
         return [
             {"name": "theorem3", **average, "conditions": conditions},
@@ -41,10 +47,16 @@ def _loop(of: Lookup) -> Loop:
     return Loop(of("L") * of("eta"), of("gamma"), of("L") / of("mu"), of("m"))
 
 
+def _length(of: Lookup) -> float:
+    if of("first_grad_sq") == 0:
+        raise SarahLabError(NEEDS_A_GRADIENT)
+    return _loop(of).length
+
+
 _OF_LOOPS = {
     "origin": designs.OF_THIS_PROJECT,
     "varies": ("eta", "m", "b", "gamma"),
-    "conditions": ["convex", "mu > 0", "eta < 1/L"],
+    "conditions": ["convex", "mu > 0", "eta < 1/L", "gamma <= 1"],
     "horizon": "outer_loops",
 }
 _OUR_OWN: list[dict[str, Any]] = [
@@ -57,9 +69,9 @@ _OUR_OWN: list[dict[str, Any]] = [
     },
     {
         "name": "loop_steps",
-        "title": "an outer loop takes at most κ ln(1/(γ(1 − Lη)²))/(Lη(2 − Lη)) steps",
+        "title": "an outer loop from v₀ ≠ 0 takes at most κ ln(1/(γ(1 − Lη)²))/(Lη(2 − Lη)) steps",
         "left": "iterations",
-        "right": lambda of: _loop(of).length,
+        "right": _length,
         "fixed": {"outer_loops": 1},
         **_OF_LOOPS,
     },

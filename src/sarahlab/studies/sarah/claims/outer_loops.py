@@ -12,7 +12,17 @@ from sarahlab.study import Case, Evidence, Run, Sample, Study, Verdict
 
 from .. import designs
 from ..probes import COST, FINAL_GRADIENT, ITERATION_COUNT
-from .inequalities import doubting_few_samples, has_only, is_known, lacks_strong_convexity, runs_as, unmet_conditions
+from .inequalities import (
+    doubting_few_samples,
+    has_only,
+    is_known,
+    lacks_a_known_L,
+    lacks_strong_convexity,
+    runs_as,
+    unmet_conditions,
+)
+
+NEEDS_A_GRADIENT = "the bound needs v₀ ≠ 0, as a loop from the optimum runs to its cap"
 
 
 class Loop(NamedTuple):
@@ -36,7 +46,7 @@ class Loop(NamedTuple):
 
     @property
     def length(self) -> float:
-        """A loop is expected to take at most so many steps, whatever its cap."""
+        """A loop that starts with v_0 ≠ 0 is expected to take at most so many steps, whatever its cap."""
         return -math.log(self.gamma * (1 - self.step) ** 2) / self._shrinking
 
     def loops_to(self, share: float) -> float:
@@ -83,11 +93,20 @@ def _length(run: Run, without_kappa: bool) -> float:
 def _lacks(run: Run) -> str:
     if not is_known(run.gamma * run.m * run.b):
         return "the method has no settings gamma, m and b"
+    if not 0 < run.gamma <= 1:
+        return "the bounds need 0 < γ ≤ 1"
     return lacks_strong_convexity(run) or ("" if run.L * run.eta < 1 else "the bounds need Lη < 1")
 
 
 def _lacks_a_rate(run: Run) -> str:
     return _lacks(run) or ("" if Loop.of(run).rate < 1 else "the rate is not below 1 at this γ and m")
+
+
+def _unmet_conditions(run: Run) -> str:
+    """Those of the paper's theorems, but for η ≤ γ/L, which our proof does not use."""
+    if run.theory_reasons == "step" and run.convex:
+        return lacks_a_known_L(run)
+    return unmet_conditions(run) or lacks_a_known_L(run)
 
 
 @dataclass(frozen=True)
@@ -99,6 +118,7 @@ class LoopBound:
     has_its_budget: Callable[[Run], bool]
     case: Callable[[Sample, float, bool], Case]  # given ‖∇F(w_0)‖², and whether to judge the false version
     missing_data: Callable[[Run], str] = _lacks
+    needs_a_gradient: bool = False  # at the start
 
     def declare(self, theory: Study, is_control: bool) -> None:
         theory.claim(
@@ -108,7 +128,7 @@ class LoopBound:
             statement=f"The test of {self.name}, against a false bound." if is_control else self.statement,
             applies=self._applies,
             missing_data=self.missing_data,
-            unmet_conditions=unmet_conditions,
+            unmet_conditions=_unmet_conditions,
             needs_every_case=False,
             is_control=is_control,
         )(lambda runs: [self._judged(sample, is_control) for sample in runs.samples()])
@@ -118,10 +138,12 @@ class LoopBound:
 
     def _judged(self, sample: Sample, is_control: bool) -> Case:
         start = sample.history("grad_norm_sq")[0]
+        if self.needs_a_gradient and start == 0:
+            return Case(sample.name, Verdict.NOT_APPLICABLE, sample.run_ids, note=NEEDS_A_GRADIENT)
         return sample.without_steps() or sample.with_gap_lost() or self.case(sample, start, is_control)
 
 
-_OURS = "This project's bound, not the paper's. For SARAH++ with Lη ≤ γ, Lη < 1 and convex components:"
+_OURS = "Our bound, not the paper's. For SARAH++ with Lη < 1, γ ≤ 1, convex components and strongly convex F:"
 BOUNDS = [
     LoopBound(
         name="loop_rate",
@@ -134,10 +156,12 @@ BOUNDS = [
     LoopBound(
         name="loop_steps",
         title="Our loop length for SARAH++: an outer loop takes of order κ steps",
-        statement=f"{_OURS} an outer loop is expected to take at most κ ln(1/(γ(1 − Lη)²))/(Lη(2 − Lη)) steps.",
+        statement=f"{_OURS} an outer loop that starts with v₀ ≠ 0 is expected to take at most "
+        "κ ln(1/(γ(1 − Lη)²))/(Lη(2 − Lη)) steps.",
         false_version="the bound on the length of SARAH++'s loop holds without its factor κ",
         has_its_budget=lambda run: has_only(run, run.max_outer_loops) and run.max_outer_loops == 1,
         case=_length_case,
+        needs_a_gradient=True,
     ),
     LoopBound(
         name="total_cost",
