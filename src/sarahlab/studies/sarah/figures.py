@@ -173,7 +173,7 @@ def claims(comparison: Comparison, runs: Runs) -> Table | None:
     """Without a comparison it shows the best of the figures' runs, and judges nothing."""
     if comparison:
         rows = [row for contest in comparison.contests for row in _judged(contest)]
-        caption = f"The claims with each method tuned freely for each gap. {_READING}"
+        caption = f"The claims with the settings shown tuned for each gap, and no others. {_READING}"
     else:
         rows = [row for dataset, families in _families_by_title(runs).items() for row in _unjudged(dataset, families)]
         caption = "Passes to reach a gap at the best settings of the figures: median (fastest to slowest seed)."
