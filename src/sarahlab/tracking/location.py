@@ -5,12 +5,9 @@ import re
 import shlex
 import shutil
 import sys
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import outputs_dir
 
 SQLITE = "sqlite:///"
@@ -25,10 +22,6 @@ def tracking_uri(uri: str | None = None) -> str:
 
 
 def sqlite_uri(path: Path) -> str:
-    if not _unescapes_paths():
-        if "?" in str(path):
-            raise SarahLabError(f"SQLAlchemy 2.0 cannot open {path}, as its name holds a ?; upgrade it to 2.1")
-        return SQLITE + str(path)
     return SQLITE + re.sub(r"\?|%(?=[0-9a-fA-F]{2})", lambda match: quote(match[0]), str(path))
 
 
@@ -36,13 +29,7 @@ def sqlite_path(uri: str) -> Path | None:
     if not uri.startswith(SQLITE):
         return None
     path = uri.removeprefix(SQLITE).split("?")[0]
-    return Path(unquote(path) if _unescapes_paths() else path).absolute()
-
-
-@cache
-def _unescapes_paths() -> bool:
-    """SQLAlchemy reads %20 in a path as a space from its release 2.1 on."""
-    return not version("sqlalchemy").startswith("2.0.")
+    return Path(unquote(path)).absolute()
 
 
 def is_server(uri: str) -> bool:

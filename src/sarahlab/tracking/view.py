@@ -58,10 +58,8 @@ def _first_page(store: Store, experiment_id: str) -> list[StoredRun]:
 
 
 def _save(store: Store, experiment_id: str, runs: Sequence[StoredRun]) -> None:
-    state = _state(runs)
-    # Newer releases of MLflow read the state as text inside a named view, and older ones read it bare.
-    view = {"name": "Convergence (sarah-lab)", "createdAt": 0, "state": json.dumps(state, separators=(",", ":"))}
-    view |= state
+    state = json.dumps(_state(runs), separators=(",", ":"))
+    view = {"name": "Convergence (sarah-lab)", "createdAt": 0, "state": state}
     text = json.dumps({**view, "seal": digest(view)}, separators=(",", ":"))
     with store.session() as client:
         saved = client.get_experiment(experiment_id).tags.get(VIEW_TAG)
