@@ -121,6 +121,19 @@ def test_a9a_has_its_test_file_only_if_asked():
     assert [load_data("a9a", official_test=wanted).X_test.shape for wanted in (None, True)] == [(0, 123), (16281, 123)]
 
 
+@pytest.mark.parametrize("form", ["http://hush1@{}", "http://me:hush%2F1@{}/sets", "http://{}/sets?key=hush1"])
+def test_a_mirrors_credentials_are_in_no_error(host, monkeypatch, tmp_path, form):
+    monkeypatch.setenv("SARAH_DATA_URL", form.format(os.environ["SARAH_DATA_URL"].removeprefix("http://")))
+    monkeypatch.setenv("SARAH_DATA_DIR", str(tmp_path))
+    host.content = {}
+    with pytest.raises(SarahLabError, match="could not download") as missing:
+        load_data("w8a")
+    (tmp_path / "w8a").write_bytes(TINY)
+    with pytest.raises(SarahLabError, match="replace it with") as wrong:
+        load_data("w8a")
+    assert "hush" not in f"{missing.value} {wrong.value}"
+
+
 def test_offline_the_message_says_which_file_to_put_where(cache, tmp_path, monkeypatch):
     monkeypatch.setenv("SARAH_DATA_DIR", str(tmp_path))
     with pytest.raises(SarahLabError, match=f"put w8a in {tmp_path}"):

@@ -103,12 +103,10 @@ def test_a_stored_path_does_not_pack_a_local_file(lab, outside):
     config["dataset"]["test_path"] = str(outside / "config.yaml")
     file.write_text(yaml.safe_dump(config))
     doctor(lab, "DELETE FROM tags WHERE key = 'artifact_digests'")
-    assert "--trust-paths" in runs(lab, "rerun", sweep, status=1)
-    assert "--trust-paths" in runs(lab, "export", sweep)
-    assert b"mine" not in packed(lab).values()
-    (lab.folder / "pack.zip").unlink()
-    runs(lab, "export", sweep, "--trust-paths")
-    assert b"mine" in packed(lab).values()
+    for action in ("rerun", "export"):
+        assert "--trust-paths" in runs(lab, action, sweep, status=1)
+    assert "cannot pack data.npz" in runs(lab, "export", sweep, "--trust-paths", status=1)  # it is not what was run on
+    assert not (lab.folder / "pack.zip").exists()
 
 
 def test_a_copy_of_the_default_experiment_leaves_the_original_alone(bare_lab, tmp_path_factory):

@@ -100,7 +100,7 @@ def test_a_sweep_is_deleted_only_when_confirmed_and_can_be_restored(lab):
     assert {run.seed for run in lab.source().runs()} == {0, 1}
     for run_id in going:
         lab.client().restore_run(run_id)
-    assert "2 of 2 run(s) matched" in runs(lab, "rerun", second)
+    assert "3 of 3 run(s) matched" in runs(lab, "rerun", second)  # with the one that it skipped
     assert "no sweep or run has the id" in runs(lab, "delete", "' OR 1=1", "--yes", status=1)
     assert "at least 4" in runs(lab, "delete", "", "--yes", status=1)
 
@@ -154,9 +154,9 @@ def test_runs_of_one_name_are_told_apart_and_an_edited_test_file_is_noticed(lab)
     )
     assert re.findall(r"max_passes=(\d)", runs(lab, "list", sweep)) == ["3", "9"]
     assert len({run.configuration for run in lab.source().runs()}) == 2
-    assert "Beware" not in runs(lab, "export", sweep, "--out", "before")
+    runs(lab, "export", sweep, "--out", "before")
     np.savez(lab.folder / "test", X=X, y=-y)
-    assert "Beware: test.npz has changed" in runs(lab, "export", sweep, "--out", "after")
+    assert "the data has changed" in runs(lab, "export", sweep, "--out", "after", status=1)
     assert "data: changed. result: differs: test_accuracy" in runs(lab, "rerun", sweep, status=1)
 
 

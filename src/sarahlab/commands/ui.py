@@ -8,10 +8,12 @@ import webbrowser
 from collections.abc import Sequence
 from contextlib import suppress
 
+from sarahlab.commands.runs import Once
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.naming import printable
 from sarahlab.core.schema import Tag
-from sarahlab.tracking.location import is_server, tracking_uri, without_credentials
+from sarahlab.tracking.credentials import shown_address
+from sarahlab.tracking.location import is_server, tracking_uri
 from sarahlab.tracking.record import RunFilter
 from sarahlab.tracking.server import HOST, listen, serve
 from sarahlab.tracking.store import Store, open_store
@@ -23,11 +25,14 @@ _DELETED = "&lifecycleFilter=Deleted"  # the table from which runs are restored
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(prog="sarahlab ui", description="Open MLflow's UI on the store.")
     parser.add_argument("experiment", nargs="?", help="the one to open; default: that of the newest run")
-    parser.add_argument("--port", type=int, default=5000, help="or the next free one; default: 5000")
+    parser.add_argument("--port", type=int, action=Once, help="or the next free one; default: 5000")
     parser.add_argument("--no-browser", action="store_true", help="only print the links")
     options = parser.parse_args(arguments)
-    if not 0 <= options.port < 2**16:
-        raise SarahLabError(f"--port {options.port}: a port is a number from 0 to 65535")
+    wanted = 5000 if options.port is None else options.port
+    if not 0 <= wanted < 2**16:
+        raise SarahLabError(f"--port {wanted}: a port is a number from 0 to 65535")
+    if options.port is not None and is_server(tracking_uri()):
+        raise SarahLabError("--port does not apply, as MLFLOW_TRACKING_URI names a server with its own UI")
     store = open_store(tracking_uri(), create=False)
     experiments = _experiments(store, options.experiment)
 
@@ -43,11 +48,11 @@ def main(arguments: Sequence[str]) -> None:
             opener.join(timeout=1)
 
     if is_server(store.uri):
-        show(without_credentials(store.uri))
+        show(shown_address(store.uri))
         return
-    with listen(options.port) as listener, suppress(KeyboardInterrupt):
+    with listen(wanted) as listener, suppress(KeyboardInterrupt):
         port = listener.getsockname()[1]
-        taken = f"Port {options.port} is taken. " if options.port not in (0, port) else ""
+        taken = f"Port {wanted} is taken. " if wanted not in (0, port) else ""
         print(f"{taken}Serving on port {port} until Ctrl-C.", file=sys.stderr, flush=True)
         serve(store.uri, listener, lambda: show(f"http://{HOST}:{port}"))
 

@@ -16,8 +16,9 @@ from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import config_dir
 from sarahlab.core.schema import DATA_FILE_KEYS, MANY
 from sarahlab.data.given import read_arrays
-from sarahlab.data.options import ARRAYS, SYNTHETIC, DataOptions
+from sarahlab.data.options import ARRAYS, PREPARED, SYNTHETIC, DataOptions
 from sarahlab.data.prepare import Dataset, prepare
+from sarahlab.data.prepared import CSR_PARTS, arrays_of, read_prepared
 from sarahlab.data.presets import PRESETS, Preset, config_of, download_path, locate
 from sarahlab.data.readers import read_sheet
 from sarahlab.data.sheet import MAX_FILE_BYTES, NotWhole, RawData, Sheet
@@ -25,7 +26,6 @@ from sarahlab.data.tables import assemble, read_labelled, read_test
 from sarahlab.provenance.cache import Entry, cached, content_hash
 from sarahlab.provenance.digests import package_digest
 
-_CSR_PARTS = ("data", "indices", "indptr")
 _READING_CODE = ("data", "core/values.py")
 
 Source = tuple[str, Callable[[], Sheet | None]]  # a name for a file's content, and how to read it
@@ -37,9 +37,9 @@ def load_dataset(options: DataOptions, classes: bool | str = True) -> Dataset:
         options = replace(options, positive=())
     try:
         contents = {key: _content_of(key, getattr(options, key)) for key in DATA_FILE_KEYS}
-        names, read = _raw_source(options, classes)
+        names, read = _source_of(options, classes)
         key = [*names, asdict(options) | contents, classes, package_digest(*_READING_CODE)]
-        arrays, facts = cached("datasets", key, lambda: _pack(prepare(*read(), options, classes)))
+        arrays, facts = cached("datasets", key, lambda: _pack(read()))
     except OSError as error:
         raise SarahLabError(f"cannot use {error.filename or options.name}: {error.strerror or error}") from None
     except MemoryError:
@@ -47,11 +47,18 @@ def load_dataset(options: DataOptions, classes: bool | str = True) -> Dataset:
     matrices = []
     for name in ("train", "test"):
         matrix = sp.csr_array((len(arrays[f"{name}_y"]), facts["d"]))
-        matrix.data, matrix.indices, matrix.indptr = (arrays[f"{name}_{part}"] for part in _CSR_PARTS)
+        matrix.data, matrix.indices, matrix.indptr = (arrays[f"{name}_{part}"] for part in CSR_PARTS)
         matrices += [matrix, arrays[f"{name}_y"]]
     X, y, X_test, y_test = matrices
     digests = facts["sha256"], facts["held_out_sha256"]
     return Dataset(X, y, X_test, y_test, *digests, facts["label_mapping"], facts["summary"], tuple(facts["notices"]))
+
+
+def _source_of(options: DataOptions, classes: bool | str) -> tuple[list[str], Callable[[], Dataset]]:
+    if options.format == PREPARED:
+        return [], lambda: read_prepared(Path(options.path or "").expanduser(), classes)
+    names, read = _raw_source(options, classes)
+    return names, lambda: prepare(*read(), options, classes)
 
 
 def _raw_source(
@@ -93,11 +100,8 @@ def _own_positive(options: DataOptions) -> tuple[str, ...]:
 
 
 def _pack(data: Dataset) -> Entry:
-    arrays = {"train_y": data.y, "test_y": data.y_test}
-    for name, matrix in (("train", data.X), ("test", data.X_test)):
-        arrays |= {f"{name}_{part}": getattr(matrix, part) for part in _CSR_PARTS}
     facts = {"sha256": data.sha256, "held_out_sha256": data.held_out_sha256, "label_mapping": data.label_mapping}
-    return arrays, facts | {"summary": data.summary, "notices": list(data.notices), "d": int(data.X.shape[1])}
+    return arrays_of(data), facts | {"summary": data.summary, "notices": list(data.notices), "d": int(data.X.shape[1])}
 
 
 def _content_of(key: str, given: str | None) -> str | None:
@@ -162,7 +166,7 @@ def _read_preset(preset: Preset, path: Path, content: str) -> Sheet:
         if path == download_path(preset):
             path.unlink()
             raise SarahLabError(f"{error}; it was removed, and the next run downloads it again") from None
-        raise SarahLabError(f"{error}; replace it with {preset.url}, or read it with dataset=file") from None
+        raise SarahLabError(f"{error}; replace it with {preset.origin}, or read it with dataset=file") from None
     sheet.numbers.resize(sheet.rows, width)  # a file need not use the last features
     return sheet
 

@@ -14,6 +14,7 @@ SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space":
 DECIMALS = {"point": ".", "comma": ","}
 FORMATS = ("csv", "libsvm", "xlsx", "parquet", "arff", "npz", "npy", "mat", "mtx")
 ARRAYS = "arrays"  # the format in which a sweep saves data that it was given as arrays
+PREPARED = "prepared"  # and that in which a pack holds the data of its runs
 SYNTHETIC = "synthetic"
 STEPS = ("unit_rows", "max_abs", "std", "binary", "center", "min_max", "ones", "spread")
 _RATIO = Quantity("from 1 to 1e12", lambda ratio: 1 <= ratio <= 1e12)
@@ -30,7 +31,7 @@ _ONLY_FOR = {  # every other option works on every format
     "label": tuple(form for form in FORMATS if form != "libsvm"),
 }
 _CHOICES: dict[str, tuple[Any, ...]] = {
-    "format": (None, *FORMATS, ARRAYS),
+    "format": (None, *FORMATS, ARRAYS, PREPARED),
     "missing": ("refuse", "drop_rows", "mean"),
     "header": (None, True, False),
     "separator": (None, *SEPARATORS),
@@ -92,7 +93,7 @@ class DataOptions:
             if key not in known:
                 raise SarahLabError(f"dataset.{key} is unknown; {suggest(key, known)}")
             if key in _CHOICES and value not in _CHOICES[key]:
-                choices = [str(choice).lower() for choice in _CHOICES[key] if choice not in (None, ARRAYS)]
+                choices = [str(choice).lower() for choice in _CHOICES[key] if choice not in (None, ARRAYS, PREPARED)]
                 raise SarahLabError(f"dataset.{key}={value} is unknown; {suggest(str(value), choices)}")
             if key in (*_COLUMN_LISTS, "positive", "missing_values"):
                 items = value if isinstance(value, list | tuple) else [value]
@@ -137,6 +138,8 @@ class DataOptions:
                 raise SarahLabError(f"dataset.{key} does not apply to generated data; leave it out")
             if self.format == ARRAYS and key not in (*_PREPARING, "path", "format"):
                 raise SarahLabError(f"dataset.{key} does not apply to data that is given as arrays; leave it out")
+            if self.format == PREPARED and key not in ("name", "path", "format"):
+                raise SarahLabError(f"dataset.{key} does not apply to data that is prepared already; leave it out")
         if self.spread is not None and "spread" not in self.steps:
             raise SarahLabError("dataset.spread needs the step spread in dataset.scale")
         if self.seed and not self.is_generated and "spread" not in self.steps:

@@ -163,11 +163,11 @@ def prepare(raw: RawData, test: RawData | None, options: DataOptions, classes: b
     notices = (*raw.notices, *of_test, *mapping.notices(raw, test), *warning)
     for part in (X, X_test):
         part.indices, part.indptr = part.indices.astype(np.int32, copy=False), part.indptr.astype(np.int32, copy=False)
-    held_out = _sha256(X_test, y_test) if y_test.size else None
+    held_out = sha256_of(X_test, y_test) if y_test.size else None
     tested = f" and {y_test.size:,} to test on" if y_test.size else ""
     source = f" from {raw.label_source}" if raw.label_source else ""
     summary = f"{X.shape[0]:,} rows{tested}, {X.shape[1]:,} features; labels{source}: {mapping.counted(y)}"
-    return Dataset(X, y, X_test, y_test, _sha256(X, y), held_out, mapping.text, summary, notices)
+    return Dataset(X, y, X_test, y_test, sha256_of(X, y), held_out, mapping.text, summary, notices)
 
 
 def _fill_with_means(parts: list[sp.csr_array]) -> None:
@@ -181,7 +181,7 @@ def _fill_with_means(parts: list[sp.csr_array]) -> None:
         part.data[is_gap] = means[part.indices[is_gap]]
 
 
-def _sha256(X: sp.csr_array, y: Vector) -> str:
+def sha256_of(X: sp.csr_array, y: Vector) -> str:
     return arrays_sha256(str(tuple(map(int, X.shape))), (X.indptr, X.indices, X.data, y))
 
 

@@ -27,7 +27,13 @@ class Preset(NamedTuple):
 
     @property
     def url(self) -> str:
-        return f"{os.environ.get('SARAH_DATA_URL', OFFICIAL_URL).rstrip('/')}/{self.location}"
+        folder, mark, query = (os.environ.get("SARAH_DATA_URL") or OFFICIAL_URL).partition("?")
+        return f"{folder.rstrip('/')}/{self.location}{mark}{query}"
+
+    @property
+    def origin(self) -> str:
+        """For a message. A mirror's address may hold credentials."""
+        return f"{self.location} from SARAH_DATA_URL" if os.environ.get("SARAH_DATA_URL") else self.url
 
     @property
     def packings(self) -> list["Preset"]:
@@ -94,6 +100,6 @@ def _download(preset: Preset, target: Path, folder: Path) -> None:
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if "does not match" in str(error) else type(error).__name__
         raise SarahLabError(
-            f"could not download {preset.url} ({cause}); put {preset.file} in {folder}, "
+            f"could not download {preset.origin} ({cause}); put {preset.file} in {folder}, "
             "or set SARAH_DATA_DIR to a folder that holds it"
         ) from None

@@ -14,21 +14,27 @@ from sarahlab.core.naming import grouped
 from sarahlab.core.probe import Probe
 from sarahlab.core.schema import Tag
 from sarahlab.pipeline.describe import as_it_is_now, look_of
-from sarahlab.pipeline.execute import Outcome, explain, mark_abandoned, run_job, server_has_hung
+from sarahlab.pipeline.execute import FAULTS, Outcome, explain, mark_abandoned, run_job, server_has_hung
 from sarahlab.pipeline.instance import build_instance
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import changed_in_mid_sweep
 from sarahlab.pipeline.table import differences, summary
-from sarahlab.tracking.location import command, is_server, tracking_uri, without_credentials
+from sarahlab.tracking.credentials import shown_address
+from sarahlab.tracking.location import command, is_server, tracking_uri
 from sarahlab.tracking.pending import is_pending, pending_dir, upload_pending
 from sarahlab.tracking.record import Origin, StoredRun, now
 from sarahlab.tracking.store import Store, StoreError, open_store
+from sarahlab.tracking.sweeps import mark_skipped
 from sarahlab.tracking.view import link
 
 FAILED, NOT_UPLOADED = 1, 75  # exit statuses; 75 is the conventional "try again later"
 
 Launch = Callable[[Sequence[Job]], Sequence[Outcome | BaseException]]  # gives the outcome or the error of each
+
+# By the sweep's id, as one command may have several runners.
+_WITH_WORK: set[str] = set()
+_SKIPPED_SO_FAR: dict[str, list[StoredRun]] = {}
 
 
 class Batch(NamedTuple):
@@ -94,6 +100,7 @@ class Runner:
         _mark_asked_for(store, jobs, finished)
         outcomes |= {k: Outcome.found(jobs[k], run) for k, run in finished.items()}
         todo = {k: job for k, job in jobs.items() if k not in outcomes}
+        _record_skipped(store, self._origin.sweep, finished.values(), has_work=bool(todo))
         if len(configs) > 1 and not self._is_quiet:
             print(f"{len(todo)} job(s) to run, {len(jobs) - len(todo)} already finished", file=sys.stderr, flush=True)
         if todo:
@@ -121,8 +128,8 @@ class Runner:
     def resolve_all(self, configs: Sequence[JobConfig]) -> list[Job]:
         """For a caller that starts nothing if any job is wrong."""
         jobs, failures = self._resolve(configs)
-        for failure in failures.values():
-            raise SarahLabError(failure.note)
+        if failures:
+            raise SarahLabError(failures[min(failures)].note)
         return list(jobs.values())
 
     def _resolve(self, configs: Sequence[JobConfig]) -> tuple[dict[int, Job], dict[int, Outcome]]:
@@ -133,7 +140,7 @@ class Runner:
             try:
                 self._build_problem(config, unbuildable)
                 jobs[k] = Job.resolve(config, self._probes)
-            except Exception as error:
+            except FAULTS as error:
                 failures[k] = Outcome(" ".join(config.overrides) or config.algo_name, "failed", {}, explain(error))
         return jobs, failures
 
@@ -177,7 +184,7 @@ def _unavailable() -> str:
 
 def _where_to_look(batch: Batch, origin: Origin) -> list[str]:
     uri = tracking_uri()
-    pages = [without_credentials(uri) if is_server(uri) else command("ui")]
+    pages = [shown_address(uri) if is_server(uri) else command("ui")]
     if is_server(uri) and not batch.is_waiting:
         with suppress(StoreError):
             pages = [link(open_store(uri), pages[0], experiment) for experiment in sorted(batch.experiments)]
@@ -196,7 +203,7 @@ def _unused_variables(experiment: str) -> Iterator[str]:
 def _compile(jobs: Iterable[Job]) -> Iterator[str]:
     """Outside algorithms, once and before any worker starts. Yields a notice for each that stays in Python."""
     for job in {(job.config.algo_target, job.instance.id, job.config.compile): job for job in jobs}.values():
-        with suppress(SarahLabError):  # the job itself will report it
+        with suppress(*FAULTS):  # the job itself will report it
             if notice := job.compilation().notice:
                 yield notice
 
@@ -234,6 +241,15 @@ def _finished(store: Store, jobs: Mapping[int, Job], known: dict[str, list[Store
             if run.identity in positions:
                 finished[positions[run.identity]] = run
     return finished
+
+
+def _record_skipped(store: Store, sweep: str, skipped: Iterable[StoredRun], has_work: bool) -> None:
+    """So that the sweep can be exported whole. A command that computes nothing leaves no sweep, and writes nothing."""
+    _SKIPPED_SO_FAR.setdefault(sweep, []).extend(skipped)
+    if has_work:
+        _WITH_WORK.add(sweep)
+    if sweep in _WITH_WORK:
+        mark_skipped(store, _SKIPPED_SO_FAR.pop(sweep), sweep)
 
 
 def _mark_asked_for(store: Store, jobs: Mapping[int, Job], finished: Mapping[int, StoredRun]) -> None:

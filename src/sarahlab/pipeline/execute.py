@@ -4,6 +4,7 @@ import traceback
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from filelock import FileLock, Timeout
 
@@ -18,9 +19,13 @@ from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import load
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
+from sarahlab.tracking.credentials import without_credentials
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.record import Origin, Record, StoredRun, now
 from sarahlab.tracking.store import Store, StoreError, StoreTimeout, open_store
+from sarahlab.tracking.sweeps import mark_skipped
+
+FAULTS = (Exception, SystemExit)  # a user's code that calls sys.exit() ends its own job, not the command
 
 # What this process has learnt in the course of a sweep, by the sweep's id.
 _TIMED_OUT: set[str] = set()  # the server has hung once, so no further job waits for it
@@ -54,7 +59,7 @@ def run_job(
         if plan is not None:
             job.check_against(plan)
         return _execute(job, origin, shows_progress)
-    except Exception as error:
+    except FAULTS as error:
         raise SarahLabError(explain(error)) from None  # one line, and it can be pickled
 
 
@@ -66,6 +71,7 @@ def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
         with suppress(StoreError), _store_for(record) as store:  # without it the result will be kept on disk
             for run in store.jobs(job.config.experiment, job.identity):
                 if run.state == "FINISHED" and not job.config.given["force"]:
+                    mark_skipped(store, [run], origin.sweep)
                     return Outcome.found(job, run)
                 if run.state == "RUNNING":
                     store.mark_killed(run.run_id)
@@ -93,18 +99,24 @@ def mark_abandoned(experiment: str, identities: Iterable[str]) -> None:
                     store.mark_killed(run.run_id)
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """One line. For a fault in code, ours or the user's, it says where, and where the traceback is."""
     if isinstance(error, SarahLabError):
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory"
-    text = "".join(traceback.format_exception(error))
+    text = without_credentials("".join(traceback.format_exception(error)))
     log, where = outputs_dir() / "failures" / f"{digest(text)}.txt", place_of_fault(error)
     with suppress(OSError, SarahLabError):  # the disk may be full
         write_text(log, text)
-        where += f"; see {log}"
-    return f"{type(error).__name__}: {first_line(error)} ({where})"
+        where += f"; see {log.relative_to(Path.cwd())}"
+    return f"{type(error).__name__}: {_cause(error)} ({where})"
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, SystemExit):
+        return without_credentials(f"the job's code called sys.exit({'' if error.code is None else repr(error.code)})")
+    return without_credentials(first_line(error))
 
 
 def _lock(experiment: str, identity: str) -> FileLock:
@@ -149,8 +161,8 @@ def _keep(record: Record) -> None:
 
 
 def _abandon(record: Record, error: BaseException) -> None:
-    failed = isinstance(error, Exception)
-    record.tags |= {Tag.STATUS: "failed", Tag.ERROR: first_line(error)} if failed else {Tag.STATUS: "interrupted"}
+    failed = isinstance(error, FAULTS)
+    record.tags |= {Tag.STATUS: "failed", Tag.ERROR: _cause(error)} if failed else {Tag.STATUS: "interrupted"}
     record.metrics, record.artifacts, record.ended = [], {}, now()
     if record.run_id is not None:
         with suppress(StoreError), _store_for(record) as store:

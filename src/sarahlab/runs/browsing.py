@@ -3,9 +3,9 @@
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.tables import run_ids_in_file
@@ -16,11 +16,11 @@ from sarahlab.tracking.location import command, tracking_uri
 from sarahlab.tracking.query import RunSource
 from sarahlab.tracking.record import StoredRun
 from sarahlab.tracking.store import open_store
-from sarahlab.tracking.sweeps import Sweep, delete, sweeps_in
+from sarahlab.tracking.sweeps import Sweep, delete, skipped_by, sweeps_in
 
 SHORTEST_ID = 4
 SHOWN_DIGITS = 12  # of a run's id
-_FIGURES = (".csv", ".pdf", ".png", ".tex")
+FIGURE_SUFFIXES = (".csv", ".pdf", ".png", ".tex")
 _CHOSEN = ("dataset.", *BUDGET_PARAMS.values(), "target", "repeats", "checkpoint_every")  # and left out of a run's name
 MAX_SHOWN = 40
 
@@ -43,6 +43,9 @@ class Picked(NamedTuple):
     def has_a_comparison(self) -> bool:
         return any(Tag.COMPARISON in record.tags for record in self.records)
 
+    def and_also(self, others: Iterable[StoredRun]) -> Self:
+        return self._replace(records=list({run.run_id: run for run in (*self.records, *others)}.values()))
+
     def finished_runs(self) -> list[StoredRun]:
         if not (runs := [run for run in self.runs if run.state == "FINISHED"]):
             raise SarahLabError(f"{self.title} has no finished result")
@@ -50,7 +53,7 @@ class Picked(NamedTuple):
 
 
 def pick(sweeps: Sequence[Sweep], what: str) -> Picked:
-    return _of_figure(sweeps, Path(what)) if Path(what).suffix in _FIGURES else pick_by_id(sweeps, what)
+    return _of_figure(sweeps, Path(what)) if Path(what).suffix in FIGURE_SUFFIXES else pick_by_id(sweeps, what)
 
 
 def pick_by_id(sweeps: Sequence[Sweep], what: str) -> Picked:
@@ -89,6 +92,13 @@ def _of_figure(sweeps: Sequence[Sweep], figure: Path) -> Picked:
     return Picked("figure", str(csv), records, csv)
 
 
+def pick_whole(sweeps: Sequence[Sweep], what: str) -> Picked:
+    """A sweep comes with the runs that it skipped."""
+    picked = pick(sweeps, what)
+    skipped = skipped_by(picked.id, sweeps) if picked.kind == Tag.SWEEP else []
+    return picked.and_also(skipped)
+
+
 def of_their_comparisons(picked: Picked, sweeps: Sequence[Sweep], source: RunSource) -> Iterator[StoredRun]:
     """A comparison is drawn from its record and all its tries."""
     everything = [record for sweep in sweeps for record in sweep.records if record.state == "FINISHED"]
@@ -110,14 +120,18 @@ def of_their_comparisons(picked: Picked, sweeps: Sequence[Sweep], source: RunSou
 def list_runs(what: str | None, experiment: str | None) -> None:
     store = open_store(tracking_uri(), create=False)
     sweeps = sweeps_in(store)
-    if experiment is not None:
-        if experiment not in (names := store.experiments()):
-            raise SarahLabError(f"there is no experiment {experiment}; {suggest(experiment, names)}")
-        sweeps = [sweep for sweep in sweeps if experiment in sweep.experiments]
-    if what is not None:
-        print(table_of_runs(pick(sweeps, what).records))
-    else:
+    ids = store.experiments()
+    if experiment is not None and experiment not in ids:
+        raise SarahLabError(f"there is no experiment {experiment}; {suggest(experiment, ids)}")
+    if what is None:
+        sweeps = [sweep for sweep in sweeps if experiment is None or experiment in sweep.experiments]
         print(table_of_sweeps(sweeps) if sweeps else "There are no runs.")
+        return
+    picked = pick(sweeps, what)
+    records = [run for run in picked.records if experiment is None or run.experiment_id == ids[experiment]]
+    if not records:
+        raise SarahLabError(f"{picked.title} has no run in the experiment {experiment}")
+    print(table_of_runs(records))
 
 
 def table_of_sweeps(sweeps: Sequence[Sweep]) -> str:

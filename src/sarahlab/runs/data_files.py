@@ -4,9 +4,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sarahlab.core.files import is_in_this_folder
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.files import is_in_this_folder, outside_the_folder
+from sarahlab.core.naming import printable
 from sarahlab.core.run import Run
 from sarahlab.core.schema import DATA_FILE_KEYS
+from sarahlab.data.load import load_dataset
+from sarahlab.data.options import DataOptions
+from sarahlab.data.prepare import Dataset
+from sarahlab.data.prepared import classes_for
 from sarahlab.provenance.cache import content_hash
 
 
@@ -33,3 +39,22 @@ def data_files(run: Run, config: Mapping[str, Any]) -> dict[str, DataFile]:
         for key in DATA_FILE_KEYS
         if (typed := config["dataset"].get(key)) is not None
     }
+
+
+def check_may_be_read(run: Run, config: Mapping[str, Any]) -> None:
+    for file in data_files(run, config).values():
+        if file.path.exists() and not file.may_be_read:
+            raise outside_the_folder("data that is not known to be what was run on", printable(str(file.path)))
+
+
+def data_as_run(run: Run, config: Mapping[str, Any]) -> Dataset:
+    """The very rows and columns that its problem was given, prepared again from its files."""
+    data = load_dataset(DataOptions.read(config["dataset"]), classes_for(run.label_mapping or ""))
+    if not has_the_data(run, data.sha256, data.held_out_sha256):
+        raise SarahLabError("the data has changed since")
+    return data
+
+
+def has_the_data(run: Run, sha256: str | None, held_out_sha256: str | None) -> bool:
+    """Format 1 has no digest of the held-out rows."""
+    return run.data_sha256 == sha256 and (run.format_version == 1 or run.held_out_sha256 == held_out_sha256)

@@ -1,37 +1,46 @@
-"""Exporting runs as a pack, which is a working folder: a store of the chosen runs, their code and their data."""
+"""Exporting runs as a pack, which is a working folder: a store of the chosen runs, their code and their data.
 
-import re
+A pack is for other people, so every text that goes into it gets the shared names of its paths.
+"""
+
+import json
 import shlex
 import shutil
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from importlib.metadata import version
-from os import environ
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
 import sarahlab
+from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.naming import printable
 from sarahlab.core.run import Run
 from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
+from sarahlab.data.options import PREPARED
+from sarahlab.data.prepared import write_prepared
 from sarahlab.provenance.digests import digest
-from sarahlab.runs.browsing import Picked, of_their_comparisons, pick
-from sarahlab.runs.data_files import DataFile, data_files
+from sarahlab.runs.browsing import FIGURE_SUFFIXES, SHOWN_DIGITS, Picked, of_their_comparisons, pick_whole
+from sarahlab.runs.data_files import check_may_be_read, data_as_run, data_files
+from sarahlab.runs.redrawing import draw, drawing_of
+from sarahlab.runs.stored_code import names_in_a_script, readable_copy, sources_among
+from sarahlab.tracking import sqlite
 from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.location import sqlite_uri
+from sarahlab.tracking.paths import SharedNames, map_texts, names_a_path
 from sarahlab.tracking.query import RunSource, read_run
-from sarahlab.tracking.record import History, StoredRun, config_as_artifact, stored_config
+from sarahlab.tracking.record import RECORD_PART, History, StoredRun, config_as_artifact, stored_config
 from sarahlab.tracking.store import Store
-from sarahlab.tracking.summaries import redraw_of
+from sarahlab.tracking.summaries import tags_of_comparison, text_of_comparison
 from sarahlab.tracking.sweeps import copy_run, sweeps_in
 
 REDRAWN = "redrawn"
 RUNS_AT_ONCE = 100
+LAST_UNGUARDED_FORMAT = 3  # its runs keep whole scripts, and its sweeps did not record what they skipped
 _README = """# Runs of sarah-lab
 
 Exported by sarah-lab {version} with MLflow {mlflow}, in format {format}. With those or later ones, in this folder:
@@ -43,7 +52,6 @@ Exported by sarah-lab {version} with MLflow {mlflow}, in format {format}. With t
 {contents}
 """
 _ABOUT_CODE = "Only `--code stored` executes code of this pack, and only what is in `source/` for you to read first.\n"
-_VERSION_DIGITS = 8
 
 
 def export_runs(what: str, out: Path, with_data: bool, trusts_paths: bool) -> None:
@@ -51,28 +59,39 @@ def export_runs(what: str, out: Path, with_data: bool, trusts_paths: bool) -> No
         raise SarahLabError(f"{out} exists already; name another with --out")
     source = RunSource()
     sweeps = sweeps_in(source.store)
-    picked = pick(sweeps, what)
-    records = {run.run_id: run for run in (*picked.finished_runs(), *of_their_comparisons(picked, sweeps, source))}
+    picked = pick_whole(sweeps, what)
+    finished = picked._replace(records=picked.finished_runs())
+    runs = finished.and_also(of_their_comparisons(picked, sweeps, source)).records
+    if picked.kind == Tag.SWEEP:  # format 1 knows a sweep by its experiment's id, which is another in the pack
+        runs = [run._replace(tags={Tag.SWEEP.value: picked.id, **run.tags}) for run in runs]
     with tempfile.TemporaryDirectory(dir=make_dir(out.parent), prefix=".pack-") as draft:
         pack = Pack(Path(draft).absolute() / "pack", source, with_data, trusts_paths)
-        runs = list(records.values())
         for run, histories in tqdm(
             _with_histories(runs, source.store), "Packing", len(runs), unit=" runs", delay=2, leave=False, disable=None
         ):
             pack.add(run, histories)
         pack.close()
-        redraw, outcome = _redraw(picked, source, pack)
-        to_rerun = f"{pack.FIGURE}/{picked.csv.name}" if picked.csv else picked.id
-        pack.write_readme([*redraw, "--out", REDRAWN], to_rerun, outcome)
+        _say_what_is_missing(picked, pack)
+        if picked.csv is None:
+            pack.write_readme(["figures"], picked.id)
+        else:
+            pack.write_readme(pack.add_figure(picked.csv), f"{pack.FIGURE}/{picked.csv.name}")
         if out.suffix == ".zip":
             Path(shutil.make_archive(str(pack.folder), "zip", pack.folder)).replace(out)
         else:
             pack.folder.replace(out)
-    print(f"wrote {out}, with {len(records)} run(s). Its README.md says how to use it.")
-    for line in (*pack.contents, *filter(None, [outcome])):
+    print(f"wrote {out}, with {len(runs)} run(s). Its README.md says how to use it.")
+    for line in pack.contents:
         print(printable(line))
-    if picked.kind == Tag.SWEEP and not picked.has_a_comparison:
-        print("If the sweep skipped jobs, their runs are in earlier sweeps and not packed. A figure brings them all.")
+
+
+def _say_what_is_missing(picked: Picked, pack: "Pack") -> None:
+    finished = {run.identity for run in picked.finished_runs()}
+    if unfinished := {run.identity for run in picked.runs} - finished:
+        pack.say(f"Left out: {len(unfinished)} job(s) that failed or did not finish.")
+    formats = [int(run.tags[Tag.FORMAT]) for run in picked.runs]
+    if picked.kind == Tag.SWEEP and not picked.has_a_comparison and max(formats) <= LAST_UNGUARDED_FORMAT:
+        pack.say("Left out: any jobs that this sweep skipped, which its release did not record.")
 
 
 def _with_histories(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[StoredRun, dict[str, History]]]:
@@ -86,56 +105,16 @@ def _with_histories(runs: Sequence[StoredRun], store: Store) -> Iterator[tuple[S
         yield from ((run, found[run.run_id]) for run in some)
 
 
-def _redraw(picked: Picked, source: RunSource, pack: "Pack") -> tuple[list[str], str]:
-    """The arguments that redraw the figure, and what came of trying them in the pack."""
-    if picked.csv is None:
-        return ["figures"], ""
-    original = pack.add_figure(picked.csv)
-    found = redraw_of(source.store, original)
-    arguments, name = found if found and _only_draws(found[0]) else (["figures"], picked.csv.name)
-    with tempfile.TemporaryDirectory() as out:
-        subprocess.run(
-            [sys.executable, "-P", "-m", "sarahlab", *arguments, "--out", out],
-            cwd=pack.folder,
-            env={key: value for key, value in environ.items() if key != "MLFLOW_TRACKING_URI"},
-            capture_output=True,
-        )
-        redrawn = Path(out, Path(name).name)
-        if redrawn.is_file() and redrawn.read_bytes() == original:
-            return arguments, f"Checked: the pack draws {redrawn.name} again, byte for byte."
-    return arguments, f"Beware: the pack has the runs of {picked.csv.name}, but did not draw the same file from them."
-
-
-_DRAWING_FLAGS = "experiment|code-version|redraw|size|columns|height|font|style|palette|title|rename|order|highlight"
-
-
-def _only_draws(arguments: Sequence[str]) -> bool:
-    """They come from the store, and ``theory`` and ``compare`` can also run jobs."""
-    match arguments:
-        case ["figures" | "report", *_]:
-            return True
-        case ["theory" | "compare" as name, *options]:
-            is_harmless = all(re.match(f"--({_DRAWING_FLAGS})=", option) for option in options)
-            return is_harmless and (name == "theory" or any(option.startswith("--redraw=") for option in options))
-    return False
-
-
-def readable_copy(artifact: str, content: bytes) -> Path:
-    """Where a pack shows one of the modules that its runs keep."""
-    return Path(Artifact.SOURCE, digest(content.hex())[:_VERSION_DIGITS], Path(artifact).relative_to(Artifact.SOURCE))
-
-
-def is_in_a_pack() -> bool:
-    return any(Path(Artifact.SOURCE).glob("[0-9a-f]" * _VERSION_DIGITS))
-
-
 class Pack:
     FIGURE, DATA = "figure", "data"
 
     def __init__(self, folder: Path, source: RunSource, with_data: bool, trusts_paths: bool) -> None:
         self.folder, self._source, self._with_data, self._trusts_paths = folder, source, with_data, trusts_paths
-        self._store = Store(sqlite_uri(folder / "outputs" / "mlflow.db"), create=True)
+        self._database = folder / "outputs" / "mlflow.db"
+        self._store = Store(sqlite_uri(self._database), create=True)
         self._experiments = {key: name for name, key in source.experiments.items()}
+        self._names = SharedNames()
+        self._comparisons: dict[str, str] = {}  # by the name of each in the store, its name in the pack
         self._has_outside_code = False
         self.contents: dict[str, None] = {}  # a line for the user about each thing packed or left out
 
@@ -144,84 +123,127 @@ class Pack:
         artifacts = self._source.store.artifacts(stored, self._trusts_paths)
         for name in damaged(stored, artifacts):
             del artifacts[name]
-            self._say(f"Left out: the {name} of run {stored.run_id}, which is damaged. That run cannot be rerun.")
-        if Tag.IDENTITY in stored.tags:
-            run = read_run(stored, experiment)
-            self._add_source(run, artifacts)
-            if Artifact.CONFIG in artifacts:
-                artifacts[Artifact.CONFIG] = self._add_data(run, artifacts)
-            else:
-                self._say("Left out: the artifacts of some runs, which the store lacks, so they cannot be rerun.")
-        if not copy_run(stored, experiment, artifacts, histories, self._store):
-            self._say("Beware: with this MLflow the copies get new ids, so name them by their sweep, not by a figure.")
+            self.say(f"Left out: the {name} of run {stored.run_id}, which is damaged. That run cannot be rerun.")
+        packed = {name: content for name, content in artifacts.items() if name in (Artifact.TRACE, Artifact.ITERATE)}
+        if Artifact.CONFIG in artifacts:
+            run, config = read_run(stored, experiment), stored_config(stored.run_id, artifacts)
+            packed |= self._add_source(run, config, sources_among(artifacts))
+            config["dataset"] = self._add_data(run, config)
+            packed[Artifact.CONFIG] = config_as_artifact(map_texts(config, self._names.in_value))
+        elif Tag.IDENTITY in stored.tags:
+            self.say("Left out: the config and code of some runs, which the store lacks, so they cannot be rerun.")
+        copy_run(self._as_shared(stored), self._names.in_text(experiment), packed, histories, self._store)
+
+    def _as_shared(self, run: StoredRun) -> StoredRun:
+        tags = {key: self._names.in_value(text) for key, text in run.tags.items() if not key.startswith(RECORD_PART)}
+        if Tag.COMPARISON in run.tags:
+            text = json.dumps(map_texts(json.loads(text_of_comparison(run)), self._names.in_text))
+            name = ComparisonRecord.from_json(text).name  # a digest of its command, paths included
+            self._comparisons[run.tags[Tag.COMPARISON]] = name
+            tags = tags_of_comparison(name, text) | map_texts(tags, self._in_text)
+            run = run._replace(name=self._in_text(run.name))
+        params = map_texts(run.params, self._names.in_value)
+        return run._replace(name=self._names.in_text(run.name), params=params, tags=tags)
+
+    def _in_text(self, text: str) -> str:
+        for old, new in self._comparisons.items():
+            text = text.replace(old, new)
+        return self._names.in_text(text)
 
     def close(self) -> None:
         self._store.close()
+        sqlite.forget_location(self._database)
 
-    def add_figure(self, csv: Path) -> bytes:
-        """Returns the CSV's content."""
-        for suffix in (".csv", ".pdf", ".png", ".tex"):
-            if (file := csv.with_suffix(suffix)).is_file() and not file.is_symlink():
-                shutil.copyfile(file, make_dir(self.folder / self.FIGURE) / file.name)
-        return csv.read_bytes()
+    def add_figure(self, csv: Path) -> list[str] | None:
+        """Returns the arguments of ``sarahlab`` that draw it from the pack, if it has such."""
+        files = [csv.with_suffix(suffix) for suffix in FIGURE_SUFFIXES]
+        contents = {file.suffix: file.read_bytes() for file in files if file.is_file() and not file.is_symlink()}
+        if ".csv" not in contents:
+            raise SarahLabError(f"{csv} is a link; name the file that it leads to")
+        texts = {suffix: contents[suffix].decode(errors="replace") for suffix in contents.keys() & {".csv", ".tex"}}
+        shows_a_path = any(self._names.in_text(text) != text for text in texts.values())
+        arguments = None
+        if drawing := drawing_of(self._source.store, contents[".csv"]):
+            arguments, name = list(map(self._in_text, drawing.arguments)), self._in_text(drawing.name)
+            redrawn = draw(self._database, arguments, name)
+            if redrawn.get(".csv") != self._names.in_text(texts[".csv"]).encode():
+                raise SarahLabError(f"its runs alone no longer give {csv}; draw it again, and export it then")
+            if shows_a_path or arguments != drawing.arguments:
+                contents = redrawn
+            self.say(f"Checked: the pack draws {name} again, byte for byte.")
+        elif shows_a_path:
+            raise SarahLabError(f"{csv} shows a path of this machine; give its curves other names")
+        else:
+            self.say(f"Left out: the program that drew {csv.name}. The pack has its runs, but does not redraw it.")
+        for suffix, content in contents.items():
+            (make_dir(self.folder / self.FIGURE) / csv.with_suffix(suffix).name).write_bytes(content)
+        return arguments
 
-    def write_readme(self, redraw: Sequence[str], to_rerun: str, outcome: str) -> None:
-        rerun = ["runs", "rerun", to_rerun, *(["--code", "stored"] if self._has_outside_code else [])]
-        commands = [shlex.join(["sarahlab", *arguments]) for arguments in (redraw, ["runs", "list"], rerun, ["ui"])]
+    def write_readme(self, redraw: Sequence[str] | None, to_rerun: str) -> None:
+        rerun = ["runs", "rerun", to_rerun]
+        if self._has_outside_code:
+            rerun += ["--code", "stored"]
+        commands = [["runs", "list"], rerun, ["ui"]]
+        if redraw is not None:
+            commands.insert(0, [*redraw, "--out", REDRAWN])
         text = _README.format(
             version=sarahlab.__version__,
             mlflow=version("mlflow"),
             format=FORMAT_VERSION,
             about_code=_ABOUT_CODE if self._has_outside_code else "",
-            commands=_as_code(commands),
-            contents=_as_code([*self.contents, outcome]),
+            commands=_as_code([shlex.join(["sarahlab", *arguments]) for arguments in commands]),
+            contents=_as_code(list(self.contents)),
         )
         (self.folder / "README.md").write_text(text.rstrip() + "\n", encoding="utf-8")
 
-    def _add_source(self, run: Run, artifacts: dict[str, bytes]) -> None:
-        """A copy to read, in a folder for each version. It is not at the top, where Python could import it unasked."""
-        if not (run.algo_code or run.problem_code or run.measures):
-            return
-        self._has_outside_code = True
-        sources = {name: content for name, content in artifacts.items() if Path(name).is_relative_to(Artifact.SOURCE)}
+    def _add_source(self, run: Run, config: Mapping[str, Any], sources: dict[str, bytes]) -> dict[str, bytes]:
+        """Returns those that are packed. Their copies to read are not at the top, where Python could import them."""
+        owners = [name for name, code in ((run.algo, run.algo_code), (run.problem, run.problem_code)) if code]
+        if not (owner := ", ".join([*owners, *run.measures])):
+            return {}
         if not sources:
-            owner = run.algo if run.algo_code else run.problem if run.problem_code else ", ".join(run.measures)
-            self._say(f"Left out: the code of {owner}, which its runs did not keep.")
-        for name, content in sources.items():
-            file = readable_copy(name, content)
-            make_dir((self.folder / file).parent)
-            (self.folder / file).write_bytes(content)
-            self._say(f"Code: {file}")
-
-    def _add_data(self, run: Run, artifacts: dict[str, bytes]) -> bytes:
-        """Returns the run's config, which then names the copies."""
-        config = stored_config(run.run_id, artifacts)
-        for key, file in data_files(run, config).items():
-            config["dataset"][key] = self._add_file(file)
-        return config_as_artifact(config)
-
-    def _add_file(self, data: DataFile) -> str:
-        """Returns its place in the pack, where the user may also put it later."""
-        file = data.path
-        place = f"{self.DATA}/{digest(str(file))[:8]}/{file.name}"
-        if not self._with_data or not file.is_file():
-            reason = " (not found)" if self._with_data else ""
-            self._say(f"Left out: {file}{reason}. To rerun, put it at {place}.")
-        elif not (self._trusts_paths or data.may_be_read):
-            reason = "it is outside this folder, and not known to be what was run on"
-            self._say(f"Left out: {file}, as {reason}. To pack it, add --trust-paths.")
+            reason = "which its runs did not keep"
+        elif names_in_a_script(config) and run.format_version <= LAST_UNGUARDED_FORMAT:
+            reason = "as its runs kept a whole script"
+        elif any(names_a_path(content.decode(errors="replace")) for content in sources.values()):
+            reason = "as it holds an absolute path"
         else:
-            if not (self.folder / place).exists():
-                shutil.copyfile(file, make_dir((self.folder / place).parent) / file.name)
-                self._say(f"Data: {place}, a copy of {file}")
-            if data.digests and not data.is_unchanged:
-                self._say(f"Beware: {file} has changed since it was run on.")
-        return place
+            self._has_outside_code = True
+            for name, content in sources.items():
+                file = readable_copy(name, content)
+                make_dir((self.folder / file).parent)
+                (self.folder / file).write_bytes(content)
+                self.say(f"Code: {file.as_posix()}")
+            return sources
+        self.say(f"Left out: the code of {owner}, {reason}. The pack cannot rerun it.")
+        return {}
 
-    def _say(self, line: str) -> None:
-        self.contents[line] = None
+    def _add_data(self, run: Run, config: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Returns the keys under ``dataset`` by which the run finds its data in the pack."""
+        files = data_files(run, config)
+        if not files or run.data_sha256 is None:
+            return dict(config["dataset"])
+        if not self._with_data:
+            for key in files:
+                place = self._names.in_value(str(config["dataset"][key]))
+                self.say(f"Left out: a data file. To rerun, put it at {place}.")
+            return dict(config["dataset"])
+        place = f"{self.DATA}/{digest([run.data_sha256, run.held_out_sha256, run.label_mapping])}.npz"
+        if not (self.folder / place).exists():
+            if not self._trusts_paths:
+                check_may_be_read(run, config)
+            try:
+                write_prepared(data_as_run(run, config), self.folder / place)
+            except SarahLabError as error:
+                what = printable(f"{run.dataset} as run {run.run_id[:SHOWN_DIGITS]} read it")
+                raise SarahLabError(f"cannot pack {what}: {error}; --no-data leaves the data out") from None
+            self.say(f"Data: {place}, the rows and columns of {run.dataset} that were used")
+        return {"name": run.dataset, "path": place, "format": PREPARED}
+
+    def say(self, line: str) -> None:
+        self.contents[self._names.in_text(line)] = None
 
 
 def _as_code(lines: Sequence[str]) -> str:
     """Markdown shows an indented line as it is."""
-    return "\n".join(f"    {printable(line)}" for line in lines if line)
+    return "\n".join(f"    {printable(line)}" for line in lines)

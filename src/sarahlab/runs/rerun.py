@@ -5,10 +5,9 @@ A store may be somebody else's, so the code that it names runs only if the user 
 
 import io
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ import yaml
 import sarahlab
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import RunFacts
-from sarahlab.core.files import config_dir, make_dir, outside_the_folder
+from sarahlab.core.files import config_dir
 from sarahlab.core.naming import printable
 from sarahlab.core.probe import Probe
 from sarahlab.core.quantities import same_value
@@ -26,7 +25,6 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import (
     FINAL_OBJECTIVE,
     INNER_LOOP_LENGTH,
-    METRICS,
     SHARED_SETTINGS,
     STEP_SIZE,
     Artifact,
@@ -35,15 +33,14 @@ from sarahlab.core.schema import (
     is_known,
 )
 from sarahlab.pipeline.describe import describe
-from sarahlab.pipeline.execute import explain
+from sarahlab.pipeline.execute import FAULTS, explain
 from sarahlab.pipeline.job import Job
-from sarahlab.pipeline.job_config import JobConfig, measure_paths
+from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.measure import measure
-from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, load
-from sarahlab.provenance.digests import source_digest
-from sarahlab.runs.browsing import SHOWN_DIGITS, of_their_comparisons, pick
-from sarahlab.runs.data_files import data_files
-from sarahlab.runs.packs import is_in_a_pack, readable_copy
+from sarahlab.pipeline.plugins import load
+from sarahlab.runs.browsing import SHOWN_DIGITS, of_their_comparisons, pick_whole
+from sarahlab.runs.data_files import check_may_be_read, has_the_data
+from sarahlab.runs.stored_code import StoredCode, check_could_be_read, names_in_a_script, sources_among, targets_of
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.query import RunSource, read_run
@@ -59,46 +56,32 @@ _NOT_COMPARED = {*Metric, STEP_SIZE, INNER_LOOP_LENGTH} - {Metric.OBJECTIVE, Met
 def rerun_runs(what: str, code: str | None, probes: Sequence[Probe], trusts_paths: bool) -> None:
     source = RunSource()
     store, sweeps = source.store, sweeps_in(source.store)
-    picked = pick(sweeps, what)
+    picked = pick_whole(sweeps, what)
     if picked.has_a_comparison:  # one that was resumed has runs in earlier sweeps too
-        records = {run.run_id: run for run in (*picked.records, *of_their_comparisons(picked, sweeps, source))}
-        picked = picked._replace(records=list(records.values()))
+        picked = picked.and_also(of_their_comparisons(picked, sweeps, source))
     runs = picked.finished_runs()
-    with tempfile.TemporaryDirectory(prefix="sarah-lab-source-") as folder:
-        targets = set[str]()
-        for run in runs:  # all are looked at before any is run
-            artifacts = store.artifacts(run, trusts_paths)
-            try:
-                config = stored_config(run.run_id, artifacts)
-            except SarahLabError:
-                continue  # it is reported in its turn, and the others are run
-            if not trusts_paths:
-                _check_paths(run, config)
-            targets.update(own := outside_targets(config))
-            if own and code == "stored":
-                _unpack_source(run, artifacts, Path(folder))
-        _check_allowed(sorted(targets), code)
+    targets = set[str]()
+    for run in runs:  # all are looked at before any is run
+        artifacts = store.artifacts(run, trusts_paths)
+        try:
+            config = stored_config(run.run_id, artifacts)
+        except SarahLabError:
+            continue  # it is reported in its turn, and the others are run
+        if not trusts_paths:
+            check_may_be_read(read_run(run, run.experiment_id), config)
+        if not names_in_a_script(config):
+            targets.update(outside_targets(config))
         if code == "stored":
-            CODE_DIR.set(Path(folder))
-        matched = sum(_rerun(run, store.artifacts(run, trusts_paths), probes) for run in runs)
+            check_could_be_read(run, sources_among(artifacts))
+    _check_allowed(sorted(targets), code)
+    with StoredCode() if code == "stored" else nullcontext() as stored_code:
+        matched = sum(_rerun(run, store.artifacts(run, trusts_paths), probes, stored_code) for run in runs)
     print(f"{matched} of {len(runs)} run(s) matched. Nothing was tracked.")
     if matched < len(runs):
         sys.exit(1)
 
 
-def _check_paths(run: StoredRun, config: Mapping[str, Any]) -> None:
-    for file in data_files(read_run(run, run.experiment_id), config).values():
-        if file.path.exists() and not file.may_be_read:
-            raise outside_the_folder("data that is not known to be what was run on", printable(str(file.path)))
-
-
 def _check_allowed(targets: Iterable[str], code: str | None) -> None:
-    for target in targets:
-        if target.startswith(f"{SCRIPT}."):
-            raise SarahLabError(
-                f"{printable(target.partition('.')[2])} was defined in a script or a notebook, so only that can run it "
-                f"again; the run's artifacts have its source in {Artifact.SOURCE}/"
-            )
     if code is None and (names := printable(", ".join(targets))):
         raise SarahLabError(
             f"this would execute {names}, which is not part of sarah-lab. If you trust it, add --code local for "
@@ -106,37 +89,27 @@ def _check_allowed(targets: Iterable[str], code: str | None) -> None:
         )
 
 
-def _unpack_source(run: StoredRun, artifacts: Mapping[str, bytes], folder: Path) -> None:
-    sources = {name: content for name, content in artifacts.items() if Path(name).is_relative_to(Artifact.SOURCE)}
-    if not sources:
-        raise SarahLabError(f"run {run.run_id} did not keep its source; --code local takes that in this folder")
-    for name, content in sources.items():
-        if is_in_a_pack():
-            _check_could_be_read(readable_copy(name, content), content, run)
-        file = folder / Path(name).relative_to(Artifact.SOURCE)
-        if file.exists() and source_digest(file.read_bytes()) != source_digest(content):
-            raise SarahLabError(f"these runs were made with several versions of {file.name}; rerun a sweep at a time")
-        make_dir(file.parent)
-        file.write_bytes(content)
+def _load_its_code(run: StoredRun, artifacts: Mapping[str, bytes], stored_code: StoredCode | None) -> None:
+    config = stored_config(run.run_id, artifacts)
+    if names := names_in_a_script(config):
+        raise SarahLabError(f"{names[0]} was defined in a script or a notebook, so only that can run it again")
+    if stored_code is not None and outside_targets(config):
+        if not (sources := sources_among(artifacts)):
+            raise SarahLabError("it has no copy of its code; --code local takes that in this folder")
+        stored_code.use(sources)
 
 
-def _check_could_be_read(copy: Path, content: bytes, run: StoredRun) -> None:
-    """A pack's README invites its reader to look at that copy before trusting the code."""
-    if not copy.is_file() or copy.read_bytes() != content:
-        raise SarahLabError(
-            f"the {printable(copy.name)} of run {run.run_id} is not the one in this pack's {Artifact.SOURCE}/, "
-            "so nothing was executed"
-        )
-
-
-def _rerun(run: StoredRun, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) -> bool:
+def _rerun(
+    run: StoredRun, artifacts: Mapping[str, bytes], probes: Sequence[Probe], stored_code: StoredCode | None
+) -> bool:
     """Returns whether the result matched."""
     print(printable(f"{run.run_id[:SHOWN_DIGITS]}  {run.name}"), flush=True)
     try:
         if names := damaged(run, artifacts):
             raise SarahLabError(f"its {names[0]} is damaged, so the result cannot be checked")
+        _load_its_code(run, artifacts, stored_code)
         repeated = repeat(read_run(run, run.experiment_id), artifacts, probes)
-    except Exception as error:
+    except FAULTS as error:
         print(f"error: {printable(explain(error))}", file=sys.stderr, flush=True)
         return False
     print(printable(f"  code: {repeated.code}. data: {repeated.data}. result: {repeated.result}."), flush=True)
@@ -157,9 +130,7 @@ class Repeated(NamedTuple):
 
 def outside_targets(config: Mapping[str, Any]) -> list[str]:
     """All that the config would import and call, unless it is one of our algorithms or problems."""
-    targets = [config[group].get("_target_") for group in ("algo", "problem")]
-    targets += measure_paths(config.get(METRICS))
-    return [str(target) for target in targets if target is not None and str(target) not in _our_targets()]
+    return [target for target in targets_of(config) if target not in _our_targets()]
 
 
 @cache
@@ -176,15 +147,11 @@ def repeat(run: Run, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) ->
     record = Record.of(run.experiment, job.name, facts)
     measure(job, record, shows_progress=True)
     code = "; ".join(_changes_of_code(run, facts)) or SAME
-    is_same_data = (run.data_sha256, run.held_out_sha256) == (facts.data_sha256, facts.held_out_sha256)
-    if run.format_version == 1:  # it has no digest of the held-out rows
-        is_same_data = run.data_sha256 == facts.data_sha256
+    is_same_data = has_the_data(run, facts.data_sha256, facts.held_out_sha256)
     result, has_matched = _compare(
         _outputs(artifacts, run.final, run.columns), _outputs(record.artifacts, _last_values(record), record.tags)
     )
     remarks = list(_changes_of_settings(run, facts))
-    if code == SAME and is_same_data and not has_matched and (run.algo_code or run.problem_code):
-        remarks.append("Any other file that your code reads was neither kept nor checked.")
     return Repeated(code, SAME if is_same_data else "changed", result, has_matched, remarks)
 
 

@@ -14,7 +14,9 @@ from sarahlab.analysis.tables import run_ids_in_file
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import write_text
 from sarahlab.core.naming import printable
-from sarahlab.tracking.location import sqlite_path, without_password
+from sarahlab.tracking.credentials import shown_address
+from sarahlab.tracking.location import command, sqlite_path
+from sarahlab.tracking.paths import SharedNames
 from sarahlab.tracking.query import RunSource
 from sarahlab.tracking.summaries import save_analysis
 
@@ -53,7 +55,14 @@ def check_faultless(sections: Sequence[Section]) -> None:
 
 
 def _write_report(title: str, sections: Sequence[Section], source: RunSource, out: Path, not_run: str) -> Path:
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    names, program = SharedNames(), command()
+
+    def as_shared(value: object) -> object:
+        """A macro's output is markup, whose values have been here already."""
+        return names.in_text(value.replace(program, "sarahlab")) if type(value) is str else value
+
+    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+    environment = jinja2.Environment(loader=loader, autoescape=True, finalize=as_shared)
     environment.filters["embedded"] = lambda name: base64.b64encode((out / f"{name}.png").read_bytes()).decode()
     environment.filters["grouped"] = groups_of
     database = sqlite_path(source.uri)
@@ -61,7 +70,7 @@ def _write_report(title: str, sections: Sequence[Section], source: RunSource, ou
         title=title,
         sections=[section for section in sections if section or section.notes or section.errors],
         not_run=not_run,
-        store=database.name if database else without_password(source.uri),
+        store=database.name if database else shown_address(source.uri),
         version=__version__,
     )
     write_text(out / REPORT, page)

@@ -9,6 +9,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from sarahlab.core.files import outputs_dir
+from sarahlab.tracking.credentials import shown_address
 
 SQLITE = "sqlite:///"
 
@@ -40,15 +41,6 @@ def is_database(uri: str) -> bool:
     return uri.startswith(("postgresql", "mysql", "mssql"))
 
 
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
-
-
-def without_credentials(uri: str) -> str:
-    """For a link. A browser asks for them, where it would send a masked password."""
-    return re.sub(r"://[^/\s]*@", "://", uri)
-
-
 def command(*arguments: str) -> str:
     """``sarahlab ...``, with the path of this environment and the store if they are not the defaults."""
     script = Path(sys.executable).with_name("sarahlab")
@@ -59,6 +51,6 @@ def command(*arguments: str) -> str:
     else:
         program = [sys.executable, "-m", "sarahlab"]
     uri = os.environ.get("MLFLOW_TRACKING_URI")
-    # One with a password is left to the environment, which a masked one would override.
-    store = f"MLFLOW_TRACKING_URI={shlex.quote(uri)} " if uri and uri == without_password(uri) else ""
+    # One with credentials is left to the environment, which one without them would override.
+    store = f"MLFLOW_TRACKING_URI={shlex.quote(uri)} " if uri and uri == shown_address(uri) else ""
     return store + shlex.join([*program, *arguments])

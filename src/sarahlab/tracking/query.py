@@ -9,7 +9,8 @@ from sarahlab.core.run import Run
 from sarahlab.core.schema import Tag, Value
 from sarahlab.tracking.formats import upgraded
 from sarahlab.tracking.location import tracking_uri
-from sarahlab.tracking.record import History, RunFilter, StoredRun
+from sarahlab.tracking.paths import as_stored
+from sarahlab.tracking.record import SKIPPED_BY, History, RunFilter, StoredRun
 from sarahlab.tracking.store import open_store
 from sarahlab.tracking.summaries import StoredComparison, stored_comparisons
 
@@ -61,12 +62,13 @@ class RunSource:
 
 def read_run(stored: StoredRun, experiment: str) -> Run:
     stored.check_format()
-    tags = {key: value for key, value in stored.tags.items() if not key.startswith("mlflow.")}
-    params = {name: read_param(name, text, tags) for name, text in stored.params.items()}
+    tags = {key: value for key, value in stored.tags.items() if not key.startswith(("mlflow.", SKIPPED_BY))}
+    texts = {name: as_stored(text) for name, text in stored.params.items()}  # up to format 3, paths were as typed
+    params = {name: read_param(name, text, tags) for name, text in texts.items()}
     columns: dict[str, Value] = {**tags, **stored.metrics, **params}
     columns |= {"run_id": stored.run_id, "experiment": experiment, "name": stored.name, "started": stored.started}
     run = Run(
-        **decode(stored.params, tags),
+        **decode(texts, tags),
         run_id=stored.run_id,
         experiment=experiment,
         started=stored.started,

@@ -18,10 +18,13 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import RunFacts, encode
 from sarahlab.core.schema import FORMAT_VERSION, Artifact, Tag
 from sarahlab.tracking.colours import COLOUR_TAG, first_colour
-from sarahlab.tracking.location import without_password
+from sarahlab.tracking.credentials import with_shown_addresses
+from sarahlab.tracking.paths import map_texts, relative_path
 
 History = dict[int, float]  # a metric's values by gradient evaluations
 SWEEP_DIGITS = 8
+SKIPPED_BY = "skipped_by."  # the prefix of a tag, before the id of a sweep that found this run finished
+RECORD_PART = f"{Tag.COMPARISON}_part."  # and of those that a comparison's record is cut up into
 
 
 def now() -> int:
@@ -96,6 +99,7 @@ def inside_a_folder(name: str) -> str:
 
 def config_as_artifact(config: Mapping[str, Any]) -> bytes:
     dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)  # several times as fast, where PyYAML was built with it
+    config = map_texts(dict(config), relative_path)
     return yaml.dump(config, Dumper=dumper, sort_keys=False, allow_unicode=True).encode()
 
 
@@ -124,7 +128,8 @@ class Origin(NamedTuple):
         typed = [*(["sarahlab"] if is_installed else ["python", sys.argv[0]]), *sys.argv[1:]]
         program = "sarahlab" if is_installed and call is None else sys.argv[0] or "python"
         sweep = uuid.uuid4().hex[:SWEEP_DIGITS]
-        return cls(sweep, without_password(call or shlex.join(typed)), program, _commit(), _user())
+        command = call or shlex.join(map(with_shown_addresses, typed))  # quoting could split an address
+        return cls(sweep, command, program, _commit(), _user())
 
     @property
     def tags(self) -> dict[str, str]:

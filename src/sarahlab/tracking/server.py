@@ -54,6 +54,8 @@ def serve(uri: str, listener: socket.socket, when_ready: Callable[[], object]) -
     signal.signal(signal.SIGINT, lambda *_: setattr(server, "should_exit", True))
     when_ready()  # a request waits at the socket until the server takes it
     server.run([listener])
+    if not server.started:
+        raise SarahLabError("MLflow's server did not start; its own messages are above")
 
 
 def _mended_app(uri: str) -> Any:

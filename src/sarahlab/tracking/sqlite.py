@@ -133,10 +133,22 @@ def _empty_draft(database: Path) -> Path:
 def relocate(database: Path) -> None:
     """MLflow stores absolute artifact paths and has no call to change them, so a moved store loses its files."""
     # A read-only copy stays as it is: its metrics, which are all that analysis reads, are in the database.
-    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(database, timeout=1)) as connection, connection:
+    with suppress(sqlite3.OperationalError):
+        _move_artifacts(database, (database.parent / artifacts.FOLDER).as_uri())
+
+
+def forget_location(database: Path) -> None:
+    """Leave in a closed store no trace of where it is. It is relocated when it is next opened."""
+    _move_artifacts(database, f"file:outputs/{artifacts.FOLDER}")
+    with closing(sqlite3.connect(database)) as connection:
+        connection.execute("VACUUM")  # free pages keep what was overwritten
+
+
+def _move_artifacts(database: Path, folder_uri: str) -> None:
+    with closing(sqlite3.connect(database, timeout=1)) as connection, connection:
         for key, old in connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall():
             ours = re.fullmatch(artifacts.EXPERIMENT, old)  # of its first name, if it was renamed
-            if ours and old != (new := (database.parent / artifacts.FOLDER / ours[1]).as_uri()):
+            if ours and old != (new := f"{folder_uri}/{ours[1]}"):
                 connection.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", (new, key))
                 connection.execute(
                     "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, ?) WHERE experiment_id = ?",

@@ -20,11 +20,14 @@ from sarahlab.core.files import outputs_dir, outside_the_folder
 from sarahlab.core.schema import FINAL_ONLY, Artifact, Tag
 from sarahlab.tracking import artifacts, direct_sql, sqlite
 from sarahlab.tracking.client_settings import quiet_and_quick
-from sarahlab.tracking.location import is_database, is_server, sqlite_path, sqlite_uri, without_password
-from sarahlab.tracking.record import History, Record, RunFilter, StoredRun
+from sarahlab.tracking.credentials import shown_address, without_credentials
+from sarahlab.tracking.location import is_database, is_server, sqlite_path, sqlite_uri
+from sarahlab.tracking.paths import as_stored
+from sarahlab.tracking.record import RECORD_PART, History, Record, RunFilter, StoredRun
 
 PAGE = 1000
 MAX_TEXT = 6000  # MLflow's limit for a param
+MAX_NAME = 250
 DIGEST_DIGITS = 16
 
 
@@ -190,16 +193,17 @@ class Store:
     def begin(self, record: Record) -> None:
         experiment = self.experiment_id(record.experiment)
         with self._guard():
-            tags = {str(key): value[:MAX_TEXT] for key, value in record.tags.items()}
-            run = self._client.create_run(experiment, record.started, tags, record.name)
+            name = as_stored(record.name)[:MAX_NAME]
+            run = self._client.create_run(experiment, record.started, _storable(record.tags), name)
             record.run_id, self._begun[run.info.run_id] = run.info.run_id, _Begun.of(run)
 
     def give_id(self, record: Record, run_id: str) -> None:
-        """To a run that has just been begun. It keeps its id if the store cannot change that."""
+        """To a run that has just been begun in an embedded store."""
         old = str(record.run_id)
-        if self._database and direct_sql.change_id(self._database, old, run_id):
-            tags, artifact_uri = self._begun.pop(old)
-            record.run_id, self._begun[run_id] = run_id, _Begun(tags, artifact_uri.replace(old, run_id))
+        if not (self._database and direct_sql.change_id(self._database, old, run_id)):
+            raise SarahLabError("this MLflow's tables have changed, so runs cannot be copied; use an earlier MLflow")
+        tags, artifact_uri = self._begun.pop(old)
+        record.run_id, self._begun[run_id] = run_id, _Begun(tags, artifact_uri.replace(old, run_id))
 
     def finish(self, record: Record, state: str = "FINISHED") -> None:
         """Write the whole record. Repeating it after a failure adds nothing twice."""
@@ -210,10 +214,9 @@ class Store:
             record.tags[Tag.ARTIFACT_DIGESTS] = artifacts.digests_of(record.artifacts)
         with self._guard():
             metrics = [Metric(name, value, record.ended, step) for name, value, step in self._unwritten(record)]
-            params = [Param(key, value[:MAX_TEXT]) for key, value in record.params.items()]
+            params = [Param(key, text) for key, text in _storable(record.params).items()]
             run = self._begun.pop(record.run_id, None) or _Begun.of(self._client.get_run(record.run_id))
-            new = {key: text[:MAX_TEXT] for key, text in record.tags.items() if run.tags.get(key) != text}
-            tags = [RunTag(str(key), text) for key, text in new.items()]
+            tags = [RunTag(key, text) for key, text in _storable(record.tags).items() if run.tags.get(key) != text]
             self._client.log_batch(record.run_id, metrics, params, tags, synchronous=True)
             if Tag.IDENTITY in record.tags and FINAL_ONLY not in record.tags:
                 self._log_dataset(record)
@@ -252,7 +255,7 @@ class Store:
 
     def set_tags(self, run_id: str, tags: Mapping[str, str]) -> None:
         with self._guard():
-            tagged = [RunTag(str(key), value[:MAX_TEXT]) for key, value in tags.items()]
+            tagged = [RunTag(key, text) for key, text in _storable(tags).items()]
             self._client.log_batch(run_id, tags=tagged, synchronous=True)
 
     def mark_killed(self, run_id: str) -> None:
@@ -274,10 +277,11 @@ class Store:
             raise
         except Exception as error:  # MLflow lets errors of SQLAlchemy, requests and the file system through
             is_silent = _has_cause(error, requests.ConnectionError, requests.Timeout)
-            cause = "the server does not answer" if is_silent else first_line(error)[:300]
+            cause = "the server does not answer" if is_silent else without_credentials(first_line(error), self.uri)
             kind: type[SarahLabError] = StoreTimeout if _has_cause(error, TimeoutError) else StoreError
             kind = SarahLabError if _is_refusal(error) else kind  # waiting would not mend it
-            raise kind(without_password(f"cannot use the MLflow store at {self.uri}: {cause}")) from error
+            # The library's own error stays out of any traceback, as it may repeat the address.
+            raise kind(f"cannot use the MLflow store at {shown_address(self.uri)}: {cause[:300]}") from None
 
 
 _OPEN: dict[tuple[str, bool], Store] = {}
@@ -288,6 +292,13 @@ def open_store(uri: str, create: bool = True) -> Store:
     if (uri, create) not in _OPEN or _OPEN[uri, create].was_replaced:
         _OPEN[uri, create] = Store(uri, create)
     return _OPEN[uri, create]
+
+
+def _storable(texts: Mapping[str, str]) -> dict[str, str]:
+    """Every param and tag passes through here. A part of a record is cut at any place, so it cannot be read alone."""
+    return {
+        str(key): text if key.startswith(RECORD_PART) else as_stored(text)[:MAX_TEXT] for key, text in texts.items()
+    }
 
 
 def _as_plain_data(run: Run) -> StoredRun:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from sarahlab.core.schema import FIGURES_EXPERIMENT, FORMAT_VERSION, Tag
 from sarahlab.provenance.digests import digest
-from sarahlab.tracking.record import Origin, Record, RunFilter, StoredRun, now
+from sarahlab.tracking.paths import as_stored
+from sarahlab.tracking.record import RECORD_PART, Origin, Record, RunFilter, StoredRun, now
 from sarahlab.tracking.store import MAX_TEXT, Store
 
 PART_LENGTH = 4000  # within every MLflow's limit for a tag
-_PART = f"{Tag.COMPARISON}_part."
 _REDRAW, _FILE, _DESCRIPTION = "redraw", "sha256.", "mlflow.note.content"
 
 
@@ -30,10 +30,19 @@ def save_comparison(store: Store, experiment: str, name: str, command: str, text
     """Unless the newest record in the store says just this."""
     newest = next(iter(stored_comparisons(store).values()), None)
     if newest is None or (newest.experiment, newest.text) != (experiment, text):
-        tags = {Tag.COMPARISON.value: name, Tag.FORMAT.value: str(FORMAT_VERSION), **origin.tags}
-        tags |= {f"{_PART}{start:09}": text[start : start + PART_LENGTH] for start in range(0, len(text), PART_LENGTH)}
-        tags[_DESCRIPTION] = _where_to_see(name)
+        tags = {Tag.FORMAT.value: str(FORMAT_VERSION), **origin.tags}
+        tags |= tags_of_comparison(name, text)
         store.finish(Record(experiment, f"comparison {name}", {"command": command}, tags, ended=now()))
+
+
+def tags_of_comparison(name: str, text: str) -> dict[str, str]:
+    starts = range(0, len(text), PART_LENGTH)
+    parts = {f"{RECORD_PART}{start:09}": text[start : start + PART_LENGTH] for start in starts}
+    return {Tag.COMPARISON.value: name, _DESCRIPTION: _where_to_see(name), **parts}
+
+
+def text_of_comparison(run: StoredRun) -> str:
+    return "".join(run.tags[key] for key in sorted(run.tags) if key.startswith(RECORD_PART))
 
 
 def describe_comparison(store: Store, name: str, run_id: str, text: str) -> None:
@@ -53,15 +62,15 @@ def stored_comparisons(store: Store) -> dict[str, StoredComparison]:
     experiments = {key: name for name, key in store.experiments().items()}
     found: dict[str, StoredComparison] = {}
     for run in store.runs(list(experiments), RunFilter(Tag.COMPARISON, state="FINISHED")):
-        tags = run.tags
         run.check_format()
-        text = "".join(tags[key] for key in sorted(tags) if key.startswith(_PART))
-        found.setdefault(tags[Tag.COMPARISON], StoredComparison(experiments[run.experiment_id], text, run.run_id))
+        stored = StoredComparison(experiments[run.experiment_id], text_of_comparison(run), run.run_id)
+        found.setdefault(run.tags[Tag.COMPARISON], stored)
     return found
 
 
 def save_analysis(store: Store, name: str, redraw: Sequence[str], text: str, files: Mapping[str, bytes]) -> None:
     """Unless its newest version is just this. ``redraw`` holds the arguments of ``sarahlab`` that draw it again."""
+    redraw = list(map(as_stored, redraw))
     contents = {file: hashlib.sha256(content).hexdigest() for file, content in files.items()}
     whole = digest([redraw, contents])
     versions = (run for run in _analyses(store) if run.tags.get(_REDRAW) == json.dumps(redraw)[:MAX_TEXT])

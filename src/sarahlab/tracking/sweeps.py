@@ -1,6 +1,6 @@
 """The sweeps in a store, and deleting and copying their runs.
 
-A sweep is the runs that one command computed. Those that it skipped belong to another.
+A sweep is the runs that one command computed. Those that it skipped belong to another, and have a tag that names it.
 """
 
 from collections import defaultdict
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from sarahlab.core.schema import Tag
 from sarahlab.provenance.digests import digest
-from sarahlab.tracking.record import SWEEP_DIGITS, History, Record, RunFilter, StoredRun, inside_a_folder
+from sarahlab.tracking.record import SKIPPED_BY, SWEEP_DIGITS, History, Record, RunFilter, StoredRun, inside_a_folder
 from sarahlab.tracking.store import Store
 
 
@@ -38,6 +38,16 @@ def sweeps_in(store: Store) -> list[Sweep]:
     ]
 
 
+def mark_skipped(store: Store, runs: Iterable[StoredRun], sweep: str) -> None:
+    for run in runs:
+        if run.tags.get(Tag.SWEEP) != sweep:
+            store.set_tags(run.run_id, {SKIPPED_BY + sweep: "True"})
+
+
+def skipped_by(sweep: str, sweeps: Iterable[Sweep]) -> list[StoredRun]:
+    return [run for other in sweeps for run in other.runs if SKIPPED_BY + sweep in run.tags]
+
+
 def delete(store: Store, runs: Iterable[StoredRun]) -> None:
     """MLflow only marks them, and can restore them."""
     with store.session() as client:
@@ -47,8 +57,8 @@ def delete(store: Store, runs: Iterable[StoredRun]) -> None:
 
 def copy_run(
     run: StoredRun, experiment: str, artifacts: Mapping[str, bytes], histories: Mapping[str, History], copy: Store
-) -> bool:
-    """Into a new embedded store. Returns whether the copy has the run's id, by which figures know it."""
+) -> None:
+    """Into a new embedded store. The copy has the run's id, by which figures know it."""
     run_id = inside_a_folder(run.run_id)  # it names the folder of the artifacts
     record = Record(experiment, run.name, run.params, run.tags, started=run.started, ended=run.ended or run.started)
     copy.begin(record)
@@ -57,4 +67,3 @@ def copy_run(
     for metric, history in histories.items():
         record.metrics += [(metric, value, step) for step, value in history.items()]
     copy.finish(record)
-    return record.run_id == run_id
