@@ -133,9 +133,9 @@ def choose_roles(sheet: Sheet, options: DataOptions, classes: bool | str) -> Rol
     label = asked.label
     if label is None and sheet.labels is None:
         label = guess_label(sheet, np.flatnonzero(is_used), categories, options, classes)
+        if is_a_split_flag(sheet, label):  # it may only say which rows are for training
+            raise ask_for_label(sheet, [label, *np.flatnonzero(is_used)[::-1].tolist()])
         notices.append(f"{sheet.describe(label)} is taken for the labels; dataset.label chooses another")
-        if is_a_split_flag(sheet, label):
-            notices.append(f"{sheet.describe(label)} may only say which rows are for training, and be no label")
     if label is not None:
         is_used[label] = False
 
@@ -144,7 +144,8 @@ def choose_roles(sheet: Sheet, options: DataOptions, classes: bool | str) -> Rol
     numeric = np.flatnonzero(is_used)
     features = np.union1d(numeric, list(categories)) if categories else numeric
     notices += _on_what_is_left_out(sheet, asked, left_out)
-    notices += _on_categories(sheet, asked, categories)
+    _refuse_mixed_columns(sheet, asked, categories)
+    notices += _on_categories(sheet, categories)
     notices += _on_lookalikes(sheet, asked, features, label)
     return Roles(label, numeric, categories, notices)
 
@@ -194,14 +195,19 @@ def _on_what_is_left_out(sheet: Sheet, asked: _Asked, left_out: dict[int, str]) 
         yield f"{sheet.describe(column)} {reason}, and is left out; {keeping} keeps it"
 
 
-def _on_categories(sheet: Sheet, asked: _Asked, categories: dict[int, list[Meaning]]) -> Iterable[str]:
+def _on_categories(sheet: Sheet, categories: dict[int, list[Meaning]]) -> Iterable[str]:
     if categories:
         sizes = (f"{sheet.describe(column)} ({len(known)})" for column, known in categories.items())
         yield f"one-hot encoded, with so many categories: {listed(sizes)}"
+
+
+def _refuse_mixed_columns(sheet: Sheet, asked: _Asked, categories: dict[int, list[Meaning]]) -> None:
     for column, known in categories.items():
         numbers = sum(not isinstance(each, str) for each in known)
         if numbers > 2 and column not in {*asked.categorical, *sheet.categorical}:
-            yield f"{sheet.describe(column)} mixes numbers with words; if it is a measurement, mend its words"
+            encoding = override(sheet, "categorical", [*asked.categorical, column])
+            cause = f"{sheet.describe(column)} mixes numbers with words, so it may be a measurement"
+            raise SarahLabError(f"{sheet.path}: {cause}; if it holds categories, add {encoding}")
 
 
 def override(sheet: Sheet, option: str, columns: Iterable[int]) -> str:
