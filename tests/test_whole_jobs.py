@@ -1,9 +1,13 @@
 """A command does all of its job, or says that it did not and fails."""
 
+import warnings
+
 import pytest
 from conftest import CLI, free_port
 from test_leaks import SAME, add_method, exported
 from test_runs import TINY, runs, sweep_of
+
+from sarahlab import SarahLabError, load_data
 
 OWN = """
 import sys
@@ -58,6 +62,21 @@ def test_each_run_is_rerun_with_its_own_copy_of_a_module(lab):
         lab.run(*TINY, "algo=mine", "compile=false")
     (lab.folder / "both.csv").write_text("\n".join(run.info.run_id for run in lab.every_run()))
     assert runs(lab, "rerun", "both.csv", "--code", "stored").count(f"code: the same. {SAME}") == 2
+
+
+@pytest.mark.parametrize(
+    ("head", "cells", "remedy"),
+    [
+        ("a,b,split", lambda i: f"{i % 7}.5,{i % 5}.5,{('train', 'test')[i % 2]}", {"label": "split"}),
+        ("a,dose,y", lambda i: f"{i % 7}.5,{i % 8 if i % 8 < 3 else 'low'},{i % 2}", {"categorical": "dose"}),
+    ],
+)
+def test_a_column_that_may_be_misread_is_asked_about(tmp_path, head, cells, remedy):
+    (file := tmp_path / "table.csv").write_text("\n".join([head, *map(cells, range(40))]))
+    with pytest.raises(SarahLabError, match="dataset.{}={}".format(*remedy, *remedy.values())):
+        load_data("file", path=file)
+    with warnings.catch_warnings(action="ignore"):
+        assert len(load_data("file", path=file, **remedy).y) == 40
 
 
 def test_no_argument_is_dropped(lab):
