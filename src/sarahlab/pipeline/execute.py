@@ -19,7 +19,7 @@ from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import load
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
-from sarahlab.tracking.credentials import without_credentials
+from sarahlab.tracking.credentials import with_shown_addresses, without_credentials
 from sarahlab.tracking.location import tracking_uri
 from sarahlab.tracking.record import Origin, Record, StoredRun, now
 from sarahlab.tracking.store import Store, StoreError, StoreTimeout, open_store
@@ -102,7 +102,7 @@ def mark_abandoned(experiment: str, identities: Iterable[str]) -> None:
 def explain(error: BaseException) -> str:
     """One line. For a fault in code, ours or the user's, it says where, and where the traceback is."""
     if isinstance(error, SarahLabError):
-        return str(error)
+        return with_shown_addresses(str(error))  # it may quote the error of a user's measure
     if isinstance(error, MemoryError):
         return "out of memory"
     text = without_credentials("".join(traceback.format_exception(error)))
