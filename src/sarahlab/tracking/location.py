@@ -5,13 +5,11 @@ import re
 import shlex
 import shutil
 import sys
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from urllib.parse import quote, unquote
 
-from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import outputs_dir
+from sarahlab.tracking.credentials import shown_address
 
 SQLITE = "sqlite:///"
 
@@ -25,10 +23,6 @@ def tracking_uri(uri: str | None = None) -> str:
 
 
 def sqlite_uri(path: Path) -> str:
-    if not _unescapes_paths():
-        if "?" in str(path):
-            raise SarahLabError(f"SQLAlchemy 2.0 cannot open {path}, as its name holds a ?; upgrade it to 2.1")
-        return SQLITE + str(path)
     return SQLITE + re.sub(r"\?|%(?=[0-9a-fA-F]{2})", lambda match: quote(match[0]), str(path))
 
 
@@ -36,13 +30,7 @@ def sqlite_path(uri: str) -> Path | None:
     if not uri.startswith(SQLITE):
         return None
     path = uri.removeprefix(SQLITE).split("?")[0]
-    return Path(unquote(path) if _unescapes_paths() else path).absolute()
-
-
-@cache
-def _unescapes_paths() -> bool:
-    """SQLAlchemy reads %20 in a path as a space from its release 2.1 on."""
-    return not version("sqlalchemy").startswith("2.0.")
+    return Path(unquote(path)).absolute()
 
 
 def is_server(uri: str) -> bool:
@@ -51,15 +39,6 @@ def is_server(uri: str) -> bool:
 
 def is_database(uri: str) -> bool:
     return uri.startswith(("postgresql", "mysql", "mssql"))
-
-
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1:***@", text)
-
-
-def without_credentials(uri: str) -> str:
-    """For a link. A browser asks for them, where it would send a masked password."""
-    return re.sub(r"://[^/\s]*@", "://", uri)
 
 
 def command(*arguments: str) -> str:
@@ -72,6 +51,6 @@ def command(*arguments: str) -> str:
     else:
         program = [sys.executable, "-m", "sarahlab"]
     uri = os.environ.get("MLFLOW_TRACKING_URI")
-    # One with a password is left to the environment, which a masked one would override.
-    store = f"MLFLOW_TRACKING_URI={shlex.quote(uri)} " if uri and uri == without_password(uri) else ""
+    # One with credentials is left to the environment, which one without them would override.
+    store = f"MLFLOW_TRACKING_URI={shlex.quote(uri)} " if uri and uri == shown_address(uri) else ""
     return store + shlex.join([*program, *arguments])
