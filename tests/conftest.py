@@ -242,9 +242,6 @@ def serving(lab, *arguments):
 
 
 def unpack(lab, name):
-    """The stores in the fixtures were written by MLflow 3.18."""
-    if Version(version("mlflow")) < Version("3.18"):
-        pytest.skip("an older MLflow cannot open a newer one's store")
     with tarfile.open(ROOT / f"tests/fixtures/{name}.tar.xz") as archive:
         archive.extractall(lab.folder, filter="data")
 

@@ -53,7 +53,7 @@ def test_a_key_that_is_given_twice_is_refused(bare_lab, arguments):
     "arguments", [("figures", "--metric", "objective", "--metric", "seconds"), ("report", "--size", "3", "--size", "4")]
 )
 def test_a_flag_that_takes_one_value_refuses_two(bare_lab, arguments):
-    assert "is given twice" in bare_lab.run(*arguments, script=CLI, status=2)
+    assert "is given twice" in bare_lab.run(*arguments, script=CLI, status=1)
 
 
 def test_a_value_that_matches_no_run_is_named(here):

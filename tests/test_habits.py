@@ -115,7 +115,7 @@ print(*sorted(name for name in os.environ if name.startswith("MLFLOW")), logging
 def test_a_database_that_is_down_is_reported_without_retries_or_its_password(monkeypatch):
     uri = f"postgresql+pg8000://me:secret@127.0.0.1:{free_port()}/runs"
     monkeypatch.setattr("time.sleep", lambda _: pytest.fail("it waits to try again"))
-    with pytest.raises(SarahLabError, match=r"me:\*\*\*@") as failure:
+    with pytest.raises(SarahLabError, match=r"pg8000://127.0.0.1") as failure:
         load_runs(uri=uri)
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
     assert "secret" not in str(failure.value) and "MLFLOW_TRACKING_URI" not in command("ui")

@@ -135,19 +135,18 @@ def test_without_mlflows_server_app_its_own_command_serves(lab, copy):
     assert sum("this MLflow's server has changed" in line for line in lines) == 1
 
 
-def test_without_the_tables_that_we_know_runs_are_written_read_and_exported(lab, copy):
+def test_without_the_tables_that_we_know_runs_are_written_and_read_but_not_exported(lab, copy):
     for file in copy.root.glob("src/sarahlab/tracking/*sql*.py"):
         file.write_text(re.sub(r"\b(FROM|INTO|UPDATE) (?=[a-z{])", r"\1 gone_", file.read_text()))
     shutil.rmtree(lab.folder / "outputs")
     sweep = re.search(
         r"runs list (\w+)", copy.run("run", "passes=9", SARAH_CACHE_DIR=str(lab.folder / "cache")).stdout
     )[1]
-    assert "the copies get new ids" in copy.run("runs", "export", sweep, "--out", "pack").stdout
+    with pytest.raises(AssertionError, match="runs cannot be copied"):
+        copy.run("runs", "export", sweep, "--out", "pack")
     lab.run("passes=9", "tracking.experiment=usual")
     usual = load_runs("usual", uri=lab.uri).curves[["passes", "objective"]]
-    for store in ("outputs", "pack/outputs"):
-        found = load_runs("sarah-lab", uri=f"sqlite:///{lab.folder / store}/mlflow.db").curves
-        pd.testing.assert_frame_equal(found[usual.columns], usual)
+    pd.testing.assert_frame_equal(load_runs("sarah-lab", uri=lab.uri).curves[usual.columns], usual)
 
 
 COUNT_COMPILED = """

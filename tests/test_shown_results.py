@@ -57,7 +57,7 @@ def test_a_method_that_leaves_the_target_again_has_its_cost_and_wins_nothing(her
     assert 1.5 * rows.loc["forgetful", "passes"] < rows.loc["steady", "passes"] == rows.loc["steady", "kept_from"]
     assert list(rows.index) == ["steady", "forgetful"] and rows.loc["forgetful", "kept_from"] == np.inf
     assert compared("compare_pairs")["verdict"].item() == "undecided"
-    assert "forgetful left the target again" in output
+    assert "forgetful, η = 0.5 left the target again" in output
     table = (here.folder / "outputs/compare/compare.tex").read_text(encoding="utf-8")
     (row,) = (line for line in table.splitlines() if line.startswith("forgetful"))
     assert "*" in row and "underline" not in row and "textbf" not in table
@@ -66,10 +66,10 @@ def test_a_method_that_leaves_the_target_again_has_its_cost_and_wins_nothing(her
 def test_sgd_does_not_keep_a_target_within_its_noise():
     problem = LogisticProblem(*make_data(n=200, d=5))
     aim = {"eta": "0.3/L", "target": 1e-2, "passes": 20, "checkpoint_every": 0.02}
-    stopped, watched = (solve(problem, "sgd", keep_target=keep, **aim) for keep in (False, True))
-    assert (stopped.status, watched.status) == ("converged", "completed")
-    assert stopped.trace["suboptimality"].iloc[-1] <= 1e-2 < stopped.trace["suboptimality"].iloc[:-1].min()
-    assert len(watched.trace) < 20 / 0.02 / 2  # its checkpoints thin out
+    assert {solve(problem, "sgd", seed=seed, **aim).status for seed in range(15)} == {"converged"}
+    watched = [solve(problem, "sgd", seed=seed, keep_target=True, **aim) for seed in range(15)]
+    assert sum(result.status == "converged" for result in watched) < 15 / 2
+    assert max(len(result.trace) for result in watched) < 20 / 0.02 / 2  # its checkpoints thin out
     steady = solve(problem, "gd", eta="1/L_F", target=1e-3, keep_target=True, passes=500).trace
     first = steady["passes"][steady["suboptimality"] <= 1e-3].min()
     assert steady["passes"].iloc[-1] == max(3 * first, first + 7)

@@ -84,6 +84,7 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     """Returns the comparison's name."""
     from sarahlab.commands.run import task_of
     from sarahlab.pipeline.app import sweep_of
+    from sarahlab.tracking.paths import as_stored
     from sarahlab.tracking.record import Origin
 
     ERROR_RATE.of("--error-rate", options.error_rate)
@@ -111,7 +112,7 @@ def _compare(options: argparse.Namespace, appearance: "Appearance") -> str:
     for flag in ("tuning_seeds", "error_rate"):
         if _is_given(options, flag):
             typed.append(f"--{flag.replace('_', '-')}={getattr(options, flag)}")
-    return compare(sweep, candidates, typed, options.tuning_seeds, options.error_rate).name
+    return compare(sweep, candidates, list(map(as_stored, typed)), options.tuning_seeds, options.error_rate).name
 
 
 def _defaults(overrides: Sequence[str]) -> list[str]:

@@ -3,6 +3,8 @@
 import argparse
 from typing import Any
 
+from sarahlab.core.errors import SarahLabError
+
 
 class _StoreOnce(argparse.Action):
     """argparse would take the last value of a flag, and drop the others."""
@@ -13,7 +15,7 @@ class _StoreOnce(argparse.Action):
         self, parser: argparse.ArgumentParser, options: argparse.Namespace, value: Any, flag: str | None = None
     ) -> None:
         if flag and self.given_to is options and getattr(options, self.dest) != value:
-            parser.error(f"{flag} is given twice, but takes one value")
+            raise SarahLabError(f"{flag} is given twice, but takes one value")
         self.given_to = options
         setattr(options, self.dest, value)
 

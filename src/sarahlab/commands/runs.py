@@ -4,23 +4,14 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from sarahlab.core.errors import SarahLabError
+from sarahlab.commands.parsing import Parser
 
 _WHAT = "a sweep's id, a run's id or its start, or a figure's file"
 _TRUST = "also read the files that the store names outside this folder"
 
 
-class Once(argparse.Action):
-    """Of two values, argparse would drop the first. The option must have no default."""
-
-    def __call__(self, _: object, options: argparse.Namespace, value: object, flag: str | None = None) -> None:
-        if getattr(options, self.dest) is not None:
-            raise SarahLabError(f"{flag} is given twice; leave out one")
-        setattr(options, self.dest, value)
-
-
 def main(arguments: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="sarahlab runs", description="List, delete, rerun or export tracked runs.")
+    parser = Parser(prog="sarahlab runs", description="List, delete, rerun or export tracked runs.")
     parser.set_defaults(action="list", what=None, experiment=None)
     actions = parser.add_subparsers()
 
@@ -31,7 +22,7 @@ def main(arguments: Sequence[str]) -> None:
 
     add = action("list", "list the sweeps, or the runs of one").add_argument
     add("what", nargs="?", metavar="WHAT", help=_WHAT)
-    add("--experiment", action=Once, metavar="NAME", help="list only its sweeps or runs")
+    add("--experiment", metavar="NAME", help="list only its sweeps or runs")
 
     add = action("delete", "delete a sweep or a run, which MLflow can restore").add_argument
     add("what", metavar="ID", help="a sweep's id, or a run's id or its start")
@@ -41,7 +32,6 @@ def main(arguments: Sequence[str]) -> None:
     add("what", metavar="WHAT", help=_WHAT)
     add(
         "--code",
-        action=Once,
         choices=("local", "stored"),
         help="execute code that is not sarah-lab's: that in this folder, or the copy kept with the run",
     )
@@ -49,7 +39,7 @@ def main(arguments: Sequence[str]) -> None:
 
     add = action("export", "pack all that is needed to redraw and rerun").add_argument
     add("what", metavar="WHAT", help=_WHAT)
-    add("--out", type=Path, action=Once, metavar="PATH", help="a zip file or a folder; default: pack.zip")
+    add("--out", type=Path, default=Path("pack.zip"), metavar="PATH", help="a zip file or a folder; default: pack.zip")
     add("--no-data", action="store_true", help="leave out your own data files")
     add("--trust-paths", action="store_true", help=_TRUST)
 
@@ -63,7 +53,7 @@ def main(arguments: Sequence[str]) -> None:
     elif options.action == "export":
         from sarahlab.runs.packs import export_runs
 
-        export_runs(options.what, options.out or Path("pack.zip"), not options.no_data, options.trust_paths)
+        export_runs(options.what, options.out, not options.no_data, options.trust_paths)
     else:
         from sarahlab.runs.browsing import delete_runs, list_runs
 

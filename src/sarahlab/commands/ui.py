@@ -1,6 +1,5 @@
 """``sarahlab ui``. A plain ``mlflow ui`` would open another store."""
 
-import argparse
 import os
 import sys
 import threading
@@ -8,7 +7,7 @@ import webbrowser
 from collections.abc import Sequence
 from contextlib import suppress
 
-from sarahlab.commands.runs import Once
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.naming import printable
 from sarahlab.core.schema import Tag
@@ -23,9 +22,9 @@ _DELETED = "&lifecycleFilter=Deleted"  # the table from which runs are restored
 
 
 def main(arguments: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser(prog="sarahlab ui", description="Open MLflow's UI on the store.")
+    parser = Parser(prog="sarahlab ui", description="Open MLflow's UI on the store.")
     parser.add_argument("experiment", nargs="?", help="the one to open; default: that of the newest run")
-    parser.add_argument("--port", type=int, action=Once, help="or the next free one; default: 5000")
+    parser.add_argument("--port", type=int, help="or the next free one; default: 5000")
     parser.add_argument("--no-browser", action="store_true", help="only print the links")
     options = parser.parse_args(arguments)
     wanted = 5000 if options.port is None else options.port

@@ -1,8 +1,10 @@
 """A finished run as it is read from a store: what it is called, and whether it has a value."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from sarahlab.core.errors import SarahLabError
@@ -112,6 +114,8 @@ def has_value(run: Run, column: str, wanted: Any) -> bool:
     if stored is None and column not in run.columns:
         return False
     if text in (str(stored), run.typed.get(column)) or (isinstance(stored, bool) and text == str(stored).lower()):
+        return True
+    if Path(text).is_absolute() and stored == os.path.relpath(text):  # as a store keeps a path
         return True
     if column in (run.text_options or "").split(","):
         return False

@@ -16,7 +16,7 @@ from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.job import Job
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.measure import measure
-from sarahlab.pipeline.plugins import load
+from sarahlab.pipeline.plugins import sources_of
 from sarahlab.provenance.digests import digest
 from sarahlab.tracking import pending
 from sarahlab.tracking.credentials import with_shown_addresses, without_credentials
@@ -78,9 +78,9 @@ def _execute(job: Job, origin: Origin, shows_progress: bool) -> Outcome:
             store.begin(record)
         try:
             measure(job, record, shows_progress)
-            for code in map(load, (job.config.algo_target, job.config.problem_target, *job.config.measures.values())):
+            for code in job.codes:
                 code.check_unchanged()
-                record.artifacts |= code.sources
+            record.artifacts |= sources_of(job.codes)
         except BaseException as error:
             _abandon(record, error)
             raise

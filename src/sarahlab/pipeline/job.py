@@ -27,7 +27,7 @@ from sarahlab.core.schema import FINAL_ONLY, KEEP_TARGET, UNCERTIFIED_NOTE, Metr
 from sarahlab.data.options import ARRAYS
 from sarahlab.pipeline.instance import Instance, build_instance, rounded, rounded_values
 from sarahlab.pipeline.job_config import JobConfig
-from sarahlab.pipeline.plugins import changed_in_mid_sweep, is_builtin, load, version_of
+from sarahlab.pipeline.plugins import Loaded, changed_in_mid_sweep, is_builtin, load, version_of
 from sarahlab.problems.base import Problem
 from sarahlab.problems.checks import Faults
 from sarahlab.problems.derivatives import PARAMETERS
@@ -158,10 +158,15 @@ class Job:
         return digest([self.instance.id, algorithm, numbers])
 
     @property
+    def codes(self) -> list[Loaded]:
+        """Of its method, its problem and its measures."""
+        return list(map(load, (self.config.algo_target, self.config.problem_target, *self.config.measures.values())))
+
+    @property
     def measure_versions(self) -> dict[str, str]:
         """Of the user's measures, by name."""
         loaded = {name: load(path) for name, path in self.config.measures.items()}
-        return {name: "".join([code.version or name, code.read_in or ""]) for name, code in loaded.items()}
+        return {name: f"{code.version or name} {code.read_in or ''}".strip() for name, code in loaded.items()}
 
     @property
     def is_timed(self) -> bool:
@@ -204,7 +209,7 @@ class Job:
             f"problem={self.config.problem_name}: {fault}, so no theorem covers it" for fault in self.wrong_constants
         ]
         notices += [f"problem={self.config.problem_name}: {notice}" for notice in notices_on(self.instance.problem)]
-        for code in map(load, (self.config.algo_target, self.config.problem_target, *self.config.measures.values())):
+        for code in self.codes:
             if code.outside:
                 notices.append(f"{code.target} is never skipped, as it uses {code.outside}, which can change unseen")
         if reason := self.instance.scoring[1]:

@@ -43,8 +43,7 @@ SKETCH_SIZE = 8
 
 def measure(job: Job, record: Record, shows_progress: bool) -> None:
     """The curves are the first repetition's. All repetitions enter the statistics."""
-    targets = (job.config.algo_target, job.config.problem_target, *job.config.measures.values())
-    with seeded_globally(job.config.seed, follows_their_state=any(load(target).outside for target in targets)):
+    with seeded_globally(job.config.seed, follows_their_state=any(code.outside for code in job.codes)):
         _measure(job, record, shows_progress)
 
 

@@ -32,7 +32,7 @@ from sarahlab.provenance.reached import reached_digest, reached_sources
 from sarahlab.solvers.algorithm import Algorithm
 
 CODE_DIR = ContextVar("code_dir", default=Path())  # where a user's modules are
-MAX_SOURCE_BYTES = 2**20  # for one target, as every run gets a copy
+MAX_SOURCE_BYTES = 2**20  # for one run, as every run gets a copy
 _AS_IMPORTED: dict[Path, bytes] = {}  # the files that were read just before their modules were imported
 _STARTED = time.time()
 
@@ -50,7 +50,9 @@ class Loaded:
     target: str | None = None
     version: str | None = None
     outside: str = ""  # something that it uses and that can change unseen, such as np.loadtxt
-    sources: Mapping[str, bytes] = field(default_factory=dict)  # as artifacts, which can be imported from one folder
+    modules: Mapping[str, SourceFile] = field(default_factory=dict)  # that it draws on, unless it is a script's
+    roots: Sequence[str] = ()  # the names in them that define it
+    excerpt: bytes = b""  # of a script or a notebook
     # Analysis runs no user's code, so it tells an edit by these. They are None if the files may not be what ran.
     files: str | None = None  # a path a line
     files_digest: str | None = None
@@ -169,10 +171,8 @@ def _load(target: str, at_hand: Any = None) -> Loaded:
     # Code that was made inside a function is reached through that function.
     roots = sorted({name, getattr(getattr(code, "function", code), "__qualname__", name).partition(".")[0]})
     contents = dict(files.values())
-    sources = _of_a_script(name, reading) if module == SCRIPT else _as_artifacts(files, roots)
-    if sum(map(len, sources.values())) > MAX_SOURCE_BYTES:
-        sources = {}
-    loaded = Loaded(code, target, reading.digest, reading.outside, sources, state=reading.digest)
+    loaded = Loaded(code, target, reading.digest, reading.outside, roots=roots, state=reading.digest)
+    loaded = replace(loaded, excerpt=_excerpt_of(reading)) if module == SCRIPT else replace(loaded, modules=files)
     if files and all(map(_is_what_was_imported, files.values())):
         loaded = replace(
             loaded,
@@ -202,16 +202,19 @@ def _is_what_was_imported(file: SourceFile) -> bool:
     return _AS_IMPORTED.get(file.path) == file.content or file.path.stat().st_mtime < _STARTED
 
 
-def _as_artifacts(files: Mapping[str, SourceFile], roots: Sequence[str]) -> dict[str, bytes]:
-    reached, sources = reached_sources(roots, dict(files.values())), {}
+def sources_of(codes: Sequence[Loaded]) -> dict[str, bytes]:
+    """What a run keeps of the code that it used, as artifacts. The modules can be imported from one folder."""
+    files = {module: file for code in codes for module, file in code.modules.items()}
+    reached = reached_sources((root for code in codes if code.modules for root in code.roots), dict(files.values()))
+    sources = {f"{Artifact.SOURCE}/{code.target}.txt": code.excerpt for code in codes if code.excerpt}
     for module, (path, _) in files.items():
         if path.suffix == ".py" and path in reached:
             ending = "/__init__.py" if path.name == "__init__.py" else ".py"
             sources[f"{Artifact.SOURCE}/{module.replace('.', '/')}{ending}"] = reached[path]
-    return sources
+    return sources if sum(map(len, sources.values())) <= MAX_SOURCE_BYTES else {}
 
 
-def _of_a_script(name: str, reading: Reading) -> dict[str, bytes]:
+def _excerpt_of(reading: Reading) -> bytes:
     """To be read, not run: the functions and classes that the code reaches, and the numbers that they name."""
     numbers, texts = dict[str, None](), dict[str, None]()
     for definition in reading.definitions:
@@ -220,5 +223,4 @@ def _of_a_script(name: str, reading: Reading) -> dict[str, bytes]:
         if isinstance(definition, FunctionType):
             uses = (use for use in uses_of(definition) if use.owner is None and isinstance(use.value, Number))
             numbers |= dict.fromkeys(f"{use.name} = {use.value!r}\n" for use in uses)
-    text = "\n\n".join(filter(None, ["".join(numbers), *texts]))
-    return {f"{Artifact.SOURCE}/{name}.txt": text.encode()} if texts else {}
+    return "\n\n".join(filter(None, ["".join(numbers), *texts])).encode()

@@ -27,7 +27,7 @@ from sarahlab.provenance.digests import digest
 from sarahlab.runs.browsing import FIGURE_SUFFIXES, SHOWN_DIGITS, Picked, of_their_comparisons, pick_whole
 from sarahlab.runs.data_files import check_may_be_read, data_as_run, data_files
 from sarahlab.runs.redrawing import draw, drawing_of
-from sarahlab.runs.stored_code import names_in_a_script, readable_copy, sources_among
+from sarahlab.runs.stored_code import names_in_a_script, reached_by, readable_copy, sources_among
 from sarahlab.tracking import sqlite
 from sarahlab.tracking.artifacts import damaged
 from sarahlab.tracking.location import sqlite_uri
@@ -201,6 +201,8 @@ class Pack:
         owners = [name for name, code in ((run.algo, run.algo_code), (run.problem, run.problem_code)) if code]
         if not (owner := ", ".join([*owners, *run.measures])):
             return {}
+        if run.format_version <= LAST_UNGUARDED_FORMAT and not names_in_a_script(config):
+            sources = reached_by(config, sources)
         if not sources:
             reason = "which its runs did not keep"
         elif names_in_a_script(config) and run.format_version <= LAST_UNGUARDED_FORMAT:

@@ -17,7 +17,7 @@ import yaml
 import sarahlab
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.facts import RunFacts
-from sarahlab.core.files import config_dir
+from sarahlab.core.files import config_dir, shipped_config
 from sarahlab.core.naming import printable
 from sarahlab.core.probe import Probe
 from sarahlab.core.quantities import same_value
@@ -35,7 +35,7 @@ from sarahlab.core.schema import (
 from sarahlab.pipeline.describe import describe
 from sarahlab.pipeline.execute import FAULTS, explain
 from sarahlab.pipeline.job import Job
-from sarahlab.pipeline.job_config import JobConfig
+from sarahlab.pipeline.job_config import KEYS, JobConfig
 from sarahlab.pipeline.measure import measure
 from sarahlab.pipeline.plugins import load
 from sarahlab.runs.browsing import SHOWN_DIGITS, of_their_comparisons, pick_whole
@@ -142,7 +142,9 @@ def _our_targets() -> set[str]:
 
 
 def repeat(run: Run, artifacts: Mapping[str, bytes], probes: Sequence[Probe]) -> Repeated:
-    job = Job.resolve(JobConfig.read(stored_config(run.run_id, artifacts)), probes)
+    # A config of an earlier format lacks the keys that came later.
+    defaults = {key: value for key, value in shipped_config("config").items() if key in KEYS}
+    job = Job.resolve(JobConfig.read(defaults | stored_config(run.run_id, artifacts)), probes)
     facts = describe(job)
     record = Record.of(run.experiment, job.name, facts)
     measure(job, record, shows_progress=True)
@@ -175,7 +177,7 @@ def _changes_of_code(then: Run, now: RunFacts) -> Iterator[str]:
         elif old_files != load(target).files_digest:
             yield f"the files of {target} have changed"
     for name, version in now.measures.items():
-        if is_comparable and then.measures.get(name) != version:
+        if is_comparable and str(then.measures.get(name)).split()[0] != str(version).split()[0]:  # less its sweep
             yield f"the measure {name} has changed"
     for library, version in now.versions.items():
         if library in ("numpy", "scipy", "numba") and then.versions.get(library) != version:

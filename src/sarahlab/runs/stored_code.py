@@ -13,8 +13,10 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.naming import printable
 from sarahlab.core.schema import METRICS, Artifact
 from sarahlab.pipeline.job_config import measure_paths
-from sarahlab.pipeline.plugins import CODE_DIR, SCRIPT, begin_a_sweep
+from sarahlab.pipeline.plugins import CODE_DIR, begin_a_sweep
 from sarahlab.provenance.digests import digest
+from sarahlab.provenance.imports import SCRIPT
+from sarahlab.provenance.reached import reached_sources
 from sarahlab.tracking import artifacts
 from sarahlab.tracking.record import StoredRun
 
@@ -33,6 +35,13 @@ def names_in_a_script(config: Mapping[str, Any]) -> list[str]:
 
 def sources_among(files: Mapping[str, bytes]) -> dict[str, bytes]:
     return {name: content for name, content in files.items() if Path(name).is_relative_to(Artifact.SOURCE)}
+
+
+def reached_by(config: Mapping[str, Any], sources: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Of whole modules, as formats 1 to 3 kept them, the part that a run keeps now."""
+    roots = [target.rpartition(".")[2] for target in targets_of(config)]
+    reached = reached_sources(roots, {Path(name): content for name, content in sources.items()})
+    return {path.as_posix(): content for path, content in reached.items()}
 
 
 def readable_copy(artifact: str, content: bytes) -> Path:

@@ -26,6 +26,7 @@ from sarahlab.provenance.digests import digest
 from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.study.declaring import Source, Study
 from sarahlab.study.loading import Planned, load_study, mistakes_at
+from sarahlab.tracking.paths import as_stored, relative_path
 from sarahlab.tracking.query import RunSource, read_run
 from sarahlab.tracking.record import Origin, Record, StoredRun
 from sarahlab.tuning.candidates import Candidate, candidates_of
@@ -64,7 +65,7 @@ class Step:
         experiment, usual = self.experiment, {"tuning_seeds": 3, "error_rate": 0.05}
         tuning = {key: value for key, value in (experiment.tuning or {}).items() if value and value != usual.get(key)}
         given = (experiment.settings, *experiment.grids, tuning)
-        return [f"{key}={spelled(value)}" for settings in given for key, value in settings.items()]
+        return [as_stored(f"{key}={spelled(value)}") for settings in given for key, value in settings.items()]
 
     @property
     def record_name(self) -> str:
@@ -144,7 +145,9 @@ class Plan:
                     runner.run([job.config for job in step.jobs]).check_complete()
                 else:
                     seeds, error_rate = tuning["tuning_seeds"], tuning["error_rate"]
-                    compare(step.sweep, step.candidates, step.typed, seeds, error_rate, study=str(self._file))
+                    compare(
+                        step.sweep, step.candidates, step.typed, seeds, error_rate, study=relative_path(str(self._file))
+                    )
 
 
 def _task(file: Path, experiment: str, origin: Origin) -> Task:
