@@ -50,7 +50,10 @@ def test_rows_slopes_and_curvatures_are_the_closed_forms_and_each_derivative_cos
 def test_hessian_products_stay_unbiased_under_importance_sampling():
     problem, v = LogisticProblem(X, Y, l2=0.1), np.arange(6.0)
     products, _ = through_the_oracle(
-        problem, lambda oracle: [oracle.hessian_vector(0 * v, v, [i]) for i in range(20)], sampling="importance"
+        problem,
+        lambda oracle: [oracle.hessian_vector(0 * v, v, oracle.sample()) for _ in range(20)],
+        sampling="importance",
+        indices=range(20),
     )
     mean = np.average(products, axis=0, weights=problem.component_smoothness)
     np.testing.assert_allclose(mean, X.T @ X @ v / 80 + 0.1 * v)

@@ -30,7 +30,9 @@ class ChosenOracle(Oracle):
     def sample(self, b: int = 1) -> Indices:
         if not self._draws.equal:
             return super().sample(b)
-        return cast(Indices, _Sealed(partial(super().sample, b), check_batch_size(b, self.n), self._draws))
+        size = check_batch_size(b, self.n)
+        is_one_sample = size == 1 and not self._is_weighted  # a bare index is not reweighted
+        return cast(Indices, _Sealed(partial(super().sample, b), size, is_one_sample, self._draws))
 
     def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
         self._engine.prepare(0)  # a run that ends here has no use for the batch, which is then never drawn
@@ -49,8 +51,9 @@ class ChosenOracle(Oracle):
 
 
 def _opened(batch: Any) -> Any:
-    only = batch[0] if isinstance(batch, list | tuple) and len(batch) == 1 else batch
-    return only.unsealed() if isinstance(only, _Sealed) else batch
+    if isinstance(batch, list | tuple) and len(batch) == 1 and isinstance(batch[0], _Sealed) and batch[0].is_one_sample:
+        return batch[0].unsealed()
+    return batch.unsealed() if isinstance(batch, _Sealed) else batch
 
 
 class _Opaque:
@@ -73,8 +76,8 @@ class _Opaque:
 class _Sealed(_Opaque):
     """A batch that can be handed back to the oracle, whole or as its only sample."""
 
-    def __init__(self, draw: Callable[[], Indices], size: int, draws: Draws) -> None:
-        self.unsealed, self.size, self._draws = cache(draw), size, draws
+    def __init__(self, draw: Callable[[], Indices], size: int, is_one_sample: bool, draws: Draws) -> None:
+        self.unsealed, self.size, self.is_one_sample, self._draws = cache(draw), size, is_one_sample, draws
 
     def _refuse(self, *_: Any, **__: Any) -> NoReturn:
         self._draws.refuse_merging()
@@ -83,7 +86,7 @@ class _Sealed(_Opaque):
         return self.size
 
     def __getitem__(self, place: object) -> "_Sealed":
-        return self if self.size == 1 and type(place) is int and place == 0 else self._refuse()
+        return self if self.is_one_sample and type(place) is int and place == 0 else self._refuse()
 
     def __iter__(self) -> Iterator["_Sealed"]:
         return iter([self[0]])

@@ -30,7 +30,7 @@ from sarahlab.problems.linear import LinearModel
 from sarahlab.problems.proximal import penalty_value
 from sarahlab.solvers.engine import STORED_GRADIENT
 from sarahlab.solvers.estimators.lazy import look_ahead
-from sarahlab.solvers.oracle import ONE_ROW
+from sarahlab.solvers.oracle import NOT_AS_DRAWN, ONE_ROW
 from sarahlab.userjit.compiler import FreeingCompiler
 from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
 
@@ -157,6 +157,24 @@ def _rows(oracle: Any, batch: Any) -> Any:
     return rows
 
 
+def _is_as_drawn(batch: Any) -> Any:
+    """Only ``sample`` makes read-only arrays of its type. A slice keeps that type, and a copy does not."""
+
+
+@overload(_is_as_drawn, **_INLINE)
+def _typed_as_drawn(batch: Any) -> Any:
+    is_as_drawn = isinstance(batch, types.Array) and batch.dtype == types.uint32 and not batch.mutable
+    return lambda batch: is_as_drawn
+
+
+@_helper
+def _batch(oracle: Any, batch: Any) -> Any:
+    rows = _rows(oracle, batch)
+    if oracle.weights.size and not _is_as_drawn(batch):
+        raise SarahLabError(NOT_AS_DRAWN)
+    return rows
+
+
 def _fill_gradient(model: Any, rows: Any, weights: Vector, w: Vector, out: Vector) -> Any:
     """As ``Components.batch_gradient`` does. Returns whether the gradient is finite."""
 
@@ -279,7 +297,7 @@ def _count_as_free(oracle: Any, rows: int) -> None:
 
 @_method
 def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
-    rows = _rows(oracle, batch)
+    rows = _batch(oracle, batch)
     _prepare(oracle, rows.size)
     point = _point(oracle, w)
     out = np.empty(point.size)
@@ -290,7 +308,7 @@ def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
 @_method
 def stored_gradient(oracle: Any, batch: Any) -> Vector:
     _require(oracle, _STORED_GRADIENT)
-    rows, out = _rows(oracle, batch), np.empty(oracle.shared.w.size)
+    rows, out = _batch(oracle, batch), np.empty(oracle.shared.w.size)
     _fill_gradient(oracle.model, rows, oracle.weights, oracle.shared.snapshot, out)
     _count_as_free(oracle, rows.size)
     return out
@@ -298,7 +316,7 @@ def stored_gradient(oracle: Any, batch: Any) -> Vector:
 
 @_method
 def hessian_vector(oracle: Any, w: Any, v: Any, batch: Any) -> Vector:
-    rows = _rows(oracle, batch)
+    rows = _batch(oracle, batch)
     _require(oracle, _HESSIAN_VECTOR)
     _prepare(oracle, rows.size)
     out = np.zeros(oracle.shared.w.size)
@@ -392,7 +410,7 @@ def _typed_objective(oracle: Any, w: Any, batch: Any = None) -> Any:
         return oracle.shared.vector[0]
 
     def of_a_batch(oracle: Any, w: Any, batch: Any = None) -> float:
-        rows = _rows(oracle, batch)
+        rows = _batch(oracle, batch)
         if oracle.shared.counts[HAS_VALUES]:
             oracle.shared.counts[FUNCTION_EVALS] += rows.size
             _count_as_free(oracle, rows.size)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,10 @@ from sarahlab.solvers.estimators.recursive import RecursiveEstimator
 from sarahlab.solvers.sampling import Stream
 
 ONE_ROW = "row, slope and curvature take one sample, and not a batch"
+NOT_AS_DRAWN = (
+    "sampling=importance reweights each batch, so it takes only one that oracle.sample returned, or a slice of that "
+    "such as batch[:1]; for indices that your method chooses or copies, use sampling=uniform"
+)
 
 
 def check_log_name(name: object) -> None:
@@ -47,6 +52,8 @@ class Oracle:
     def __init__(self, engine: Engine, generator: Callable[[], np.random.Generator]) -> None:
         self._engine, self._generator = engine, generator
         self._streams: dict[int, Stream] = {}
+        self._is_weighted = bool(engine.sampler.weights.size)
+        self._drawn = WeakValueDictionary[int, object]()  # by id, the arrays of which the drawn batches are views
         self.n, self.d = engine.problem.n, engine.problem.d
         self.l2 = float(engine.problem.l2)
 
@@ -70,6 +77,8 @@ class Oracle:
             self._streams[b] = self._engine.sampler.stream(check_batch_size(b, self.n))
         batch = self._streams[b].peek(1)
         self._streams[b].advance(1)
+        if self._is_weighted:
+            self._drawn[id(batch.base)] = batch.base
         return batch
 
     def full_gradient(self) -> Vector:
@@ -78,18 +87,18 @@ class Oracle:
 
     def gradient(self, w: Vector, batch: ArrayLike) -> Vector:
         """The mean of ∇f_i(w) over a batch, reweighted under importance sampling. Costs its size."""
-        return self._engine.batch_gradient(w, self._rows(batch))
+        return self._engine.batch_gradient(w, self._batch(batch))
 
     def stored_gradient(self, batch: ArrayLike) -> Vector:
         """``gradient`` at the point of the last full gradient. It is free, as a linear model can store its slopes."""
         engine = self._engine
         engine.require(STORED_GRADIENT)
         assert engine.snapshot is not None
-        return engine.components.batch_gradient(engine.snapshot, self._rows(batch), engine.sampler.weights)
+        return engine.components.batch_gradient(engine.snapshot, self._batch(batch), engine.sampler.weights)
 
     def hessian_vector(self, w: Vector, v: Vector, batch: ArrayLike) -> Vector:
         """The mean of ∇²f_i(w) v over a batch, reweighted under importance sampling. Costs its size."""
-        engine, rows = self._engine, self._rows(batch)
+        engine, rows = self._engine, self._batch(batch)
         engine.require("hessian_vector")
         product = partial(engine.derivatives.hessian_vector, w, v, rows, engine.sampler.weights)
         return engine.charged(rows.size, product, is_second=True)
@@ -109,7 +118,7 @@ class Oracle:
 
     def objective(self, w: Vector, batch: ArrayLike | None = None) -> float:
         """F(w), or the mean of f_i(w) over a batch. It spends no budget, and is counted as ``function_evals``."""
-        return self._engine.objective(as_point(w, self.d), None if batch is None else self._rows(batch))
+        return self._engine.objective(as_point(w, self.d), None if batch is None else self._batch(batch))
 
     def prox(self, w: Vector, eta: float) -> Vector:
         """The problem's proximal map at the step η. Without a proximal term it returns a copy of w."""
@@ -147,6 +156,13 @@ class Oracle:
         rows = np.ravel(batch)
         if not rows.size or rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= self.n:
             raise SarahLabError(f"a batch must hold whole numbers from 0 to {self.n - 1}")
+        return rows
+
+    def _batch(self, batch: ArrayLike) -> Indices:
+        """Weights are right only for drawn samples, and a copy of those cannot be told from the method's own choice."""
+        rows = self._rows(batch)
+        if self._is_weighted and not (isinstance(batch, np.ndarray) and id(batch.base) in self._drawn):
+            raise SarahLabError(NOT_AS_DRAWN)
         return rows
 
     def _index(self, i: ArrayLike) -> int:
