@@ -48,6 +48,13 @@ def test_a_value_of_another_kind_is_refused(typed, message):
         arguments_of(annotated, DEFAULTS, **typed)
 
 
+def test_a_declaration_with_L_max_is_told_of_L():
+    with pytest.raises(SarahLabError, match="L is the largest smoothness"):
+        arguments_of(lambda oracle, eta: None, {"eta": "1/L_max"})
+    with pytest.raises(SarahLabError, match="L is the largest smoothness"):
+        algorithm(bound="suboptimality <= L_max*dist_sq")(lambda oracle: None)
+
+
 def test_a_mistaken_declaration_names_its_remedy():
     def worded(oracle, eta: str): ...
 

@@ -107,6 +107,8 @@ def test_defaults_and_rounding():
         ({"eta": math.nan}, "not a finite number"),
         ({"eta": True}, "expected a number"),
         ({"eta": "0.5/l"}, "unknown name l"),
+        ({"eta": "1/L_max"}, "unknown name L_max; L is the largest smoothness of a component"),
+        ({"eta": "1/L_i"}, "unknown name L_i; L is the largest smoothness of a component"),
         ({"eta": "1/2L"}, "two ways"),
         ({"eta": "__import__('os')"}, "not a valid expression"),
         ({"eta": "1/(n-100)"}, "division by zero"),

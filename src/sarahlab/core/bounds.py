@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection
 from typing import NamedTuple
 
-from sarahlab.core.errors import SarahLabError, suggest
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import Lookup, evaluate, names_in
-from sarahlab.core.quantities import CONSTANTS
+from sarahlab.core.quantities import CONSTANTS, advice_on
 from sarahlab.core.schema import Metric
 
 LEFT_SIDES = (Metric.MEAN_GRAD_NORM_SQ, Metric.GRAD_NORM_SQ, Metric.SUBOPTIMALITY)
@@ -34,7 +34,7 @@ class Relation(NamedTuple):
         where, known = f"{key} {' '.join(self)}", {*ours, *settings}
         for name in sorted({name for side in sides for name in names_in(key, side)}):
             if name not in known:
-                raise SarahLabError(f"{where}: unknown name {name}; {suggest(name, known)}")
+                raise SarahLabError(f"{where}: unknown name {name}; {advice_on(name, known)}")
             if name in ours and name in settings:
                 raise SarahLabError(f"{where}: {name} is both a setting and a quantity of the run; rename the setting")
 

@@ -1,8 +1,9 @@
 """The kinds of value that a setting can have, each with its valid range."""
 
 import math
+import re
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,6 +13,13 @@ from sarahlab.core.expressions import Lookup, evaluate
 MAX_COUNT = 10**15  # floats hold every integer up to here
 SMOOTHNESS = ("L", "L_avg", "L_F")
 CONSTANTS = ("n", "d", "mu", *SMOOTHNESS)  # of the problem, which any expression may use
+
+
+def advice_on(name: str, known: Collection[str]) -> str:
+    """For an unknown name in an expression. The constant that is spelled most like L_max is another one."""
+    if re.fullmatch(r"[Ll](_\w*|max|min|avg|F|i)?", name) and set(SMOOTHNESS) <= set(known):
+        return "L is the largest smoothness of a component, L_avg their root mean square, and L_F that of F"
+    return suggest(name, known)
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,7 @@ class Quantity:
 
         def lookup(name: str) -> float:
             if name not in variables:
-                hint = suggest(name, variables) if variables else "give a number"
+                hint = advice_on(name, variables) if variables else "give a number"
                 raise SarahLabError(f"{key}={value}: unknown name {name}; {hint}")
             return variables[name]
 

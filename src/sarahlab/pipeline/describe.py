@@ -21,6 +21,7 @@ from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.pipeline.plugins import load
 from sarahlab.provenance.cache import content_hash
 from sarahlab.provenance.digests import builtin_files_digest, solver_modules
+from sarahlab.solvers.coverage import coverage_of
 from sarahlab.solvers.monitor import mapping_step
 from sarahlab.solvers.settings import at_their_defaults
 
@@ -143,6 +144,7 @@ def _add_settings(facts: RunFacts, job: Job) -> RunFacts:
     unchanged = at_their_defaults(job.instance.problem, job.config.algorithm, job.typed, settings)
     texts = [key for key, value in settings.values.items() if isinstance(value, str)]
     reasons = "; ".join(settings.outside_theory)
+    limits_eta = coverage_of(job.config.algorithm).step == "eta"  # analysis holds eta_theory against eta
     return replace(
         facts,
         **{"L": settings.L, **shared, **budgets},
@@ -150,7 +152,7 @@ def _add_settings(facts: RunFacts, job: Job) -> RunFacts:
         text_options=",".join(map(schema.param_of, texts)) or None,
         sampling=settings.sampling,
         at_default=",".join(map(schema.param_of, unchanged)) or None,
-        eta_theory=_or_unknown(settings.eta_theory),
+        eta_theory=_or_unknown(settings.eta_theory if limits_eta else None),
         L_understated=settings.understated_L,
         theory=schema.OUTSIDE_THEORY + reasons if reasons else schema.WITHIN_THEORY,
         theory_reasons=",".join(dict.fromkeys(reason for reason, _ in settings.reasons)) or None,

@@ -4,14 +4,17 @@ import inspect
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from itertools import pairwise
+from types import FunctionType
 from typing import Any, Literal, NamedTuple, Protocol
 
 from sarahlab.core.bounds import Relation, read_bound
 from sarahlab.core.errors import SarahLabError, suggest
-from sarahlab.core.quantities import CONSTANTS, FRACTION, INTEGER, SIZE, SWITCH, TEXT, Kind
+from sarahlab.core.quantities import CONSTANTS, FRACTION, INTEGER, SIZE, SWITCH, TEXT, Kind, Word
 from sarahlab.core.schema import SHARED_SETTINGS, Look
 from sarahlab.problems.base import Problem, is_composite
-from sarahlab.provenance.loaded_code import names_used_by
+from sarahlab.provenance.loaded_code import all_instructions, is_ours_or_a_librarys, names_used_by
 from sarahlab.solvers.sampling import SCHEMES
 
 WITH_CLAIMS = ("sarah", "sarahpp", "proxsarah")
@@ -92,6 +95,27 @@ class Algorithm:
         """Its settings that are floats only because nothing says otherwise."""
         return [key for key in self.defaults if key not in self.kinds and key not in ("eta", "m", "b", "L")]
 
+    @property
+    def numeric_settings(self) -> list[str]:
+        return [key for key in self.defaults if not isinstance(self.kinds.get(key), Word)]
+
+    @property
+    def relations(self) -> list[Relation]:
+        return [condition.relation for condition in self.conditions if condition.relation]
+
+    def reads(self, setting: str) -> bool:
+        """False only if its code shows that it does not."""
+        uses = _uses_of(self.function, setting)
+        return uses is None or bool(uses)
+
+    @property
+    def may_hand_over_late(self) -> bool:
+        """Whether ``restart_from`` may follow a derivative that follows its last step. No built-in method's does."""
+        if is_ours_or_a_librarys(self.function):
+            return False
+        uses = _uses_of(self.function)
+        return uses is None or "" in uses or "restart_from" in uses
+
     def check_can_solve(self, problem: Problem) -> None:
         if lacking := self.needs(problem):
             raise SarahLabError(f"{self.name} needs {lacking}")
@@ -111,6 +135,28 @@ class Algorithm:
         """The settings that a comparison tunes, each with its limits."""
         declared = [key for key in USUALLY_TUNED if key in self.defaults] if self.tune is None else self.tune
         return _read_tuned(declared, self.defaults)
+
+
+@lru_cache(maxsize=256)
+def _uses_of(function: Callable[..., None], argument: str | None = None) -> set[str] | None:
+    """The attributes that it takes of an argument, by default its first, with "" for any other use.
+
+    None if its code does not show that.
+    """
+    if not isinstance(function, FunctionType) or not function.__code__.co_argcount:
+        return None
+    code = function.__code__
+    argument = argument or code.co_varnames[0]
+    if argument not in code.co_varnames[: code.co_argcount + code.co_kwonlyargcount] or "locals" in code.co_names:
+        return None
+    uses = set()
+    for loading, following in pairwise(all_instructions(code)):
+        if "LOAD_FAST" in loading.opname or "DEREF" in loading.opname:
+            names = loading.argval if isinstance(loading.argval, tuple) else (loading.argval,)  # it may load two
+            if argument in names:
+                is_attribute = names[-1] == argument and following.opname in ("LOAD_ATTR", "LOAD_METHOD")
+                uses.add(following.argval if is_attribute else "")
+    return uses
 
 
 def define(defaults: Mapping[str, Formula], **traits: Any) -> Callable[[Callable[..., None]], Algorithm]:
@@ -133,9 +179,9 @@ def algorithm(
     Each other keyword names a setting and gives its default, a number or an expression. A setting arrives as a float,
     unless the function annotates it as ``int``, ``str`` or ``bool``; ``m`` and ``b`` are always integers.
 
-    ``theory`` is the expression that ``eta=theory`` stands for. ``bound`` is what the method promises in expectation,
-    or several promises by name, under its ``conditions``. ``held_to`` asks for it to be judged by the claims on that
-    algorithm as well.
+    ``theory`` is the largest step that its theorem allows, and a setting's default may name it. ``bound`` is what the
+    method promises in expectation, or several promises by name, under its ``conditions``. ``held_to`` asks for it to
+    be judged by the claims on that algorithm as well.
     ``tune`` names what ``sarahlab compare`` tunes, as in ``["eta", "p <= 1"]``; by default that is ``eta`` and ``m``::
 
         @algorithm(eta="theory", theory="1/L", bound="mean_grad_norm_sq <= 2*gap/(eta*T)", label="Descent")

@@ -51,7 +51,8 @@ LOGS = 13  # how many names are logged
 FUNCTION_EVALS, HESSIAN_EVALS = 14, 15
 QUIET_FREE_CALLS = 16  # how many more rows may be read free of charge before Ctrl-C gets its turn
 HAS_VALUES = 17  # the model computes the components' values, so the engine need not
-ALLOWED = 18  # the first of a slot for each optional call
+RESTARTED_AT = 18
+ALLOWED = 19  # the first of a slot for each optional call
 COUNTS = ALLOWED + len(OPTIONAL_CALLS)
 
 MAX_LOGS = 64
@@ -454,6 +455,7 @@ def step(oracle: Any, w: Any) -> None:
 @_method
 def restart_from(oracle: Any, w: Any) -> None:
     _move(oracle, _point(oracle, w))
+    oracle.shared.counts[RESTARTED_AT] = oracle.shared.counts[ITERATIONS]
 
 
 @overload_method(OracleType, "log", prefer_literal=True, **_INLINE)

@@ -40,6 +40,18 @@ class Budget:
     tol: float = -math.inf
     whole_loops: bool = False  # test `iterations` between outer loops only, as Algorithm 3 does
     tol_each_pass: bool = False  # for algorithms that may never compute a full gradient
+    has_overtime: bool = False  # after its last step the algorithm may work on, to hand over a point
+
+
+class _Books(NamedTuple):
+    """What a run had spent and logged at some moment."""
+
+    grad_evals: int
+    function_evals: int
+    hessian_evals: int
+    outer_loops: int
+    logged: dict[str, float]
+    seconds: float
 
 
 class InnerLoop(NamedTuple):
@@ -80,6 +92,9 @@ class Engine:
         self._tol_due = 0.0 if budget.tol_each_pass and budget.tol >= 0 else math.inf
         self._step_limit = math.inf if budget.whole_loops else budget.iterations
         self._origin = clock()
+        # In overtime, the books as they stood when the iterate was ready. Later work counts only if it moves that.
+        self._settled: _Books | None = None
+        self.restarted_at = -1  # the iterations at the last `restart_from`
 
     @property
     def w(self) -> Vector:
@@ -98,8 +113,12 @@ class Engine:
             self.outer_loops += 1
 
     def move(self, w: Vector) -> None:
-        self._w = w
+        self._w, self._settled = w, None
         self.moves += 1
+
+    def restart_from(self, w: Vector) -> None:
+        self.move(w)
+        self.restarted_at = self.iterations
 
     def step(self, w: Vector) -> None:
         """Count one iteration, which leads to w."""
@@ -124,6 +143,11 @@ class Engine:
         self._afford(cost)
         gradient = np.array(self.problem.gradient(self.w), dtype=np.float64)
         self.snapshot = self.w
+        if self._settled is not None:
+            self.charge(cost)
+            if not np.isfinite(gradient).all():
+                raise Stop(Status.DIVERGED)
+            return gradient
         self._v_norm_sq, ended = float(gradient @ gradient), self.seconds
         marks = self.monitor.take_marks(self.grad_evals + cost, self.w, gradient, since=self.grad_evals)
         if self.monitor.ends_at(self.grad_evals):
@@ -238,6 +262,11 @@ class Engine:
     def finish(self, status: Status) -> tuple[Vector, Status, float]:
         """Record the last point. Returns the last finite iterate, the status and the seconds."""
         seconds = self.seconds
+        if self._settled is not None:
+            self.grad_evals, self.function_evals, self.hessian_evals, self.outer_loops, self.logged, seconds = (
+                self._settled
+            )
+            status = Status.COMPLETED
         self._record(self.grad_evals, seconds)
         if self.monitor.last_finite is None:
             self._refuse_start()
@@ -249,12 +278,20 @@ class Engine:
         return self.monitor.last_finite.copy(), status, seconds
 
     def _afford(self, cost: int) -> None:
-        if self.grad_evals + cost > self.budget.grad_evals or self.iterations >= self._step_limit:
+        if self.iterations >= self._step_limit:
+            if not self.budget.has_overtime:
+                raise Stop(Status.COMPLETED)
+            if self._settled is None:
+                counts = (self.grad_evals, self.function_evals, self.hessian_evals, self.outer_loops)
+                self._settled = _Books(*counts, dict(self.logged), self.seconds)
+        if self.grad_evals + cost > self.budget.grad_evals:
             raise Stop(Status.COMPLETED)
 
     def prepare(self, cost: int) -> None:
         """Do what is due before ``cost`` more evaluations are spent on samples."""
         self._afford(cost)
+        if self._settled is not None:  # nothing is measured in overtime
+            return
         if self.grad_evals >= self._tol_due:
             now, n = self.seconds, self.problem.n
             self._tol_due = (self.grad_evals // n + 1) * n

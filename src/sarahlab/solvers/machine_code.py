@@ -41,6 +41,7 @@ from sarahlab.solvers.compiled_oracle import (
     QUIET_FREE_CALLS,
     QUIET_ITERATIONS,
     REQUIRE,
+    RESTARTED_AT,
     SAMPLES,
     TAKEN,
     Shared,
@@ -118,6 +119,7 @@ class Bridge:
             l2=float(engine.problem.l2),
         )
         self._shared.counts[HAS_VALUES] = _has_compiled_values(engine)
+        self._shared.counts[RESTARTED_AT] = engine.restarted_at
         self._model, self._weights = engine.components.model, engine.sampler.weights
         self._write_limits()
         self.oracle: Any = new_oracle(
@@ -156,6 +158,7 @@ class Bridge:
         engine.charge(counts[GRAD_EVALS] - engine.grad_evals)
         engine.iterations, engine.outer_loops = counts[ITERATIONS], counts[OUTER_LOOPS]
         engine.function_evals, engine.hessian_evals = counts[FUNCTION_EVALS], counts[HESSIAN_EVALS]
+        engine.restarted_at = counts[RESTARTED_AT]
         if counts[MOVED]:
             engine.move(frozen(shared.w.copy()))
         for batch, taken in ((BATCH, TAKEN), (OTHER_BATCH, OTHER_TAKEN)):

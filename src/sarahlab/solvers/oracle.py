@@ -138,7 +138,7 @@ class Oracle:
 
     def restart_from(self, w: Vector) -> None:
         """Go on from w, such as an earlier iterate or an average, without counting an iteration."""
-        self._engine.move(self._own_copy(w))
+        self._engine.restart_from(self._own_copy(w))
 
     def recursive_estimator(self, b: int, replace: bool = False) -> RecursiveEstimator:
         """SARAH's estimator on batches of b, with compiled inner loops."""

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -20,6 +21,7 @@ from sarahlab.problems.base import Problem, is_composite
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.chosen import ChosenOracle
+from sarahlab.solvers.coverage import coverage_of
 from sarahlab.solvers.engine import Budget, Engine, Stop
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor, IterateAudit, Watch
 from sarahlab.solvers.oracle import Oracle
@@ -32,6 +34,14 @@ if TYPE_CHECKING:
     from sarahlab.solvers.machine_code import MachineCode
 SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
 _NOT_AN_INTEGER = re.compile(r"interpreted as an integer|must be integer|only integers|non-int of|sequence of integers")
+
+
+class Ending(Enum):
+    """How a method came to hold its last point."""
+
+    HANDED_OVER = auto()  # by `restart_from`, after its last step
+    RETURNED = auto()
+    CUT_OFF = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,7 @@ class Result:
     _problem: Problem = field(repr=False)
     _checkpoints: list[Checkpoint] = field(repr=False)
     _audit: IterateAudit | None = field(repr=False)
+    ending: Ending = field(default=Ending.CUT_OFF, repr=False)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -124,10 +135,11 @@ def run(
     smoothness = problem.component_smoothness if scheme == "importance" else None
     sampler = Sampler(problem.n, scheme, smoothness, lambda: generator(SAMPLES, next(streams)), indices, draws)
     monitor = CheckpointMonitor(problem, spacing, watch or Watch())
-    audit = IterateAudit(density, generator(AUDIT), settings.values.get("eta")) if density else None
+    step = settings.values.get(coverage_of(algorithm).step or "eta")
+    audit = IterateAudit(density, generator(AUDIT), step) if density else None
     start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
     engine = Engine(problem, start, _budget(problem.n, algorithm, settings), sampler, monitor, audit, progress)
-    status, choices = Status.COMPLETED, cache(lambda: generator(CHOICES))
+    status, ending, choices = Status.COMPLETED, Ending.RETURNED, cache(lambda: generator(CHOICES))
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is a result
         try:
             if code is None:
@@ -136,7 +148,10 @@ def run(
             else:
                 code.run(engine, choices(), settings.values)
         except Stop as stop:
-            status = stop.status
+            status, ending = stop.status, Ending.CUT_OFF
+        except SystemExit as error:  # it would end the whole command, perhaps with status 0
+            place = place_of_fault(error)
+            raise SarahLabError(f"{algorithm.name} called sys.exit ({place}); to end its run, return") from error
         except (TypeError, IndexError) as error:
             _explain_a_float_count(error, algorithm, settings)
             raise
@@ -161,6 +176,7 @@ def run(
         problem,
         monitor.points,
         audit,
+        Ending.HANDED_OVER if engine.restarted_at == engine.iterations else ending,
     )
     return Solved(result, monitor.points, audit, math.inf if drew else sampler.log_paths)
 
@@ -190,4 +206,9 @@ def _budget(n: int, algorithm: Algorithm, settings: Settings) -> Budget:
     if "passes" in limits:
         limits["grad_evals"] = math.floor(min(limits.pop("passes") * n * (1 + 1e-14), 2.0**62))
     restarts = algorithm.restarts and settings.values.get("batch", n) == n
-    return Budget(**limits, whole_loops=algorithm.whole_loops, tol_each_pass=not restarts)
+    return Budget(
+        **limits,
+        whole_loops=algorithm.whole_loops,
+        tol_each_pass=not restarts,
+        has_overtime=algorithm.may_hand_over_late,
+    )

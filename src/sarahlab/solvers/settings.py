@@ -20,12 +20,14 @@ from sarahlab.core.quantities import (
     SIZE,
     Kind,
     Word,
+    advice_on,
     means_L,
     same_value,
 )
 from sarahlab.core.schema import Reason
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.solvers.algorithm import Algorithm, Formula, Scope
+from sarahlab.solvers.coverage import coverage_of
 from sarahlab.solvers.sampling import SCHEMES
 
 DEFAULT_PASSES = 30
@@ -64,10 +66,9 @@ def check(algorithm: Algorithm, typed: Mapping[str, Any]) -> None:
         elif isinstance(kind := kinds[key], Word) or not (names := names_in(key, value)):
             kind.of(key, value)
         elif key in algorithm.defaults or key in BUDGETS or key == "L":
-            for name in sorted(names.difference(known)):
-                raise SarahLabError(
-                    f"{key}={value}: unknown name {name}; {suggest(name, set(known))}{_if_text(algorithm, key)}"
-                )
+            if unknown := sorted(names.difference(known)):
+                advice = advice_on(unknown[0], known) + _if_text(algorithm, key)
+                raise SarahLabError(f"{key}={value}: unknown name {unknown[0]}; {advice}")
             if "theory" in names and algorithm.theory is None:
                 raise SarahLabError(f"{key}={value}: {algorithm.name} has no theoretical step; give one such as 0.1/L")
 
@@ -96,7 +97,7 @@ def resolve(problem: Problem, algorithm: Algorithm, typed: Mapping[str, Any]) ->
         ignored,
         eta_theory,
         eta_theory is not None and eta_theory > by_proven("theory") * ROUNDING,
-        tuple(_outside_theory(algorithm, values, by_proven)),
+        tuple(_outside_theory(algorithm, values, by_proven, by_stated)),
     )
 
 
@@ -141,12 +142,24 @@ def _check_sampling(algorithm: Algorithm, scheme: object) -> None:
         )
 
 
-def _outside_theory(algorithm: Algorithm, values: dict[str, Any], scope: "_Scope") -> Iterator[tuple[Reason, str]]:
+def _outside_theory(
+    algorithm: Algorithm, values: dict[str, Any], scope: "_Scope", by_stated: "_Scope"
+) -> Iterator[tuple[Reason, str]]:
     if (algorithm.theory is None and not algorithm.bounds) or not algorithm.has_theorem:
         yield Reason.OTHER, f"no theorem covers {algorithm.name}"
         return
-    if algorithm.theory is not None and values.get("eta", 0.0) > scope("theory") * ROUNDING:
-        yield Reason.STEP, f"eta is {values['eta'] / scope('theory'):.3g} times the largest step allowed"
+    coverage = coverage_of(algorithm)
+    step = coverage.step
+    if coverage.ambiguity:
+        yield Reason.OTHER, coverage.ambiguity
+    elif step is not None and values[step] > scope("theory") * ROUNDING:
+        yield Reason.STEP, f"{step} is {values[step] / scope('theory'):.3g} times the largest step allowed"
+    elif step is not None and values[step] <= 0:
+        yield Reason.OTHER, f"the theorem needs {step} > 0"
+    for key in sorted(coverage.defined):
+        is_at_the_limit = key == step and values[key] * ROUNDING >= min(scope("theory"), by_stated("theory"))
+        if not is_at_the_limit and not by_stated.is_at_default(key):
+            yield Reason.OTHER, f"the theorem takes {key}={algorithm.defaults[key]}"
     for condition in algorithm.conditions:
         if not condition.is_met(scope):
             yield Reason.OTHER, condition.otherwise
@@ -197,12 +210,20 @@ class _Scope:
             raise SarahLabError(f"{' and '.join(self._open[self._open.index(name) :])}: defined in a circle")
         formula = self._algorithm.theory if name == "theory" else self._formulas.get(name)
         if formula is None:
-            remedy = _if_text(self._algorithm, self._open[-1]) if self._open else ""
-            raise SarahLabError(f"{self._algorithm.name} refers to {name}, which is not defined{remedy}")
+            advice = advice_on(name, [*CONSTANTS, *self._formulas])
+            advice += _if_text(self._algorithm, self._open[-1]) if self._open else ""
+            raise SarahLabError(f"{self._algorithm.name} refers to {name}, which is not defined; {advice}")
         self._open.append(name)
         self._values[name] = self.read(name, formula)
         self._open.pop()
         return self._values[name]
+
+    def is_at_default(self, key: str) -> bool:
+        """Given the other settings."""
+        try:
+            return same_value(self.value(key), self.read(key, self._algorithm.defaults[key]))
+        except SarahLabError:  # the default is impossible here
+            return False
 
     def read(self, key: str, formula: Formula) -> Any:
         kind = self._kinds.get(key, POSITIVE)
