@@ -5,7 +5,6 @@ import re
 import runpy
 import shlex
 import signal
-from random import Random
 
 import numpy as np
 import pytest
@@ -41,22 +40,13 @@ def test_a_mistake_is_found_and_sampling_confirms_it(name):
 def test_a_true_theorem_stands_and_the_output_says_that_this_is_no_proof(name, capsys):
     assert refute(CORPUS["TRUE"][name], AMPLE, tries=150) is None
     output = " ".join(capsys.readouterr().out.split())
-    assert "150 tries" in output and "no proof" in output
+    assert "150 tries" in output and "no proof" in output and "d ≤ 3" in output
+    assert sum(map(int, re.findall(r"(\d+) (?:summed all|summed only some|averaged)", output))) == 150
     assert 0 < float(re.search(r"Closest (\S+) %", output)[1]) <= 100
 
 
 def test_under_importance_sampling_the_noise_is_that_of_the_reweighted_components():
     assert refute(CORPUS["TRUE"]["SGD, strongly convex"], AMPLE, tries=400, fixed={"sampling": "importance"}) is None
-
-
-def test_a_generator_of_ones_own_never_gives_a_certain_counterexample(capsys):
-    def seeded(oracle, eta):
-        generator = Random(42)
-        while True:
-            oracle.step(oracle.w - eta * oracle.gradient(oracle.w, [generator.randrange(oracle.n)]))
-
-    assert refute(algorithm(eta="theory", theory="1/L", bound=AVERAGE)(seeded), AMPLE, tries=300).is_sampled
-    assert "void if the method seeds" in " ".join(capsys.readouterr().out.split())
 
 
 def test_the_papers_theorem_4_falls_and_the_seed_decides_how():
@@ -103,7 +93,7 @@ def test_a_setting_is_varied_only_if_the_theorem_names_it(capsys):
 
     stated = {"eta": "theory", "dist_sq": 1.0, "theory": "1/L_F"}
     assert refute(algorithm(**stated, bound=AVERAGE)(descent), AMPLE, tries=200) is None
-    assert "does not name them: dist_sq" in " ".join(capsys.readouterr().out.split())
+    assert "kept their defaults: dist_sq" in " ".join(capsys.readouterr().out.split())
     named = algorithm(**stated, bound=f"{AVERAGE} + 0*dist_sq")(descent)
     assert refute(named, AMPLE, tries=200).settings["dist_sq"] < 1
     assert refute(named, AMPLE, tries=200, fixed={"dist_sq": 1}) is None
@@ -215,6 +205,8 @@ def test_workers_search_on_and_ctrl_c_reports_the_best_so_far(lab, manual):
     [
         (["algo=sarah", "dataset=a9a"], "dataset has no use in a search"),
         (["algo=sarah", "seconds=5"], "write --seconds=5"),
+        (["algo=sarah", "seed=1", "--seed=2"], "both give the seed"),
+        (["algo=sarah", "hydra.launcher.n_jobs=2", "--tries=9"], "no use with --tries"),
         (["algo=svrg"], "svrg states no bound"),
         ([], "name the method"),
     ],

@@ -25,7 +25,7 @@ from sarahlab.refuting.examiner import MethodFailed, OutOfTime
 from sarahlab.refuting.hunt import Hunt, search_on
 from sarahlab.refuting.outcome import Outcome
 from sarahlab.refuting.search import Progress
-from sarahlab.refuting.theorem import Statement, Theorem
+from sarahlab.refuting.theorem import NotCovered, Statement, Theorem
 from sarahlab.refuting.trials import ONE, Multiple
 from sarahlab.refuting.watchdog import Watchdog
 from sarahlab.tracking.record import Origin
@@ -47,10 +47,9 @@ def hunt_and_track(sweep: HydraSweep, config: JobConfig, hunt: Hunt, out: Path, 
     outcomes = hunt.run(partial(_on_workers, sweep, config, theorems) if uses_workers and sweep.workers > 1 else None)
     for outcome in outcomes:
         print(outcome.in_words(config.algo_name), end="\n\n", flush=True)
-    for theorem in (each for each in theorems if each not in [outcome.search.theorem for outcome in outcomes]):
-        print(f"{config.algo_name}, {theorem.statement.name}: no try was finished, so nothing is known of it\n")
     if outcomes:
         _keep(outcomes, config, sweep.origin, out)
+    hunt.check_has_every_verdict()
 
 
 def _on_workers(
@@ -165,7 +164,7 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
     with Watchdog() as watchdog, suppress(OutOfTime):
         examiner = outcome.search.examiner.watched_by(watchdog, time.time() + SECONDS_FOR_A_CURVE)
         for steps in (each for each in others if each not in points and horizon in found.trial.settings):
-            with suppress(SarahLabError, MethodFailed):
+            with suppress(NotCovered, MethodFailed):
                 trial = found.trial.with_setting(horizon, Multiple(steps, ONE))
                 points[steps] = (
                     examiner.glance(trial, fewest_steps=STEPS_FOR_A_POINT).total,

@@ -42,6 +42,8 @@ def refute(
     hunt = Hunt(checked_theorems(find(algo), fixed or {}, bound), seconds, seed, tries)
     outcomes = hunt.run(wants_all=False)
     refuted = [outcome for outcome in outcomes if outcome.is_refuted][:1]
+    if not refuted:
+        hunt.check_has_every_verdict()
     print(*(outcome.in_words() for outcome in refuted or outcomes), sep="\n\n")
     if hunt.was_interrupted and not refuted:
         raise KeyboardInterrupt  # None would pass for a whole search
@@ -61,12 +63,19 @@ def theorems_of(algorithm: "Algorithm", fixed: Mapping[str, Any]) -> list["Theor
     return [Theorem(algorithm, statement, fixed) for statement in statements]
 
 
+def fixable_settings(algorithm: "Algorithm") -> set[str]:
+    """A stated L would replace the constants of the search's problems."""
+    settings = {*algorithm.defaults, "sampling"} if algorithm.sampling else set(algorithm.defaults)
+    return settings - {"L"}
+
+
 def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str | None) -> list["Theorem"]:
     from sarahlab.solvers.settings import check
 
-    fixable = {*algorithm.defaults, Metric.ITERATIONS.value, *["sampling"] * bool(algorithm.sampling)} - {"L"}
-    for key in sorted(fixed.keys() - fixable):
-        raise SarahLabError(f"{key} cannot be fixed in a search; iterations and the settings of {algorithm.name} can")
+    if unfixable := sorted(fixed.keys() - {*fixable_settings(algorithm), Metric.ITERATIONS.value}):
+        raise SarahLabError(
+            f"{unfixable[0]} cannot be fixed in a search; iterations and the settings of {algorithm.name} can"
+        )
     check(algorithm, fixed)
     if not (theorems := theorems_of(algorithm, fixed)):
         example = 'bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'
@@ -84,6 +93,11 @@ def main(arguments: Sequence[str]) -> None:
     options = _parser().parse_intermixed_args(arguments)
     for override in options.overrides:
         key = override.partition("=")[0].lstrip("+")
+        is_of_the_launcher = key == "hydra/launcher" or key.startswith("hydra.launcher.")
+        if is_of_the_launcher and options.tries is not None:
+            raise SarahLabError(f"{key} has no use with --tries, which searches on one core")
+        if key == "seed" and options.seed is not None:
+            raise SarahLabError(f"{override} and --seed {options.seed} both give the seed; keep one")
         if key not in _TAKEN_KEYS and not key.startswith(("algo.", "hydra")):
             hint = f"write --{override}" if key in vars(options) else f"it takes {', '.join(_TAKEN_KEYS)} and algo.NAME"
             raise SarahLabError(f"{key} has no use in a search, which makes its own problems; {hint}")

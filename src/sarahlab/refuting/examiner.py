@@ -5,18 +5,20 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple, NoReturn, Self
 
 import numpy as np
 
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.files import place_of_fault
 from sarahlab.problems.piecewise import PiecewiseProblem
-from sarahlab.refuting.expectation import OWN_RANDOMNESS, Runs, Total, has_own_randomness, last_of
-from sarahlab.refuting.theorem import Instance, Theorem
-from sarahlab.refuting.trials import Knob, Trial
+from sarahlab.refuting.expectation import OWN_RANDOMNESS, Memory, Runs, Total, has_own_randomness, last_of
+from sarahlab.refuting.theorem import Instance, NotCovered, Theorem
+from sarahlab.refuting.trials import Knob, Trial, counts_of
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
-from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, shared_random_state
+from sarahlab.solvers.paths import DOES_NOT_REPEAT, CannotEnumerate, CannotMerge, shared_random_state
+from sarahlab.solvers.running import Ending
+from sarahlab.solvers.settings import at_their_defaults
 
 MARGIN = 1e-4  # a counterexample passes the bound by at least this share
 NUDGE = 1e-9  # and still does when its numbers are changed by this share
@@ -33,6 +35,10 @@ _STAKES = 0.5 ** np.arange(1, 11)
 
 class OutOfTime(Exception):
     pass
+
+
+class Ambiguous(Exception):
+    """The bound fails on a trial that its author may not have meant. Its text says what to state."""
 
 
 class MethodFailed(Exception):
@@ -78,8 +84,10 @@ class Examiner:
     def __init__(self, theorem: Theorem, knobs: dict[str, Knob], limits: Limits, watchdog: Watchdog) -> None:
         self.theorem, self._knobs, self._limits, self._watchdog = theorem, knobs, limits, watchdog
         self.deadline, self._allowed = math.inf, SECONDS_FOR_THE_FIRST
+        self._unclear_endings = theorem.unclear_endings(counts_of(theorem))
+        self.memory = Memory(theorem.algorithm)
         if has_own_randomness(theorem.algorithm):
-            limits.sampled = OWN_RANDOMNESS
+            self._refuse(OWN_RANDOMNESS)
 
     def watched_by(self, watchdog: Watchdog, deadline: float) -> Self:
         """For further trials, when the search is over."""
@@ -87,12 +95,22 @@ class Examiner:
         return self
 
     def instance(self, trial: Trial) -> Instance:
-        """Raises ``SarahLabError`` for a trial that the theorem does not cover."""
+        """Raises ``NotCovered`` for a trial that the theorem does not cover."""
         typed = {key: each.typed(self._knobs[key].is_whole) for key, each in trial.settings.items()}
-        instance = self.theorem.instance(trial.problem(), typed)
-        for key in typed:
-            if self._knobs[key].is_share and instance.settings.values[key] > 1:
-                raise SarahLabError(f"{key} is kept at most 1")
+        try:
+            instance = self.theorem.instance(trial.problem(), typed)
+        except NotCovered:
+            raise
+        except SarahLabError as reason:
+            raise NotCovered(str(reason)) from None
+        for key in typed.keys() & instance.settings.values.keys():
+            knob, value = self._knobs[key], instance.settings.values[key]
+            if knob.is_share and value > 1:
+                raise NotCovered(f"{key} is kept at most 1")
+            if knob.is_pinned and typed[key] != "theory":
+                raise NotCovered(f"{key} is kept at its default or at theory")
+            if value == 0 and not knob.may_be_zero:
+                raise NotCovered(f"{key} is kept above 0")
         return instance
 
     def glance(self, trial: Trial, most_steps: int = SCRUTINY, fewest_steps: int = GLANCE) -> Result:
@@ -120,6 +138,33 @@ class Examiner:
     def certified(self, seen: Result, seed: int) -> Result | None:
         """The result that shows this trial to be a counterexample, if it is one."""
         instance = self.instance(seen.trial)
+        found = self._confirmed(seen, instance, seed)
+        self.memory.check_is_unchanged()
+        if found:
+            self._check_is_meant(found, instance)
+        return found
+
+    def _check_is_meant(self, found: Result, instance: Instance) -> None:
+        algorithm = self.theorem.algorithm
+        for key, value in instance.settings.values.items():
+            if key not in found.trial.settings or self._knobs[key].has_a_range:
+                continue
+            default = algorithm.defaults[key]
+            if key in at_their_defaults(instance.problem, algorithm, instance.typed, instance.settings):
+                continue
+            raise Ambiguous(
+                f"it fails at {key} = {value:g}, and no condition says which {key} it is for; "
+                f'give a range such as "{key} >= {default}", or write "{key} == {default}"'
+            )
+        if found.total.endings & self._unclear_endings:
+            is_of_a_handover = Ending.RETURNED in self._unclear_endings
+            when = "with no point handed over by restart_from" if is_of_a_handover else "before the method has ended"
+            raise Ambiguous(
+                f"it fails at T = {found.horizon}, {when}; say which T it is for, in a condition such as "
+                '"T == m*floor(T/m)", or "T >= 1" for the iterate after any step'
+            )
+
+    def _confirmed(self, seen: Result, instance: Instance, seed: int) -> Result | None:
         if self._limits.sampled:
             total, is_shown = self._bet(instance, seed)
             found = self._result(seen.trial, instance, total, seed)
@@ -129,8 +174,7 @@ class Examiner:
             return self._total(instance, lambda total: total.count >= seen.total.count)
 
         if again(instance) != seen.total:
-            self._limits.sampled = self._limits.sampled or OWN_RANDOMNESS
-            return self.certified(seen, seed)
+            self._refuse(DOES_NOT_REPEAT)
         # A test at a tie, or a step that lands exactly on w*, may be decided by rounding.
         return seen if all(again(each).value > _to_pass(instance) for each in self._nudged(instance)) else None
 
@@ -166,19 +210,27 @@ class Examiner:
     def _total(self, instance: Instance, is_enough: Callable[[Total], bool], seed: int = 0) -> Total:
         limits, theorem = self._limits, self.theorem
         runs = Runs(instance.problem, theorem.algorithm, instance.typed, instance.settings, theorem.statement.left)
-        if limits.sampled:
-            return last_of(self._watched(runs.sampled(seed)), is_enough)
+        state = shared_random_state()
+        totals = runs.sampled(seed) if limits.sampled else runs.summed(merges=not limits.unmerged)
         try:
-            state = shared_random_state()
-            total = last_of(self._watched(runs.summed(merges=not limits.unmerged)), is_enough)
-            if shared_random_state() == state:
-                return total
-            limits.sampled = OWN_RANDOMNESS
+            total = last_of(self._watched(totals), is_enough)
         except CannotMerge as reason:
             limits.unmerged = str(reason)
+            return self._total(instance, is_enough, seed)
         except CannotEnumerate as reason:
+            if str(reason) == DOES_NOT_REPEAT:
+                self._refuse(DOES_NOT_REPEAT)
             limits.sampled = str(reason)
-        return self._total(instance, is_enough, seed)
+            return self._total(instance, is_enough, seed)
+        if shared_random_state() != state:
+            self._refuse(OWN_RANDOMNESS)
+        return total
+
+    def _refuse(self, reason: str) -> NoReturn:
+        """Neither a sum nor a test on samples is sound unless each run depends on the oracle's draws alone."""
+        self.memory.check_is_unchanged()
+        name = self.theorem.algorithm.name
+        raise SarahLabError(f"{name} cannot be searched, as {reason}; draw from oracle.rng, and read no clock")
 
     def _watched(self, totals: Iterator[Total]) -> Iterator[Total]:
         while (left := self.deadline - time.time()) > 0:
@@ -191,7 +243,8 @@ class Examiner:
                 raise MethodFailed(f"a run had not ended after {allowed:.2g} s ({place_of_fault(error)})") from error
             except Exception as error:
                 kind = "" if isinstance(error, SarahLabError) else f"{type(error).__name__}: "
-                raise MethodFailed(f"{kind}{first_line(error)} ({place_of_fault(error)})") from error
+                place = "" if error.__cause__ and not kind else f" ({place_of_fault(error)})"  # ours names it already
+                raise MethodFailed(f"{kind}{first_line(error)}{place}") from error
             if total is None:
                 return
             self._allowed = SECONDS_FOR_A_RUN

@@ -12,12 +12,12 @@ from sarahlab.core.quantities import SIZE, read_seed
 from sarahlab.core.schema import Metric, Status
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.problems.piecewise import PiecewiseProblem
-from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself
+from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself, names_used_by, user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find
 from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, Paths, shared_random_state
-from sarahlab.solvers.running import Solved, run
+from sarahlab.solvers.running import Ending, Solved, run
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
 MAX_PATHS = 100_000  # of a sum that is asked to be complete
@@ -35,6 +35,8 @@ class Total(NamedTuple):
     is_complete: bool = False
     last: float = 0.0  # the value on the last of them
     root_mean_square: float = 0.0  # of the paths
+    lost: int = 0  # those that overflowed or ended early, and count as 0
+    endings: frozenset[Ending] = frozenset()  # of the others
 
     @property
     def is_sampled(self) -> bool:
@@ -55,7 +57,7 @@ class Runs:
         self._audit = math.inf if Metric.MEAN_GRAD_NORM_SQ in self._names else 0.0
         optimum = problem.optimum() if Metric.SUBOPTIMALITY in self._names else None
         self._f_star = math.nan if optimum is None else optimum.value
-        self._has_lost_one = False
+        self._lost, self._endings = 0, frozenset[Ending]()
 
     def summed(self, merges: bool) -> Iterator[Total]:
         equal = self._problem.counts if merges and isinstance(self._problem, PiecewiseProblem) else ()
@@ -65,20 +67,22 @@ class Runs:
             total += math.exp(log_chance + math.log(value)) if value > 0 else 0.0
             root = math.hypot(root, math.exp(log_chance / 2) * value)
             chance, steps = chance + math.exp(log_chance), steps + solved.result.iterations + 2
-            yield Total(total, count, steps, chance, paths.is_complete and not self._has_lost_one, value, root)
+            is_complete = paths.is_complete and not self._lost
+            yield Total(total, count, steps, chance, is_complete, value, root, self._lost, self._endings)
 
     def sampled(self, seed: int) -> Iterator[Total]:
         total, steps, shared = 0.0, 0, (self._problem, self._algorithm, self._settings, seed, math.inf, self._audit)
         for count in itertools.count(1):
             value = self._value(solved := run(*shared, repetition=count, watch=_NO_LIMIT))
             total, steps = total + value, steps + solved.result.iterations + 2
-            yield Total(total / count, count, steps, last=value)
+            yield Total(total / count, count, steps, last=value, lost=self._lost, endings=self._endings)
 
     def _value(self, solved: Solved) -> float:
         result, end = solved.result, solved.checkpoints[-1]
         if result.status is Status.DIVERGED or result.iterations < self._settings.budgets.get(Metric.ITERATIONS, 1):
-            self._has_lost_one = True
+            self._lost += 1
             return 0.0
+        self._endings |= {result.ending}
         found: dict[str, float] = {
             Metric.SUBOPTIMALITY: max(end.objective - self._f_star, 0.0),
             Metric.GRAD_NORM_SQ: end.grad_norm_sq,
@@ -90,14 +94,35 @@ class Runs:
         try:
             return evaluate("quantity", self._left, lambda name: found[name] if name in found else self._scope(name))
         except SarahLabError:  # it overflowed on the way
-            self._has_lost_one = True
+            self._lost += 1
             return 0.0
 
 
 def has_own_randomness(algorithm: Algorithm) -> bool:
     """Two names are the oracle's as well. The global generators that have them show by their state."""
     function = algorithm.function
-    return not is_ours_or_a_librarys(function) and may_draw_by_itself(function, besides=("random", "shuffle"))
+    if is_ours_or_a_librarys(function):
+        return False
+    return may_draw_by_itself(function, besides=("random", "shuffle")) or "seed" in names_used_by(function)
+
+
+class Memory:
+    """The values that a method can reach, such as its globals. If it changes them, its runs are not independent."""
+
+    def __init__(self, algorithm: Algorithm) -> None:
+        self._algorithm, self._digest = algorithm, user_code_digest([algorithm.function])
+        if self._digest is None:
+            raise SarahLabError(
+                f"{algorithm.name} uses an object that may keep state from one run to the next, such as a generator "
+                "outside the function; make such objects inside it, and draw from oracle.rng"
+            )
+
+    def check_is_unchanged(self) -> None:
+        if user_code_digest([self._algorithm.function]) != self._digest:
+            raise SarahLabError(
+                f"{self._algorithm.name} keeps state from one run to the next, as in a global or a default argument, "
+                "so its runs are not independent; keep that state in a local variable"
+            )
 
 
 def last_of(totals: Iterator[Total], is_enough: Callable[[Total], bool]) -> Total:
@@ -127,9 +152,23 @@ def expectation(
     if (paths is not None and samples is not None) or (seed and samples is None):
         raise SarahLabError("give either paths, or samples with their seed")
     runs = _checked_runs(problem, algorithm := find(algo), quantity, settings)
-    if samples is not None:
-        wanted = SIZE.of("samples", samples)
-        return last_of(runs.sampled(read_seed("seed", seed)), lambda total: total.count == wanted).value
+    memory = Memory(algorithm)
+    if samples is None:
+        value = _summed(runs, algorithm, paths)
+    else:
+        value = _sampled(runs, int(SIZE.of("samples", samples)), read_seed("seed", seed))
+    memory.check_is_unchanged()
+    return value
+
+
+def _sampled(runs: Runs, samples: int, seed: int) -> float:
+    total = last_of(runs.sampled(seed), lambda total: total.count == samples)
+    if total.lost:
+        raise SarahLabError(f"{total.lost} of the {samples} runs overflowed or ended early, so they have no mean")
+    return total.value
+
+
+def _summed(runs: Runs, algorithm: Algorithm, paths: int | None) -> float:
     limit = MAX_PATHS if paths is None else SIZE.of("paths", paths)
     state = shared_random_state()
     try:
@@ -152,10 +191,12 @@ def _checked_runs(problem: Problem, algorithm: Algorithm, quantity: str, typed: 
         raise SarahLabError("expectation needs a Problem without a proximal term")
     settings, names = resolve(problem, algorithm, typed), names_in("quantity", quantity)
     measured = (*LEFT_SIDES, Metric.ITERATIONS)
-    for name in sorted(names - {*measured, *settings.values}) or [quantity] * names.isdisjoint(measured):
-        raise SarahLabError(f"quantity {name} is unknown; {suggest(str(name), LEFT_SIDES)}")
-    for key in settings.ignored:
-        raise SarahLabError(f"{algorithm.name} does not use {key}")
+    if unknown := sorted(names - {*measured, *settings.values}):
+        raise SarahLabError(f"quantity {unknown[0]} is unknown; {suggest(unknown[0], LEFT_SIDES)}")
+    if names.isdisjoint(measured):
+        raise SarahLabError(f"quantity {quantity} is not measured; {suggest(str(quantity), LEFT_SIDES)}")
+    if settings.ignored:
+        raise SarahLabError(f"{algorithm.name} does not use {', '.join(settings.ignored)}")
     if list(settings.budgets) not in ([Metric.ITERATIONS], [Metric.OUTER_LOOPS]):
         raise SarahLabError("the settings must hold one budget, which is iterations or outer_loops")
     if Metric.SUBOPTIMALITY in names and problem.optimum() is None:

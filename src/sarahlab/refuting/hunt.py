@@ -35,6 +35,7 @@ class Hunt:
         self.theorems, self._seconds, self._seed = theorems, POSITIVE.of("seconds", seconds), read_seed("seed", seed)
         self._tries = math.inf if tries is None else SIZE.of("tries", tries)
         self.was_interrupted = False
+        self.failures: list[str] = []  # for each theorem that got no verdict, the reason
 
     def run(self, workers: Workers | None = None, wants_all: bool = True) -> list[Outcome]:
         """Ctrl-C ends it early, with the best so far. Unless it ``wants_all``, so does the first counterexample."""
@@ -52,11 +53,12 @@ class Hunt:
                     self._look_again(search)
             except KeyboardInterrupt:
                 self.was_interrupted = True
-        ran = [search for search in searches if search.progress.best]
-        if not any(search.progress.counterexample for search in ran) and not self.was_interrupted:
-            for search in (search for search in searches if search not in ran):
-                raise SarahLabError(search.why_nothing_ran)
-        return [Outcome.of(search, time.time() - self._began) for search in ran]
+        self.failures = [search.why_no_verdict for search in searches if search.why_no_verdict]
+        return [Outcome.of(search, time.time() - self._began) for search in searches if not search.why_no_verdict]
+
+    def check_has_every_verdict(self) -> None:
+        if self.failures and not self.was_interrupted:
+            raise SarahLabError(self.failures[0])
 
     def _search(self, searches: list[Search], workers: Workers | None, wants_all: bool, bar: "tqdm[None]") -> None:
         deadline = self._end - min(0.1 * self._seconds, len(searches))  # the rest is for a last look
@@ -87,7 +89,7 @@ class Hunt:
             if not result.is_past:
                 progress.best = {(): result}
             elif not found or result.total.is_complete:
-                progress.counterexample = examiner.certified(result, search.next_seed()) or found
+                progress.counterexample = search.certify(result) or found
 
 
 def take_turns(searches: Sequence[Search], seconds_each: float, deadline: float) -> None:

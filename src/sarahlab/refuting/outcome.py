@@ -11,10 +11,10 @@ import numpy as np
 from sarahlab.core.bounds import HuntRecord
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.examiner import RISK, Result
-from sarahlab.refuting.expectation import OWN_RANDOMNESS
+from sarahlab.refuting.proposals import MAX_VARIABLES
 from sarahlab.refuting.search import Search
 from sarahlab.refuting.theorem import Instance, Statement
-from sarahlab.solvers.paths import DOES_NOT_REPEAT
+from sarahlab.refuting.trials import Knob
 
 WIDTH = 100
 _CONSTANTS = ("L", "L_avg", "L_F", "mu", "gap", "dist_sq", "sigma_sq")
@@ -89,7 +89,7 @@ class Outcome:
         statement, method = self.statement, method or self.search.theorem.algorithm.name
         whose = method if statement.name == "bound" else f"{method}, {statement.name}"
         verdict = "refuted" if self.is_refuted else "no counterexample found"
-        lines = [f"{whose}: {verdict}{' (sampled)' * self.result.total.is_sampled}"]
+        lines = [f"{whose}: {verdict} (sampled)" if self.result.total.is_sampled else f"{whose}: {verdict}"]
         for label, text in (("Claim", f"In expectation, {statement}."), *self._rows()):
             lines += textwrap.wrap(text, WIDTH, initial_indent=f"  {label:<11}", subsequent_indent=" " * 13)
         return "\n".join(lines)
@@ -98,7 +98,8 @@ class Outcome:
         instance, share = self.instance, self.result.share
         if not self.is_refuted:
             yield "Searched", f"{self._searched} That is no proof: the bound may fail on other problems."
-            yield "Closest", f"{100 * share:.4g} % of the bound, as follows." + _NOTHING * (share == 0)
+            why_zero = ", since no try measured more than rounding" if share == 0 else ""
+            yield "Closest", f"{100 * share:.4g} % of the bound{why_zero}. The case follows."
         for k, line in enumerate(_problem_in_words(instance.problem)):
             yield "" if k else "Problem", line
         shown = [name for name in _CONSTANTS if name in (*_CONSTANTS[:4], *self.search.theorem.names)]
@@ -112,30 +113,27 @@ class Outcome:
     @property
     def _searched(self) -> str:
         progress, horizon = self.search.progress, self.statement.horizon
-        varied = [
-            key + " (in whole numbers)" * knob.is_whole + " (up to 1)" * knob.is_share
-            for key, knob in self.search.proposals.knobs.items()
-            if key != horizon
+        ways = {
+            "summed all their paths": progress.complete,
+            "summed only some of their paths": progress.tries - progress.complete - progress.sampled,
+            "averaged sampled runs": progress.sampled,
+        }
+        sentences = [
+            f"{progress.tries:,} tries within {self.seconds:.0f} s, on piecewise quadratics with d ≤ {MAX_VARIABLES} "
+            f"variables, n up to {progress.largest_n:,}, and {horizon} up to {progress.longest}.",
+            f"Of those, {' and '.join(f'{count:,} {way}' for way, count in ways.items() if count)}.",
         ]
-        partial = progress.tries - progress.complete
-        summed = (
-            f"{partial:,} of the tries summed only their heaviest paths." if partial else "Each summed all its paths."
-        )
-        return (
-            f"{progress.tries:,} tries within {self.seconds:.0f} s, on piecewise quadratics with n up to "
-            f"{progress.largest_n:,}, and {horizon} up to {progress.longest}. "
-            f"{'Each was sampled.' if progress.limits.sampled else summed}"
-            + f" The search also varied {', '.join(varied)}."
-            * bool(varied)
-        )
+        if varied := [_knob_in_words(key, knob) for key, knob in self.search.proposals.knobs.items() if key != horizon]:
+            sentences.append(f"The search also varied {', '.join(varied)}.")
+        return " ".join(sentences)
 
     @property
     def _evidence(self) -> str:
         total = self.result.total
         if total.is_sampled:
-            is_tested = self.is_refuted and self.search.progress.limits.sampled not in (OWN_RANDOMNESS, DOES_NOT_REPEAT)
-            risk = f", which a true bound would give with a chance below {RISK:g}" * is_tested
-            return f"the mean of {total.count:,} sampled runs{risk}"
+            lost = f", with 0 for the {total.lost:,} that overflowed or ended early" if total.lost else ""
+            risk = f", which a true bound would give with a chance below {RISK:g}" if self.is_refuted else ""
+            return f"the mean of {total.count:,} sampled runs{lost}{risk}"
         if total.is_complete:
             return "on the run's only path" if total.count == 1 else f"the sum over all {total.count:,} paths"
         paths = "one path" if total.count == 1 else f"{total.count:,} distinct paths"
@@ -143,27 +141,22 @@ class Outcome:
 
     @property
     def _step_in_words(self) -> str:
-        settings = self.instance.settings
-        if not settings.eta_theory or "eta" not in settings.values:
+        settings, step = self.instance.settings, self.search.theorem.coverage.step
+        if not settings.eta_theory or step is None:
             return "."
-        share = settings.values["eta"] / settings.eta_theory
+        share = settings.values[step] / settings.eta_theory
         return f". The step is {'' if share > 1 - 1e-9 else f'{share:.3g} times '}the largest that the theorem allows."
 
     def _notes(self) -> Iterator[str]:
         progress, theorem = self.search.progress, self.search.theorem
         if reason := progress.limits.sampled:
-            yield f"The paths of this method cannot be summed, as {reason}. Samples can miss rare paths."
-            if reason in (OWN_RANDOMNESS, DOES_NOT_REPEAT):
-                yield (
-                    "This result is void if the method seeds a generator of its own, or keeps draws from one run to "
-                    "the next: its runs are then not independent. Draw from oracle.rng in each run."
-                )
+            yield f"The paths of this method cannot be summed, as {reason}."
         if self.is_refuted:
             return
         if kept := [
             key for key in theorem.algorithm.defaults if key not in (*self.search.proposals.knobs, *theorem.fixed)
         ]:
-            yield f"These settings kept their defaults, as the theorem does not name them: {', '.join(kept)}."
+            yield f"These settings kept their defaults: {', '.join(kept)}."
         if theorem.fixed:
             yield f"These settings were fixed: {_listed(theorem.fixed)}."
         if progress.limits.unmerged and not progress.limits.sampled:
@@ -188,7 +181,12 @@ class Outcome:
         )
 
 
-_NOTHING = " No try measured anything above rounding, so this search shows nothing."
+def _knob_in_words(key: str, knob: Knob) -> str:
+    if knob.is_pinned:
+        return f"{key} (its default and theory)"
+    if knob.is_whole:
+        return f"{key} (in whole numbers)"
+    return f"{key} (up to 1)" if knob.is_share else key
 
 
 def _problem_in_words(problem: PiecewiseProblem) -> Iterator[str]:

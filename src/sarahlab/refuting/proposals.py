@@ -23,7 +23,7 @@ class Proposals:
 
     def __init__(self, theorem: Theorem, rng: np.random.Generator) -> None:
         self.knobs, self._horizon, self._rng = knobs_of(theorem), theorem.statement.horizon, rng
-        self.most_alike = MAX_COUNT
+        self._step, self.most_alike = theorem.coverage.step, MAX_COUNT
 
     def fresh(self, is_long: bool) -> Trial:
         rng = self._rng
@@ -43,8 +43,8 @@ class Proposals:
             trial = self._nearly_flat(trial) if rng.random() < 0.7 else self._terraced(trial)
         for key in self.knobs:
             trial = trial.with_setting(key, self._horizon_of(is_long) if key == self._horizon else self._setting(key))
-        if is_long and "eta" in self.knobs and "theory" in self.knobs["eta"].anchors and rng.random() < 0.7:
-            trial = trial.with_setting("eta", Multiple(1.0, "theory"))  # errors compound most at the longest step
+        if is_long and self._step in self.knobs and rng.random() < 0.7:
+            trial = trial.with_setting(self._step, Multiple(1.0, "theory"))  # errors compound most at the longest step
         units = [self._pick({1.0: 3, self._between(0.01, 100): 1}) for _ in range(2)]
         return trial.scaled(*units).tidied()
 
@@ -103,7 +103,7 @@ class Proposals:
         knob, rng = self.knobs[key], self._rng
         anchor = knob.anchors[rng.integers(len(knob.anchors))]
         # A larger batch mostly takes noise away, and so helps a method.
-        choices: dict[Multiple | None, float] = {None: {"eta": 0.5, "b": 20}.get(key, 3)}
+        choices: dict[Multiple | None, float] = {None: 0.5 if knob.is_step else 20 if key == "b" else 3}
         choices |= {Multiple(1.0, anchor): 5, Multiple(self._between(0.01, 1), anchor): 1}
         choices |= {
             Multiple(rng.random(), anchor): 1,

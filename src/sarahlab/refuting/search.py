@@ -12,9 +12,19 @@ import numpy as np
 from scipy.optimize import minimize
 
 from sarahlab.core.errors import SarahLabError
-from sarahlab.refuting.examiner import GLANCE, IN_FULL, SCRUTINY, Examiner, Limits, MethodFailed, OutOfTime, Result
+from sarahlab.refuting.examiner import (
+    GLANCE,
+    IN_FULL,
+    SCRUTINY,
+    Ambiguous,
+    Examiner,
+    Limits,
+    MethodFailed,
+    OutOfTime,
+    Result,
+)
 from sarahlab.refuting.proposals import MAX_UNMERGED, SHORT, Proposals
-from sarahlab.refuting.theorem import Theorem, Unsuitable
+from sarahlab.refuting.theorem import NotCovered, Theorem, Unsuitable
 from sarahlab.refuting.trials import ONE, Multiple, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 
@@ -42,18 +52,20 @@ class Progress:
     counterexample: Result | None = None
     tries: int = 0
     complete: int = 0  # the tries whose every path was summed
+    sampled: int = 0
     failed: int = 0
+    ambiguity: str = ""  # of the first trial that broke the bound and may not have been meant
     first_failure: str = ""
     largest_n: int = 0
     longest: int = 0
 
     @property
     def closest(self) -> Result | None:
-        return max(self.best.values(), key=_SHARE, default=None)
+        return max(self.best.values(), key=_rank, default=None)
 
     def forked(self, count: int) -> list[Self]:
         """For as many workers, each with its own randomness and its counts at zero."""
-        blank = replace(self, tries=0, complete=0, failed=0)
+        blank = replace(self, tries=0, complete=0, sampled=0, failed=0)
         return [replace(blank, rng=rng, best=dict(self.best), steps=dict(self.steps)) for rng in self.rng.spawn(count)]
 
     def absorb(self, other: Self) -> None:
@@ -61,6 +73,7 @@ class Progress:
             self.keep(sort, result)
         self.counterexample = self.counterexample or other.counterexample
         self.first_failure = self.first_failure or other.first_failure
+        self.ambiguity, self.sampled = self.ambiguity or other.ambiguity, self.sampled + other.sampled
         self.limits.unmerged = self.limits.unmerged or other.limits.unmerged
         self.limits.sampled = self.limits.sampled or other.limits.sampled
         self.tries, self.complete = self.tries + other.tries, self.complete + other.complete
@@ -68,7 +81,7 @@ class Progress:
         self.largest_n, self.longest = max(self.largest_n, other.largest_n), max(self.longest, other.longest)
 
     def keep(self, sort: tuple[object, ...], result: Result) -> None:
-        if sort not in self.best or result.share > self.best[sort].share:
+        if sort not in self.best or _rank(result) > _rank(self.best[sort]):
             self.best[sort] = result
 
 
@@ -89,6 +102,14 @@ class Search:
         with suppress(_Ended, OutOfTime):
             while time.time() < min(pause, deadline):
                 self._climb_once()
+        self.examiner.memory.check_is_unchanged()
+
+    def certify(self, result: Result) -> Result | None:
+        try:
+            return self.examiner.certified(result, self.next_seed())
+        except Ambiguous as ambiguity:
+            self.progress.ambiguity = self.progress.ambiguity or str(ambiguity)
+            return None
 
     def next_seed(self) -> int:
         return int(self.progress.rng.integers(1, 2**31))
@@ -183,11 +204,11 @@ class Search:
         try:
             result = self.examiner.glance(trial, max(steps, SCRUTINY), steps)
             if result.is_past:
-                progress.counterexample = self.examiner.certified(result, self.next_seed())
+                progress.counterexample = self.certify(result)
                 result = progress.counterexample or result._replace(share=0.0)
         except Unsuitable:
             return None
-        except SarahLabError as reason:
+        except NotCovered as reason:
             self._note_rejection(str(reason))
             return None
         except MethodFailed as failure:
@@ -195,6 +216,7 @@ class Search:
             return None
         progress.steps[self._sort] += result.steps
         progress.tries, progress.complete = progress.tries + 1, progress.complete + result.total.is_complete
+        progress.sampled += result.total.is_sampled
         progress.largest_n = max(progress.largest_n, int(trial.counts.sum()))
         progress.longest = max(progress.longest, result.horizon)
         progress.keep(_sort_of(result), result)
@@ -204,16 +226,30 @@ class Search:
         if not self.progress.best:
             self._rejected.append(reason)
             if len(self._rejected) == MOST_REJECTED:
-                raise SarahLabError(self.why_nothing_ran)
+                raise SarahLabError(self._why_nothing_ran)
 
     def _note_failure(self, failure: MethodFailed) -> None:
         progress = self.progress
         progress.failed, progress.first_failure = progress.failed + 1, progress.first_failure or str(failure)
         if not progress.best and (progress.failed == MOST_FAILED or isinstance(failure.__cause__, TookTooLong)):
-            raise SarahLabError(self.why_nothing_ran)
+            raise SarahLabError(self._why_nothing_ran)
 
     @property
-    def why_nothing_ran(self) -> str:
+    def why_no_verdict(self) -> str:
+        """Empty if the search found a counterexample, or can say that it found none."""
+        progress, name = self.progress, self.theorem.algorithm.name
+        if progress.counterexample:
+            return ""
+        if progress.ambiguity:
+            return f"the bound {self.theorem.statement} of {name} is ambiguous: {progress.ambiguity}"
+        if not progress.best:
+            return self._why_nothing_ran
+        if all(result.total.lost == result.total.count for result in progress.best.values()):
+            return f"each run of {name} overflowed, or returned before it had taken T steps"
+        return ""
+
+    @property
+    def _why_nothing_ran(self) -> str:
         name = self.theorem.algorithm.name
         if self.progress.failed:
             return f"{name} failed on every problem that it was given: {self.progress.first_failure}"
@@ -221,6 +257,11 @@ class Search:
             return f"the time was up before {name} had run on one problem; give more seconds"
         usual = max(set(self._rejected), key=self._rejected.count)
         return f"no problem that was drawn meets the conditions of {self.theorem.statement}; most often, {usual}"
+
+
+def _rank(result: Result) -> tuple[float, bool]:
+    """Among equal shares, one that was measured comes first."""
+    return result.share, result.total.lost < result.total.count
 
 
 def _is_tight(result: Result) -> bool:

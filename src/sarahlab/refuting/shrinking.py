@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sarahlab.core.errors import SarahLabError
 from sarahlab.refuting.examiner import GLANCE, MARGIN, MethodFailed, OutOfTime, Result
 from sarahlab.refuting.search import Search
+from sarahlab.refuting.theorem import NotCovered
 from sarahlab.refuting.trials import ONE, Multiple, Trial
 
 CLEARLY = 1.03  # a simpler trial must pass the bound by this much, if the first one does
@@ -59,13 +59,11 @@ class _Shrinker:
         search = self._search
         if self._steps > MOST_STEPS:
             raise OutOfTime
-        with suppress(SarahLabError, MethodFailed):
+        with suppress(NotCovered, MethodFailed):
             is_narrow = self._found.total.is_complete and self._found.share < CLEARLY  # a glance would give up on it
             result = search.examiner.glance(trial, most_steps, most_steps if is_narrow else GLANCE)
             self._steps += result.steps
-            if result.share > max(share, 1 + MARGIN) and (
-                found := search.examiner.certified(result, search.next_seed())
-            ):
+            if result.share > max(share, 1 + MARGIN) and (found := search.certify(result)):
                 search.progress.counterexample, self._steps = found, self._steps + 3 * found.steps
                 return True
         return False

@@ -1,7 +1,7 @@
 """A bound with its conditions, and what it says of one problem with one choice of settings."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,10 @@ from sarahlab.core.expressions import Lookup, evaluate, names_in
 from sarahlab.core.schema import Metric
 from sarahlab.problems.base import noise_of
 from sarahlab.problems.piecewise import PiecewiseProblem
+from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.solvers.algorithm import Algorithm, Condition, read_condition
+from sarahlab.solvers.coverage import clear_coverage_of, with_definitions
+from sarahlab.solvers.running import Ending
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
 ITERATIONS = Metric.ITERATIONS.value
@@ -25,7 +28,11 @@ MAX_HORIZON = 1000
 MAX_BATCHES = 600  # the ways to fill one batch from the kinds of components
 
 
-class Unsuitable(SarahLabError):
+class NotCovered(SarahLabError):
+    """A trial of which the theorem says nothing."""
+
+
+class Unsuitable(NotCovered):
     """A drawn problem that the search cannot use, whatever the theorem says."""
 
 
@@ -67,7 +74,8 @@ class Theorem:
     """A statement about one method. ``fixed`` holds the settings that the user does not want varied."""
 
     def __init__(self, algorithm: Algorithm, statement: Statement, fixed: Mapping[str, Any]) -> None:
-        self.algorithm, self.statement, self.fixed = algorithm, statement, {**statement.fixed, **fixed}
+        self.algorithm, self.statement, self.fixed = algorithm, statement, {**fixed, **statement.fixed}
+        self.coverage = clear_coverage_of(algorithm)
         self._further = [read_condition(text, algorithm.defaults, algorithm.theory) for text in statement.conditions]
 
     @property
@@ -79,20 +87,38 @@ class Theorem:
         return [condition.relation for condition in self.conditions if condition.relation]
 
     @cached_property
+    def names_in_bound(self) -> set[str]:
+        statement = self.statement
+        names = {*statement.varies, *names_in("bound", statement.left), *names_in("bound", statement.right)}
+        return with_definitions(self.algorithm, names)
+
+    @cached_property
+    def names_in_theory(self) -> set[str]:
+        return with_definitions(self.algorithm, set(names_in("theory", self.algorithm.theory)))
+
+    @cached_property
     def names(self) -> set[str]:
         """All that it speaks of."""
-        statement, theory = self.statement, self.algorithm.theory
-        names = {*statement.varies, *names_in("bound", statement.left), *names_in("bound", statement.right)}
-        names |= {*names_in("theory", theory), *["eta"] * (theory is not None)}
-        return names.union(*(relation.names for relation in self.relations))
+        in_conditions = set().union(*(relation.names for relation in self.relations))
+        return self.names_in_bound | self.names_in_theory | with_definitions(self.algorithm, in_conditions)
+
+    def unclear_endings(self, counts: Collection[str]) -> set[Ending]:
+        """The ways for a run to end of which its author may not have been speaking. ``counts`` are whole settings."""
+        if self.statement.origin or Relation("T", ">=", "1") in self.relations:
+            return set()
+        is_of_the_last_point = self.statement.left != Metric.MEAN_GRAD_NORM_SQ
+        if is_of_the_last_point and "restart_from" in names_used_by(self.algorithm.function):
+            return {Ending.CUT_OFF, Ending.RETURNED}
+        # A bound in terms of a loop's length, such as dist_sq/(2*eta*K), may be meant for the end of that loop.
+        if "T" not in self.names and self.names_in_bound.intersection(counts) - {"b"}:
+            return {Ending.CUT_OFF}
+        return set()
 
     def check_fixed(self, fixed: Mapping[str, Any]) -> None:
         statement = self.statement
-        clashes = [key for key in fixed if fixed[key] != statement.fixed.get(key, fixed[key])]
-        for key in clashes + [ITERATIONS] * (ITERATIONS in fixed and statement.horizon != ITERATIONS):
-            raise SarahLabError(
-                f"{key}={fixed[key]} cannot be fixed for {statement.name}; choose another bound by name"
-            )
+        for key, value in fixed.items():
+            if value != statement.fixed.get(key, value) or (key == ITERATIONS and statement.horizon != ITERATIONS):
+                raise SarahLabError(f"{key}={value} cannot be fixed for {statement.name}; choose another bound by name")
 
     def instance(self, problem: PiecewiseProblem, typed: Mapping[str, Any]) -> Instance:
         """Raises ``SarahLabError``, with the reason, where it says nothing or the search should not go."""
@@ -104,8 +130,8 @@ class Theorem:
         typed = {**typed, **self.fixed}
         settings = resolve(problem, self.algorithm, typed)
         scope = scope_of(problem, self.algorithm, typed, settings)
-        for reason in (*settings.outside_theory, *(each.otherwise for each in self._further if not each.is_met(scope))):
-            raise SarahLabError(reason)
+        if reasons := [*settings.outside_theory, *(each.otherwise for each in self._further if not each.is_met(scope))]:
+            raise SarahLabError(reasons[0])
         horizon, b = scope(self.statement.horizon), settings.values.get("b", 1)
         steps = horizon if self.statement.horizon == ITERATIONS else horizon * (settings.values.get("m", 0) + 1)
         if steps > MAX_HORIZON or math.prod(min(b, size) + 1 for size in sorted(problem.counts)[:-1]) > MAX_BATCHES:

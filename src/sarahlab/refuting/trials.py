@@ -3,9 +3,8 @@
 import math
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +14,7 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import Quantity
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.theorem import ITERATIONS, Theorem, Unsuitable
+from sarahlab.solvers.coverage import names_in_default
 from sarahlab.solvers.settings import kinds_of, resolve
 
 Array = NDArray[np.float64]
@@ -76,31 +76,64 @@ class Knob(NamedTuple):
 
     anchors: list[str]  # its limits, and else its default
     is_whole: bool
-    is_share: bool  # it stays at most 1, as a probability must
+    is_share: bool = False  # it stays at most 1, as a probability must
+    is_step: bool = False
+    may_be_zero: bool = False
+    is_pinned: bool = False  # a step that the bound does not name is either its default or `theory`
+    has_a_range: bool = True  # or else the theorem may be meant for its default alone
 
 
 def knobs_of(theorem: Theorem) -> dict[str, Knob]:
-    """The settings that the theorem speaks of. Any other, such as ``q="mu/L"``, is a part of the method."""
-    algorithm, knobs, usual = theorem.algorithm, {}, {}
-    with suppress(SarahLabError):
-        ordinary = PiecewiseProblem([0.37, 1.3], counts=[13, 23])
-        usual = resolve(ordinary, algorithm, {theorem.statement.horizon: 36, **theorem.fixed}).values
-    for key, default in algorithm.defaults.items():
-        kind = kinds_of(algorithm)[key]
-        if key in theorem.names and key not in (*theorem.fixed, "L") and isinstance(kind, Quantity):
-            limits = ["theory"] * (key == "eta" and algorithm.theory is not None) + _limits_on(key, theorem)
-            value = usual.get(key, math.nan)
-            smallest_count = 1 if Relation(key, ">=", "1") in theorem.relations else 2
-            is_whole = kind.whole or (key != "eta" and value >= smallest_count and value % 1 == 0)
-            is_share = key != "eta" and not is_whole and 0 <= value <= 1
-            has_a_scale = (isinstance(default, str) and key != "eta") or (not limits and not callable(default))
-            knobs[key] = Knob([*limits, *[str(default)] * (has_a_scale and default != 0)] or [ONE], is_whole, is_share)
-    if (horizon := theorem.statement.horizon) not in theorem.fixed:
-        whole = [key for key in algorithm.defaults if key in knobs and knobs[key].is_whole and key != "b"]
-        loops = [*dict.fromkeys([*whole, *{"m"} & algorithm.defaults.keys()])] * (horizon == ITERATIONS)
+    """The settings that the theorem leaves free. Any other, such as ``q="mu/L"``, is a part of the method."""
+    algorithm, usual = theorem.algorithm, _usual_values(theorem)
+    defined = theorem.coverage.defined - {*theorem.statement.varies}
+    free = {*(theorem.names - defined), theorem.coverage.step} - {*theorem.fixed, "L"}
+    knobs = {key: _knob(key, theorem, usual.get(key, math.nan)) for key in algorithm.numeric_settings if key in free}
+    horizon = theorem.statement.horizon
+    if horizon not in theorem.fixed:
+        loops = [key for key in counts_of(theorem) if key != "b"] if horizon == ITERATIONS else []
         limits = _limits_on("T", theorem) if "T" not in algorithm.defaults else []
-        knobs[horizon] = Knob([ONE, *limits, *loops, *(f"{key} + 1" for key in loops)], True, False)
+        knobs[horizon] = Knob([ONE, *limits, *loops, *(f"{key} + 1" for key in loops)], is_whole=True)
     return knobs
+
+
+def counts_of(theorem: Theorem) -> list[str]:
+    """The whole settings that may be the length of a loop."""
+    usual = _usual_values(theorem)
+    named = [key for key in theorem.algorithm.numeric_settings if key in (*theorem.names, "m") and key != "L"]
+    return [key for key in named if _knob(key, theorem, usual.get(key, math.nan)).is_whole]
+
+
+def _usual_values(theorem: Theorem) -> dict[str, Any]:
+    """The settings on an ordinary problem, which show what kind of number each is."""
+    ordinary = PiecewiseProblem([0.37, 1.3], counts=[13, 23])
+    try:
+        return resolve(ordinary, theorem.algorithm, {theorem.statement.horizon: 36, **theorem.fixed}).values
+    except SarahLabError:
+        return {}
+
+
+def _knob(key: str, theorem: Theorem, usual: float) -> Knob:
+    algorithm, coverage = theorem.algorithm, theorem.coverage
+    kind, default = kinds_of(algorithm)[key], algorithm.defaults[key]
+    assert isinstance(kind, Quantity)
+    is_step = key == (coverage.step or "eta")
+    smallest_count = 1 if Relation(key, ">=", "1") in theorem.relations else 2
+    is_whole = kind.whole or (not is_step and usual >= smallest_count and usual % 1 == 0)
+    is_share = not is_step and not is_whole and 0 <= usual <= 1
+
+    anchors = ["theory", *_limits_on(key, theorem)] if key == coverage.step else _limits_on(key, theorem)
+    has_a_scale = (isinstance(default, str) and not is_step) or (not anchors and not callable(default))
+    if has_a_scale and default != 0:
+        anchors.append(str(default))
+
+    # A share, m and b have ranges of their own. But a bound may hold at p="1/n" alone, unless `theory` follows p.
+    is_a_free_choice = not names_in_default(algorithm, key) or key in theorem.names_in_theory
+    is_stated = key in (coverage.step, *coverage.ranged) or bool(theorem.statement.origin)
+    has_a_range = is_stated or (is_a_free_choice and (is_share or key in ("m", "b")))
+    may_be_zero = key == "m" or usual == 0 or Relation(key, ">=", "0") in theorem.relations
+    is_pinned = key == coverage.step and key not in (*theorem.names_in_bound, *coverage.ranged)
+    return Knob(anchors or [ONE], is_whole, is_share, is_step, may_be_zero, is_pinned, has_a_range)
 
 
 def _limits_on(key: str, theorem: Theorem) -> list[str]:
