@@ -104,6 +104,11 @@ TRUE = {
     ),
     "a constant that is never read": (with_a_constant, AVERAGE.replace("2", "c"), {**AT_THEORY, "c": 2}),
     "a default step with no theory": (by_eta, AVERAGE, {"eta": "1/L"}),
+    "a condition that only keeps the rate positive": (
+        by_eta,
+        "suboptimality <= (1 - mu*eta)**T*gap",
+        {"eta": "1/L", "conditions": ["mu > 0", "eta*mu < 1"]},
+    ),
     "a bound without the step": (by_eta, "mean_grad_norm_sq <= 2*L_F*gap/T", AT_THEORY),
     "a count that is a formula": (in_parts, f"{AVERAGE} + 0*k", {**AT_THEORY, "k": "ceil(d/10)"}),
     "a count that is a number": (in_parts, f"{AVERAGE} + 0*k", {**AT_THEORY, "k": 2}),

@@ -154,7 +154,7 @@ class Examiner:
                 continue
             raise Ambiguous(
                 f"it fails at {key} = {value:g}, and no condition says which {key} it is for; "
-                f'give a range such as "{key} >= {default}", or write "{key} == {default}"'
+                f'give its range in a condition, or write "{key} == {default}"'
             )
         if found.total.endings & self._unclear_endings:
             is_of_a_handover = Ending.RETURNED in self._unclear_endings

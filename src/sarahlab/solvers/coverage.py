@@ -84,9 +84,13 @@ def _possible_steps(algorithm: Algorithm) -> list[str]:
 def _ranged(algorithm: Algorithm) -> Iterator[str]:
     for relation in algorithm.relations:
         key = _subject(algorithm, relation)
-        # With kappa="L/mu", the condition "kappa <= n" speaks of the problem, and does not set kappa free.
-        if key and (names_in_default(algorithm, key) <= {*SIZES, "d"} or relation.names & _CURVATURES):
+        # A formula is set free only by a limit in its own terms. With kappa="L/mu", "kappa <= n" is about the problem.
+        if key and ("theory" in relation.names or _terms(names_in_default(algorithm, key)) <= _terms(relation.names)):
             yield key
+
+
+def _terms(names: frozenset[str]) -> set[str]:
+    return {"L" if name in ("theory", *SMOOTHNESS) else name for name in names - {*SIZES, "d"}}
 
 
 def _subject(algorithm: Algorithm, relation: Relation) -> str | None:
