@@ -55,22 +55,6 @@ def pytest_configure(config):
         os.environ["SARAH_DATA_DIR"] = str(DATA_DIR)
 
 
-LONG = ("test_sweeps", "test_experiments", "test_tutorial", "test_controls", "test_versions", "test_habits")
-LONG += ("test_ui", "test_runs", "test_docstrings", "test_interrupts", "test_true_verdicts", "test_released")
-LONG += ("test_compare", "test_identity", "test_internals", "test_stored_formats", "test_reference", "test_study")
-LONG += ("test_refute", "test_plot", "test_measures", "test_first_drafts", "test_other_papers", "test_derivatives")
-LONG += ("test_tries", "test_pipeline", "test_foreign_stores", "test_limits")
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if item.path.stem in LONG:
-            item.add_marker("long")
-    slowest = (*LONG[:3], "test_pipeline", "test_contract", "test_composite")
-    items.sort(key=lambda item: item.path.stem not in slowest)  # they start first
-
-
 def real_file(name):
     if not DATA_DIR or not (DATA_DIR / name).is_file():
         pytest.skip(f"needs {name} under SARAH_DATA_DIR")

@@ -73,7 +73,7 @@ def test_a_copy_is_not_beaten_and_a_slow_method_is(compared):
 
 def test_the_headline_names_every_method_with_the_lowest_median(compared):
     rows, first_line = table(compared, "compare"), compare(compared, "--redraw").splitlines()[0]
-    lowest = rows["passes"] == rows["passes"].min()
+    lowest = rows["kept_from"] == rows["kept_from"].min()
     assert [name in first_line for name in rows["method"]] == list(lowest)
     assert f"the lowest median, {rows['passes'].min():g} passes" in first_line
     assert first_line.count("beats 1 of the other 2") == lowest.sum()
@@ -104,7 +104,7 @@ def test_a_list_is_tuned_over_and_methods_meet_only_at_equal_steps(lab):
 
 
 def test_a_tie_has_no_leader(lab):
-    asked = ("algo=sdca_local,sdca", *SMALL, "problem.l2=1", "seed=range(7)", "checkpoint_every=1")
+    asked = ("algo=sdca_local,sdca", SMALL[0], *SMALL[2:], "problem.l2=1", "seed=range(7)", "checkpoint_every=1")
     output = compare(lab, *asked, "--target", "2e-4")
     assert table(lab, "compare")["passes"].nunique() == 1
     assert "share the lowest median" in output and "That gives no verdict" in output

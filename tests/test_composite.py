@@ -144,7 +144,7 @@ def test_a_users_own_proximal_map_is_checked_and_gets_an_optimum():
     own.slip = 2.0
     with pytest.raises(SarahLabError, match="does not minimise"):
         check(own)
-    with pytest.warns(UserWarning, match="prox is not used"):
+    with pytest.raises(SarahLabError, match="needs prox_value"):
         solve(type("Half", (LogisticProblem,), {"prox": OwnLasso.prox})(SPARSE, Y), passes=1)
 
 

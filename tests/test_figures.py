@@ -245,7 +245,7 @@ def test_users_text_stays_text(lab):
         (["--experiment", "swep"], "did you mean sweep"),
         (["--where", "algo"], "KEY=VALUE"),
         (["--where", "alg=sarah"], "did you mean algo"),
-        (["--where", "algo=gd"], "no finished run matches"),
+        (["--where", "algo=gd"], "no finished run of this selection has algo=gd"),
         (["--code-version", "xyz"], "no run has the code version xyz"),
         (["--metric", "suboptimal"], "did you mean suboptimality"),
         (["--x", "suboptimality"], "suboptimality is no cost"),

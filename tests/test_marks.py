@@ -1,6 +1,5 @@
 """What is doubtful or went wrong is said wherever its numbers are shown, and no argument is dropped in silence."""
 
-import numpy as np
 import pandas as pd
 import pytest
 from conftest import CLI, make_data
@@ -64,7 +63,9 @@ def test_time_never_runs_backwards_where_seeds_stop_at_a_target(lab):
         curves["seconds"] = {k: pace * k for k in range(passes + 1)}
         track(lab, "e", curves, "converged", seed=seed, target=1e-8, target_metric="suboptimality")
     lab.run("--out", ".", "--x", "seconds", script="scripts/figures.py")
-    assert list(pd.read_csv(lab.folder / "convergence.csv")["seconds"]) == list(3 * np.arange(10))
+    drawn = pd.read_csv(lab.folder / "convergence.csv").set_index("seconds")
+    assert drawn.index.is_monotonic_increasing and (drawn.index[0], drawn.index[-1]) == (0, 27)
+    assert list(drawn.loc[12, ["max", "median", "min"]]) == pytest.approx([1e-2, 10 ** (-32 / 9), 1e-8])
 
 
 def test_katyushas_theorem_needs_every_component_to_be_strongly_convex():

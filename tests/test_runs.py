@@ -175,9 +175,9 @@ def test_a_pack_redraws_and_reruns_in_an_empty_folder(lab, tmp_path_factory):
     X, y = make_data(n=60)
     np.savez(data := tmp_path_factory.mktemp("elsewhere") / "data.npz", X=X, y=y)
     method = with_examples(lab).folder / "loopless.py"
-    method.write_text("import helpers.marker\n" + method.read_text())
+    method.write_text(f"import helpers.marker\n{method.read_text()}\nloopless = helpers.marker.same(loopless)\n")
     (lab.folder / "helpers").mkdir()
-    (lab.folder / "helpers/marker.py").write_text("open('executed', 'w').close()\n")
+    (lab.folder / "helpers/marker.py").write_text("def same(method):\n    open('executed', 'w')\n    return method\n")
     job = ("-m", "problem=logistic,own_hinge", "dataset=file", f"dataset.path={data}", "passes=6", "seed=0,1")
     lab.run(*job, "algo=loopless,svrg,saga")
     lab.run("--where", "algo=loopless,svrg", "--metric", "grad_norm_sq", "--name", "mine", script="scripts/figures.py")

@@ -133,3 +133,33 @@ def test_seeds_are_compared_at_equal_values_of_any_axis(here, axis):
         gaps = [seed["suboptimality"][seed[axis] <= cost].iloc[-1] for seed in seeds]
         assert (row["min"], row["median"], row["max"]) == (min(gaps), np.median(gaps), max(gaps))
     assert (drawn["max"] / drawn["min"]).max() > 1.1
+
+
+WRONG_OPTIMUM = """
+import math
+import numpy as np
+from sarahlab import LinearLossProblem, Problem
+
+class Bowl(Problem):
+    n, d, L, f_star = 1, 1, 1.0, 0.5
+    def objective(self, w):
+        return float(w @ w) / 2
+    def component_gradient(self, i, w):
+        return np.array(w)
+
+class Wave(LinearLossProblem):
+    convex, curvature = True, 1.0
+    def value(self, margin, y):
+        return math.cos(margin - y)
+    def slope(self, margin, y):
+        return -math.sin(margin - y)
+"""
+
+
+@pytest.mark.parametrize(("name", "cause"), [("Bowl", "f_star = 0.5 is too large"), ("Wave", "declared convex")])
+def test_no_gap_is_tracked_to_an_optimum_that_the_check_shows_to_be_wrong(here, name, cause):
+    (here.folder / "wrong.py").write_text(WRONG_OPTIMUM)
+    (here.folder / "conf/problem").mkdir()
+    (here.folder / "conf/problem/wrong.yaml").write_text(f"_target_: wrong.{name}")
+    assert cause in here.run("problem=wrong", "dataset.rows=30", "passes=2", status=1)
+    assert not here.every_run()

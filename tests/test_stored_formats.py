@@ -96,6 +96,8 @@ def test_format_3_keeps_its_marks_and_verdicts(lab):
 
 # The stored scans have two steps or two sizes. They were given verdicts that so few runs cannot support.
 TOO_SMALL_TO_DECIDE = {"control_gd": "a shorter one may do better", "gd_on_plain_chain": "a line fits any two"}
+# Theorem 3's stored values left out the loops that land on the optimum. test_landings.py holds the true ones.
+CORRECTED = {"spike_map": "ratio", "theorem3": "measured", "verdicts": "measured"}
 
 
 def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
@@ -113,6 +115,9 @@ def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
         elif file.stem in TOO_SMALL_TO_DECIDE:
             assert set(now.verdict) == {"inconclusive"} and now.note.str.contains(TOO_SMALL_TO_DECIDE[file.stem]).all()
             words.append("verdict")
+        for rows in (then, now) if file.stem in CORRECTED else ():
+            is_of_theorem3 = rows.map(str).isin(["theorem3", "Theorem 3"]).any(axis=1) | (file.stem == "theorem3")
+            rows.loc[is_of_theorem3, CORRECTED[file.stem]] = 0.0
         then, now = (rows.drop(columns=words, errors="ignore") for rows in (then, now))
         pd.testing.assert_frame_equal(then, now, rtol=1e-9, obj=file.name)
 

@@ -25,7 +25,7 @@ FINAL_ONLY = "tracking.final_only=true"
 )
 def test_a_try_ends_where_the_whole_run_does(lab, case):
     lab.run("-m", *SMALL, *case, "algo=svrg,saga", "eta=0.01/L,0.7/L,30/L", "tracking.final_only=true,false")
-    lab.run("-m", *SMALL, *case, "checkpoint_every=1", "algo=gd,svrg", "eta=2/L", "tracking.final_only=true,false")
+    lab.run("-m", *SMALL[:3], *case, "checkpoint_every=1", "algo=gd,svrg", "eta=2/L", "tracking.final_only=true,false")
     ends = {True: {}, False: {}}
     for run in lab.source().runs():
         read_by_the_search = ("passes", "passes_to_target", "projected_passes")

@@ -40,7 +40,7 @@ def test_so_does_a_measure_or_a_problem(lab):
         (lab.folder / "conf" / group).mkdir(parents=True)
         (lab.folder / "conf" / group / "own.yaml").write_text(f"name: own\n_target_: {target}\n")
     output = lab.run("-m", *TINY, "algo=gd,own", "metrics=[own.leaves]", status=1)
-    assert "sys.exit('enough') (own.py, line 6" in output
+    assert "leaves failed with SystemExit: enough (own.py, line 6" in output
     assert [run.info.status for run in lab.every_run()] == ["FAILED", "FAILED"]
     assert "(own.py, line 9" in lab.run("-m", "problem=own,quadratic", "passes=2", status=1)
     assert len(lab.source().runs()) == 1

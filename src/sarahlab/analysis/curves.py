@@ -91,20 +91,17 @@ class Curve:
                 values.loc[values.index > seed.index[-1], run.run_id] = after
         return values.dropna()
 
-    def points(self, x: str) -> pd.DataFrame:
+    def points(self) -> pd.DataFrame:
         """What is drawn. It ends where the median diverges or falls to the resolution of F*."""
-        if self.spent is not None:
-            values = self._at_equal_costs()
-        else:
-            values = self.shared()
-            values = values.set_axis(values.index / self.run.n) if x == Metric.PASSES else values
+        values = self.shared() if self.spent is None else self._at_equal_costs()
+        if self.unit == Metric.PASSES:
+            values = values.set_axis(values.index / self.run.n)
         if is_known(self.run.target):  # once most seeds have stopped, the median would stand still
-            curve = self if self.spent is not None else replace(self, unit=x)
-            values = values[values.index <= statistics.median_high(map(curve._drawn_until, self.runs))]
+            values = values[values.index <= statistics.median_high(map(self._drawn_until, self.runs))]
         median = values.median(axis=1)
         values = values[(np.isfinite(median) & (median > self.floor)).cummin().to_numpy()]
         spread = {"median": values.median(axis=1), "min": values.min(axis=1), "max": values.max(axis=1)}
-        return pd.DataFrame({str(x): values.index} | {name: column.to_numpy() for name, column in spread.items()})
+        return pd.DataFrame({self.unit: values.index} | {name: column.to_numpy() for name, column in spread.items()})
 
     def _at_equal_costs(self) -> pd.DataFrame:
         """As ``shared``, over a cost that differs from seed to seed. A seed has its latest value within each cost.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sarahlab.analysis.comparison.records import ComparisonRecord
 from sarahlab.analysis.comparison.standings import Comparison
-from sarahlab.analysis.comparison.tables import headline, named_in_latex, open_pairs, pairs_table, standings_table
+from sarahlab.analysis.comparison.tables import dips, headline, named_in_latex, open_pairs, pairs_table, standings_table
 from sarahlab.analysis.curves import Curve, curves_of
 from sarahlab.analysis.labels import configuration_names, problem_key, problem_names
 from sarahlab.analysis.outcomes import Outcome, Quantity, cost_of_stopping, has_stopped_early, usual_metric
@@ -166,7 +166,7 @@ def final_values(by_problem: Mapping[str, Sequence[Ending]], appearance: Appeara
     in_full = pd.DataFrame(
         {"problem": problem, "method": each.name, "metric": each.metric, "seeds": each.seeds, "passes": each.passes}
         | {"median": each.outcome.median, "min": each.outcome.low, "max": each.outcome.high}
-        | ({"cost_to_target": each.to_stop} if each.stop else {})
+        | ({Metric.COST_TO_TARGET.value: each.to_stop} if each.stop else {})
         | {"diverged": each.count("diverged"), RUN_IDS: " ".join(each.outcome.configuration.run_ids)}
         for problem, each in ranked
     )
@@ -263,4 +263,4 @@ def add_comparison(section: Section, comparison: Comparison, name: str, options:
 
 
 def comparison_in_words(comparison: Comparison) -> list[str]:
-    return [*map(headline, comparison.contests), *open_pairs(comparison.contests)]
+    return [*map(headline, comparison.contests), *dips(comparison.contests), *open_pairs(comparison.contests)]

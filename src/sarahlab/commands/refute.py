@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sarahlab.commands.parsing import Parser
 from sarahlab.core.errors import SarahLabError, suggest
 from sarahlab.core.files import make_dir
 from sarahlab.core.schema import Metric
@@ -122,7 +123,7 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="sarahlab refute", description="Search small problems for one on which a method breaks its bound."
     )
     add = parser.add_argument

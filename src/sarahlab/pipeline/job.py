@@ -74,7 +74,7 @@ class Job:
         instance = build_instance(config)
         faults = instance.faults if config.check and not is_builtin(config.problem_target) else Faults([], [])
         is_asked = faults.derivatives and PARAMETERS.keys() & names_used_by(config.algorithm.function)
-        if fatal := faults.gradients or (faults.derivatives if is_asked else ()):
+        if fatal := faults.gradients or faults.optimum or (faults.derivatives if is_asked else ()):
             raise SarahLabError(f"problem={config.problem_name}: {'; '.join(fatal)}. check=false runs it anyway")
         _ = instance.optimum  # before the settings, as it brings the cached L_F
         for name in (name for name in config.standard_measures if name not in instance.standard_measures):

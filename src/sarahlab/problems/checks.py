@@ -26,6 +26,7 @@ class Faults(NamedTuple):
     gradients: list[str]
     constants: list[str]
     derivatives: Sequence[str] = ()  # which matter only to a method that asks for them
+    optimum: Sequence[str] = ()  # those of the constants that would make F*, and so every gap, wrong
 
 
 def check(problem: Problem) -> None:
@@ -62,10 +63,17 @@ def find_faults(problem: Problem) -> Faults:
         if wrong or not points:
             return Faults(wrong, [])
         near = [frozen(start), *points[: 1 if problem.L_is_estimate else 2]]  # an estimate is meant for the start
-        constants = [*_smoothness(problem, near, rng), *_convexity(problem, points, gradients, rng)]
-        constants += _floors(problem, [frozen(start), *points])
+        constants = list(_smoothness(problem, near, rng))
+        convexity = list(_convexity(problem, points, gradients, rng))
+        floors = list(_floors(problem, [frozen(start), *points]))
+        constants += [*convexity, *floors]
+        optimum = []
+        if problem.f_star is not None:
+            optimum = floors
+        elif isinstance(problem, LinearProblem) and problem.convex:  # its F* is solved for, which rests on convexity
+            optimum = convexity
         derivatives = list(_further_derivatives(problem, points, rng))
-    return Faults([], constants, derivatives)
+    return Faults([], constants, derivatives, optimum)
 
 
 def _smooth_objective(problem: Problem, w: Vector) -> float:

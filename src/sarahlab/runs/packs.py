@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 import sarahlab
 from sarahlab.analysis.comparison.records import ComparisonRecord
+from sarahlab.analysis.selection import BEFORE_AN_EDIT
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.files import make_dir
 from sarahlab.core.naming import printable
@@ -166,7 +167,8 @@ class Pack:
         if drawing := drawing_of(self._source.store, contents[".csv"]):
             arguments, name = list(map(self._in_text, drawing.arguments)), self._in_text(drawing.name)
             redrawn = draw(self._database, arguments, name)
-            if redrawn.get(".csv") != self._names.in_text(texts[".csv"]).encode():
+            as_packed = texts[".csv"].replace(f", {BEFORE_AN_EDIT}", "")  # a pack has no later code to differ from
+            if redrawn.get(".csv") != self._names.in_text(as_packed).encode():
                 raise SarahLabError(f"its runs alone no longer give {csv}; draw it again, and export it then")
             if shows_a_path or arguments != drawing.arguments:
                 contents = redrawn

@@ -117,6 +117,8 @@ class Algorithm:
         return uses is None or "" in uses or "restart_from" in uses
 
     def check_can_solve(self, problem: Problem) -> None:
+        if callable(getattr(problem, "prox", None)) and not is_composite(problem):
+            raise SarahLabError(f"{type(problem).__name__} has a prox, so it needs prox_value(w) beside it")
         if lacking := self.needs(problem):
             raise SarahLabError(f"{self.name} needs {lacking}")
         if not is_composite(problem) or self.takes_prox:

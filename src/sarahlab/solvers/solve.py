@@ -18,7 +18,7 @@ from sarahlab.core.arrays import Indices, Vector, as_point
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import NON_NEGATIVE, POSITIVE, read_seed
 from sarahlab.core.schema import COST_UNIT, TARGET_PARAMS, Metric
-from sarahlab.problems.base import Optimum, Problem, components_of, is_composite
+from sarahlab.problems.base import Optimum, Problem, components_of
 from sarahlab.problems.derivatives import own_derivatives
 from sarahlab.problems.pytorch import TorchProblem
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, names_used_by, user_code_digest
@@ -126,10 +126,7 @@ def _watch(problem: Problem, metrics: object, w0: ArrayLike | None, aim: Mapping
 
 def notices_on(problem: Problem) -> list[str]:
     """What a user should know about it before trusting its runs."""
-    notices = problem.notices if isinstance(problem, TorchProblem) else []
-    if callable(getattr(problem, "prox", None)) and not is_composite(problem):
-        notices.append(f"{type(problem).__name__}.prox is not used, as it has no prox_value(w) beside it")
-    return notices
+    return problem.notices if isinstance(problem, TorchProblem) else []
 
 
 def read_spacing(value: object, n: int) -> float | None:
@@ -174,7 +171,7 @@ def choose(problem: Problem, algorithm: Algorithm, settings: Settings, mode: str
         return Choice(None)
 
     # By content, as a notebook can change a global that the function uses.
-    key = (function, user_code_digest([function]), numba.typeof(components.model))
+    key = (function, user_code_digest([function]), numba.typeof(components.model), settings.sampling)
     is_new = key not in _CHOICES
     if is_new or (key[1] is None and _CHOICES[key].code is not None):
         _CHOICES[key] = _try_compiling(problem, algorithm, settings)

@@ -62,7 +62,11 @@ class SharedNames:
         self._folders: dict[str, int] = {}
 
     def in_text(self, text: str) -> str:
-        return _IN_TEXT.sub(lambda found: self._name(found[0]), with_shown_addresses(text))
+        def shared(found: re.Match[str]) -> str:
+            names_no_folder = re.fullmatch(r"(\.\./)+[^/\\]*", found[0])
+            return found[0] if names_no_folder else self._name(found[0])
+
+        return _IN_TEXT.sub(shared, with_shown_addresses(text))
 
     def in_value(self, value: str) -> str:
         """A value that starts like a path is one path, whatever odd characters it holds."""

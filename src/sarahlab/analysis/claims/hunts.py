@@ -47,5 +47,7 @@ def what_was_tried(claim: Claim, runs: Runs, judged: Runs) -> str:
     problems = list(problem_names(judged).values())
     where = " and ".join(problems) if len(problems) <= MOST_NAMED else f"{len(problems)} problems"
     tries = max((record.tries for record in records), default=0)
-    search = f"a search found no counterexample in {tries:,} tries" if records else "no counterexample was sought"
+    search = (
+        f"a search found no counterexample in {tries:,} tries with d ≤ 3" if records else "no counterexample was sought"
+    )
     return f"run on {where}; {search}" if problems else search

@@ -32,7 +32,7 @@ from sarahlab.core.run import Run, symbol
 from sarahlab.core.schema import BUDGET_PARAMS, COSTS, Metric, Tag, is_known, param_of
 from sarahlab.tracking.query import RunSource
 
-SHORT_SECONDS = 0.05
+SHORT_SECONDS = 0.05  # in a shorter run, pausing for checkpoints adds much to the time
 
 
 class DeletedRuns(SarahLabError):
@@ -103,6 +103,8 @@ class Standing:
 
     def against(self, other: "Standing") -> Reading:
         if self.why_no_verdict or other.why_no_verdict:
+            return Reading.UNDECIDED
+        if self.unit == Metric.SECONDS and max(self.cost.value, other.cost.value) < SHORT_SECONDS:
             return Reading.UNDECIDED
         if self.place in other.entry.unbeaten_by or other.place in self.entry.unbeaten_by:
             return Reading.UNDECIDED
@@ -334,10 +336,8 @@ def _notes_on_timing(standings: Sequence[Standing]) -> list[str]:
             f"Timing noise: over the seeds, the 90th percentile of the seconds a pass was above the 10th by {listed}. "
             "The intervals include that noise, but they hold for this machine only."
         )
-    if short := dict.fromkeys(each.name for each in standings if each.cost.value < SHORT_SECONDS):
-        notes.append(
-            f"{'; '.join(short)} took under {SHORT_SECONDS} s, where pausing for checkpoints adds to the time."
-        )
+    if len(short := dict.fromkeys(each.name for each in standings if each.cost.value < SHORT_SECONDS)) > 1:
+        notes.append(f"{'; '.join(short)} took under {SHORT_SECONDS} s, which is too short for a verdict between them.")
     if in_python := dict.fromkeys(each.name for each in standings if each.run.columns.get(Tag.COMPILED) is False):
         notes.append(f"{'; '.join(in_python)} ran in Python, and not as machine code.")
     return notes

@@ -127,10 +127,17 @@ def _leaders(contest: Contest) -> list[Standing]:
 
 
 def headline(contest: Contest) -> str:
-    dips = [
-        f" {each.name} left the target again after it first met it." for each in contest.standings if each.has_dipped
-    ]
-    return f"{contest.title}. {_lead(contest)}{''.join(dips)}"
+    return f"{contest.title}. {_lead(contest)}"
+
+
+def dips(contests: Sequence[Contest]) -> list[str]:
+    """A line for each contest in which a cost is that of a first touch."""
+    lines = []
+    for contest in contests:
+        if names := "; ".join(each.name for each in contest.standings if each.has_dipped):
+            opening = f"{contest.title}. " if len(contests) > 1 else ""
+            lines.append(f"{opening}{names} left the target again, and can win only from where it stayed there.")
+    return lines
 
 
 def _lead(contest: Contest) -> str:
@@ -230,7 +237,6 @@ def _full_row(contest: Contest, standing: Standing) -> dict[str, object]:
         **{"reached": int(np.isfinite(standing.by_seed.reached).sum()), "seeds": len(standing.curve.runs)},
         **{"bracketed": standing.entry.is_bracketed, "at_limit": " ".join(standing.entry.at_limit)},
         **({"kept_from": standing.kept_from} if run.keep_target else {}),
-        "untuned": " ".join(standing.entry.untuned),
         "tries": len(standing.tries),
         "function_passes": standing.function_passes,
         "beats": "; ".join(_beaten(contest, standing)),

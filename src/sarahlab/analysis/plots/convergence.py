@@ -39,7 +39,7 @@ def draw_curves(
     by_title: Mapping[str, Sequence[Named]], x: str, appearance: Appearance, color_by: str, ring: Ring | None
 ) -> PrintFigure:
     named = list(by_title.values())
-    points = [[each.curve.points(x) for each in panel] for panel in named]
+    points = [[each.curve.points() for each in panel] for panel in named]
     tops = [_top(*pair) for pair in zip(named, points, strict=True)]
     panels = [
         Panel(
