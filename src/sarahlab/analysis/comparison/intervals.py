@@ -25,7 +25,7 @@ LOOKS = (15, 30, 60)  # the numbers of seeds at which the pairs are judged, unle
 STEPS_PER_DOUBLING = 8  # of the tuner's grid
 MARGIN = 2 ** (1 / STEPS_PER_DOUBLING)  # a smaller difference may be that between two points of that grid
 LUCKY = 2  # settings were lucky in tuning if the fresh seeds need over so many times as much
-UNLUCKY = 0.9  # the quantile of a method's costs that counts as bad luck
+BAD_LUCK = 0.001  # the chance that all the tuning seeds of a try were unluckier than is allowed for
 
 Pair = tuple[int, int]
 
@@ -120,14 +120,17 @@ def first_unbeaten(
     A few seeds can choose the wrong settings. So a try is run on the fresh seeds too, unless each of its costs was
     further above the winner's than the loser's bad luck explains. ``run`` brings a try up to a number of seeds.
     """
-    usual, unlucky = np.quantile(loser.at_least, [0.5, UNLUCKY], method="higher")
-    bad_luck = unlucky / usual if usual < math.inf else 1.0
-    near = MARGIN * bad_luck * np.median(winner.kept)
+
+    def is_near(costs: Sequence[float]) -> bool:
+        usual, unlucky = np.quantile(loser.at_least, [0.5, 1 - BAD_LUCK ** (1 / len(costs))], method="higher")
+        spread = unlucky / usual if usual < math.inf else 1.0
+        return bool(min(costs) < MARGIN * spread * np.median(winner.kept))
+
     looks = [*(seeds for seeds in LOOKS if seeds < len(winner.kept)), len(winner.kept)]
     for place in sorted(range(len(tries)), key=lambda place: min(tries[place])):
-        if min(tries[place]) >= near:
-            break
-        if not any(ratio_interval(winner, run(place, seeds), risk).high < 1 for seeds in looks):
+        if is_near(tries[place]) and not any(
+            ratio_interval(winner, run(place, seeds), risk).high < 1 for seeds in looks
+        ):
             return place
     return None
 
