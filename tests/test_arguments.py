@@ -1,12 +1,13 @@
 """A command that did not do its job fails, and no argument is dropped."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from conftest import CLI, make_data
 
-from sarahlab import LogisticProblem, SarahLabError, load_runs, solve, sweep
+from sarahlab import LogisticProblem, SarahLabError, algorithm, load_runs, solve, sweep
 
 PAPER = """
 import sys
@@ -42,7 +43,6 @@ def build(lab, text, argument="hydra/launcher=basic", status=0):
         ("run", "algo=gd", "algo=sgd"),
         ("run", "eta=0.1", "+algo.eta=0.2"),
         ("compare", "algo=gd", "algo=sgd", "--target", "1e-3"),
-        ("refute", "algo=sarah", "seed=1", "--seed", "2"),
     ],
 )
 def test_a_key_that_is_given_twice_is_refused(bare_lab, arguments):
@@ -50,10 +50,57 @@ def test_a_key_that_is_given_twice_is_refused(bare_lab, arguments):
 
 
 @pytest.mark.parametrize(
-    "arguments", [("figures", "--metric", "objective", "--metric", "seconds"), ("report", "--size", "3", "--size", "4")]
+    "arguments",
+    [
+        ("figures", "--metric", "objective", "--metric", "seconds"),
+        ("report", "--size", "3", "--size", "4"),
+        ("figures", "--rename", "gd=A", "--rename", "gd=B"),
+    ],
 )
 def test_a_flag_that_takes_one_value_refuses_two(bare_lab, arguments):
     assert "is given twice" in bare_lab.run(*arguments, script=CLI, status=1)
+
+
+def test_a_seed_is_given_as_a_key_or_as_a_flag(bare_lab):
+    assert "keep one" in bare_lab.run("refute", "algo=sarah", "seed=1", "--seed", "2", script=CLI, status=1)
+
+
+@pytest.mark.parametrize("default", [{"mu": 0.9}, {"L": 10.0}, {"L": "L_F"}, {"d": 5}])
+def test_a_setting_cannot_take_the_name_of_a_constant_and_another_value(default):
+    with pytest.raises(SarahLabError, match="is a constant of the problem; rename"):
+        algorithm(**default)(lambda oracle, **settings: None)
+
+
+def test_a_constant_that_a_method_is_handed_cannot_be_set():
+    with pytest.raises(SarahLabError, match="mu is a constant of the problem"):
+        solve(LogisticProblem(*make_data()), algorithm(mu="mu")(lambda oracle, mu: None), mu=0.5)
+
+
+def test_the_papers_figures_fail_without_their_runs(lab):
+    assert "experiment=paper" in lab.run("figures", "--paper", script=CLI, status=1)
+
+
+def test_a_studys_own_table_and_figure_say_that_their_method_was_edited(here):
+    own = """
+@study.table(main)
+def table1(runs):
+    return runs.frames().runs.groupby("algo")["objective"].min()
+
+@study.figure(main)
+def figure2(runs):
+    from matplotlib.figure import Figure
+
+    figure = Figure()
+    figure.subplots().plot(runs.frames().curves["objective"])
+    return figure
+"""
+    files = [Path("outputs/paper", name) for name in ("table1.csv", "table1.tex", "figure2.png")]
+    build(here, PAPER + own)
+    unmarked = [file.read_bytes() for file in files]
+    build(here, PAPER.replace("1 * eta", "0.5 * eta") + own, "--no-run")
+    assert [b"before the last edit" in text for text in unmarked[:2]] == [False, False]
+    assert all("mine, before the last edit" in file.read_text() for file in files[:2])
+    assert files[2].read_bytes() != unmarked[2]
 
 
 def test_a_value_that_matches_no_run_is_named(here):
@@ -77,7 +124,7 @@ def test_a_value_that_matches_no_run_is_named(here):
     ids=["method", "file", "figure"],
 )
 def test_an_exit_in_a_study_is_a_failure(here, change):
-    assert "SystemExit" in build(here, PAPER.replace(*change), status=1)
+    assert re.search("SystemExit|called sys.exit", build(here, PAPER.replace(*change), status=1))
 
 
 def test_without_running_a_study_draws_earlier_runs_as_such_and_removes_no_figure(here):

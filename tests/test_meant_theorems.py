@@ -73,13 +73,27 @@ def takes_K_steps(oracle, eta, K: int):
         oracle.step(oracle.w - eta * oracle.full_gradient())
 
 
+def takes_S_loops(oracle, eta, m, S: int):
+    for _ in range(S):
+        for _ in range(m):
+            oracle.step(oracle.w - eta * oracle.full_gradient())
+        oracle.restart_from(oracle.w)
+
+
 def average_at(step):
     return AVERAGE.replace("eta", step)
 
 
 AT_THEORY = {"eta": "theory", "theory": "1/L_F"}
 OF_AN_AVERAGE = "suboptimality <= dist_sq/(2*L*(eta*m)**2) + sigma_sq/(2*L*m)"
+IN_LOOPS = {**AT_THEORY, "m": 4, "S": 5}
+OF_ALL_LOOPS = "suboptimality <= dist_sq/(2*eta*m*S)"
 TRUE = {
+    "a bound for the end of all loops": (
+        takes_S_loops,
+        OF_ALL_LOOPS,
+        {**IN_LOOPS, "conditions": ["convex", "T == m*S"]},
+    ),
     "a step called gamma": (by_gamma, average_at("gamma"), {"gamma": "theory", "theory": "1/L_F"}),
     "a step that is the only setting": (by_lr, average_at("lr"), {"lr": "0.5/L", "theory": "1/L_F"}),
     "an eta that is no step": (
@@ -166,6 +180,11 @@ def test_a_theorem_that_holds_only_at_its_defaults_falls_where_it_claims_more(fu
             "before the method has ended",
         ),
         (
+            takes_S_loops,
+            {**IN_LOOPS, "conditions": ["convex", "S >= 1", "T == m*floor(T/m)"], "bound": OF_ALL_LOOPS},
+            "how T follows from S",
+        ),
+        (
             step_then_gradient,
             {"eta": "theory", "theory": "1/L", "m": 4, "conditions": "mu == L", "bound": OF_AN_AVERAGE},
             "with no point handed over by restart_from",
@@ -246,7 +265,7 @@ def never_steps(oracle, eta):
     [
         (counts_its_runs, "keeps state from one run to the next"),
         (remembers_in_a_helper, "keeps state from one run to the next"),
-        (shares_a_generator, "may keep state from one run to the next"),
+        (shares_a_generator, "draw from oracle.rng"),
         (seeds_a_generator, "draw from oracle.rng"),
         (draws_from_numpy, "draw from oracle.rng"),
         (quits, "failed on every problem.*called sys.exit"),
@@ -272,6 +291,16 @@ def mine(oracle, alpha, eta):
     while True:
         oracle.step(oracle.w - alpha * oracle.full_gradient())
 
+@algorithm(eta="1/L", K=2000, conditions="convex", bound="suboptimality <= dist_sq/(2*eta*K)")
+def counted(oracle, eta, K: int):
+    for _ in range(K):
+        oracle.step(oracle.w - eta * oracle.full_gradient())
+
+@algorithm(eta="0.01/L", K=500, conditions="convex", bound="suboptimality <= 1e-9*dist_sq/K")
+def boastful(oracle, eta, K: int):
+    for _ in range(K):
+        oracle.step(oracle.w - eta * oracle.full_gradient())
+
 @algorithm(eta="1/L", conditions="d > 50", bound="mean_grad_norm_sq <= 2*gap/(eta*T)")
 def wide(oracle, eta):
     while True:
@@ -283,10 +312,20 @@ def wide(oracle, eta):
 def theory(lab):
     (lab.folder / "methods.py").write_text(METHODS)
     (lab.folder / "conf/algo").mkdir(parents=True)
-    for name in ("mine", "wide"):
+    for name in ("mine", "wide", "counted", "boastful"):
         (lab.folder / f"conf/algo/{name}.yaml").write_text(f"name: {name}\n_target_: methods.{name}\n")
     job = "problem=quadratic", "iterations=5", "repeats=2", "audit=all", "compile=false"
     return lambda *arguments, status=0: lab.run("theory", *job, *arguments, script=CLI, status=status)
+
+
+def test_a_run_that_its_budget_cut_short_refutes_no_bound_for_the_end_of_its_method(lab, theory):
+    lab.run("algo=counted", "problem=spike", "compile=false")
+    (case,) = findings(lab)["bound_for_counted"].cases
+    assert case.verdict == "inconclusive" and "how T follows from K" in case.note
+    lab.run("-m", "algo=counted,boastful", "problem=spike", "compile=false", "passes=2100")
+    found = findings(lab)
+    assert sorted(case.verdict for case in found["bound_for_counted"].cases) == ["holds", "inconclusive"]
+    assert found["bound_for_boastful"].verdict == "violated"
 
 
 def test_theory_sweeps_the_step_by_its_own_name(lab, theory):

@@ -49,7 +49,7 @@ def test_a_point_that_is_handed_over_after_a_further_gradient_is_the_result(meth
     np.testing.assert_allclose(result.w, np.mean(ITERATES[:3], axis=0), atol=1e-14)
     assert (result.iterations, result.grad_evals, result.status) == (3, 4 * N, "completed")
     assert result.trace["objective"].iloc[-1] == pytest.approx(PROBLEM.objective(result.w))
-    assert "restarts" not in result.trace and result.ending.name == "HANDED_OVER"
+    assert "restarts" not in result.trace and result.ending.was_handed_over
     summed = expectation(PROBLEM, method, "suboptimality", {"iterations": 3})
     assert summed == pytest.approx(result.trace["suboptimality"].iloc[-1])
 

@@ -135,6 +135,20 @@ def test_seeds_are_compared_at_equal_values_of_any_axis(here, axis):
     assert (drawn["max"] / drawn["min"]).max() > 1.1
 
 
+@algorithm(eta="0.2/L", price=1)
+def pays(oracle, eta, price):
+    for loop in oracle.outer_loops():
+        oracle.step(oracle.w - eta * oracle.full_gradient())
+        oracle.log("bits", price * loop)
+
+
+@pytest.mark.parametrize(("prices", "is_ranked"), [([1], True), ([1, 100], False)])
+def test_a_figure_over_bits_names_a_best_only_at_equal_bits(here, prices, is_ranked):
+    sweep(algo=pays, eta=["0.2/L", "0.4/L"], price=prices, passes=5, **SMALL)
+    assert ("did best" in here.run("figures", "--x", "bits", "--out", ".", script=CLI)) == is_ranked
+    assert ("\\underline" in (here.folder / "convergence_final.tex").read_text()) == is_ranked
+
+
 WRONG_OPTIMUM = """
 import math
 import numpy as np

@@ -1,6 +1,7 @@
 """A run is skipped only if nothing that it read can have changed, and it keeps only the source that it reaches."""
 
 import sys
+from functools import cache
 from pathlib import Path
 from textwrap import dedent
 
@@ -53,13 +54,15 @@ READING = [
     "def f(o): return np.random.randn()",
     "from numpy.random import randn\ndef f(o): return randn()",
     "def f(o): return random.gauss(0, 1)",
+    "from scipy import stats\ndef f(o): return stats.norm.rvs()",
+    "def f(o): return sp.random(2, 2)",
     "class Rule:\n def rate(self): return np.load('x')\ndef f(o): return Rule().rate()",
     "def f(o):\n from sarahlab import load_data\n return load_data('file', path='x')",
 ]
 
 
 def outside_of(source):
-    namespace = {"__name__": "__main__"}
+    namespace = {"__name__": "typed_in"}
     exec(HEAD + source, namespace)
     return read_code([namespace["f"]]).outside
 
@@ -155,13 +158,40 @@ def test_workers_agree_on_a_job_that_is_never_skipped(here):
         "import os\nK = 0\ndef factor():\n    global K\n    K += 'X' not in os.environ\n    return 1 / K\n",
         "import numpy as np\nfactor = lambda rng=np.random.default_rng(0): rng.random()\n",
         "class C:\n    t = 0\n    def __call__(self):\n        self.t += 1\n        return 1 / self.t\nfactor = C()\n",
+        "steps = (1 / k for k in range(1, 99))\nfactor = lambda: next(steps)\n",
+        "import argparse\nS = argparse.Namespace(t=0)\ndef factor():\n    S.t += 1\n    return 1 / S.t\n",
+        "from scipy import stats\nnoise = stats.uniform()\nnoise.random_state = 0\nfactor = lambda: noise.rvs()\n",
     ],
-    ids=["default argument", "global", "generator", "object"],
+    ids=["default argument", "global", "generator", "object", "iterator", "namespace", "distribution"],
 )
 def test_a_job_stops_if_its_state_would_pass_to_the_next_seed(here, state):
     write_method("factor()", state)
     assert "one seed would depend on another" in here.run("-m", *KEYS, "seed=0,1", status=1)
     assert load_runs().runs.empty
+
+
+@cache
+def one_draw():
+    return np.random.rand()
+
+
+@cache
+def one_buffer():
+    return np.zeros(1)
+
+
+@algorithm(eta="0.5/L")
+def remembers(oracle, eta):
+    one_buffer()[0] += 1
+    oracle.step(oracle.w - eta * one_draw() / one_buffer()[0] * oracle.full_gradient())
+
+
+def test_a_cache_passes_nothing_from_one_seed_to_the_next(here):
+    def last_objective(seeds):
+        np.random.seed(0)
+        return sweep(algo=remembers, seed=seeds, **TINY).runs.set_index("seed")["objective"][1]
+
+    assert last_objective([1]) == last_objective([0, 1])
 
 
 @pytest.mark.parametrize("is_a_script", [False, True])
@@ -208,8 +238,12 @@ def test_a_run_keeps_only_the_definitions_that_it_reaches(here, is_a_script):
         TOKEN, RATE = None, 0.75
         KEY = "not-a-real-key"
 
+        class Settings:
+            rate, size = 1, 2
+            login = "not-a-real-login"
+
         def factor():
-            return RATE
+            return RATE * Settings.rate  # not-a-real-secret
 
         def upload():
             return KEY
@@ -223,7 +257,7 @@ def test_a_run_keeps_only_the_definitions_that_it_reaches(here, is_a_script):
     if not is_a_script:
         Path("mine.py").unlink()
         output = here.run("runs", "rerun", load_runs().runs["run_id"][0], "--code", "stored", script=CLI)
-        assert "code: the same. data: the same. result: identical" in output
+        assert "data: the same. result: identical" in output
 
 
 REACHED = {
@@ -238,6 +272,23 @@ REACHED = {
     "an optional import": {"mine": "try:\n    from absent import K\nexcept ImportError:\n    K = 2\ndef f(): return K"},
     "a helper": {"mine": "from other import K as J, key\ndef f(): return J", "other": "K = 2\nkey = SECRET"},
     "a module": {"mine": "import other as o\no.K += 1\ndef f(): return o.K", "other": "K = 1\nkey = SECRET"},
+    "a global seed": {
+        "mine": "import numpy as np\nnp.random.seed(5)\nfirst = np.random.rand()\n"
+        "K = np.random.rand()\ndef f(): return K / np.random.RandomState(5).rand(2)[1] * 2"
+    },
+    "an earlier draw": {
+        "mine": "from random import Random\nrng = Random(5)\nfirst = rng.random()\nK = rng.random()\n"
+        "def f(): return 2 * (K != Random(5).random())"
+    },
+    "an array that a library fills": {
+        "mine": "import numpy as np\nA = np.eye(2)\nnp.fill_diagonal(A, 2)\nnp.sum(SECRET.count('a'))\n"
+        "def f(): return A[0, 0]"
+    },
+    "a block for a script": {"mine": "K = 2\ndef f(): return K\nif __name__ == '__main__':\n    K = len(SECRET)"},
+    "names set together": {"mine": "K, key = 1, SECRET\nJ = 2\nK, J = J, K\ndef f(): return K"},
+    "a table of settings": {"mine": "C = {'k': 'ab', 'db': {'key': SECRET}}\ndef f(): return len(C['k'])"},
+    "a table with any key": {"mine": "C = dict(j='a', k='ab')\ndef f(key='k'): return len(C[key]) * len(C['j'])"},
+    "a class of settings": {"mine": "class C:\n    k = 'ab'\n    key = SECRET\ndef f(): return len(C.k)"},
     "a module passed on": {"mine": "import other\ndef f(): return getattr(other, 'K')", "other": "K = 2"},
 }
 

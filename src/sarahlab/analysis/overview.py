@@ -74,34 +74,35 @@ def runs_section(selection: Selection, title: str, name: str | None, options: Ma
     name = file_name(name or layout.kind)
     section.add_figure(name, f"{layout.caption}, in {title}", plot(Runs(selection), **options))
     if layout.kind == "convergence":
-        by_problem = endings_of(selection)
+        by_problem = endings_of(selection, layout.x)
         section.summary += endings_in_words(by_problem)
         section.tables[f"{name}_final"] = final_values(by_problem, Appearance(names=Appearance.of(appearance).names))
         section.unprinted.add(f"{name}_final")
     return section
 
 
-def endings_of(selection: Selection) -> dict[str, list[Ending]]:
-    """By problem, the best first."""
+def endings_of(selection: Selection, axis: str = Metric.PASSES) -> dict[str, list[Ending]]:
+    """By problem, the best first. ``axis`` is the cost that they are drawn against."""
     problems, found = problem_names(selection.runs), {}
     configurations = selection.configurations(closest_checkpoints)
     for problem, own in grouped(configurations, lambda each: problems[problem_key(each.run)]).items():
         metric = usual_metric([each.run for each in own])
         if not (curves := curves_of(selection.source, (each for each in own if metric in each.run.final), metric)):
             continue
-        found[problem] = sorted(_endings(selection.source, curves), key=lambda ending: ending.rank)
+        found[problem] = sorted(_endings(selection.source, curves, axis), key=lambda ending: ending.rank)
     return found
 
 
-def _endings(source: RunSource, curves: Sequence[Curve]) -> Iterator[Ending]:
+def _endings(source: RunSource, curves: Sequence[Curve], axis: str) -> Iterator[Ending]:
     """Of one problem."""
     pooled, metric = [curve.configuration for curve in curves], curves[0].metric
     runs = [run for curve in curves for run in curve.runs]
+    axis = Metric.PASSES if axis == Metric.GRAD_EVALS else axis
     if any(map(has_stopped_early, runs)):
         stop = cost_of_stopping(runs)
-        is_ranked = stop is not None
+        is_ranked = stop is not None and axis in (Metric.PASSES, stop.unit)
     else:
-        stop, is_ranked = None, _had_one_budget([run for run in runs if not run.has_diverged])
+        stop, is_ranked = None, _had_one_budget([run for run in runs if not run.has_diverged], axis)
     costs = [each.median for each in stop.outcomes(source, pooled)] if stop else [math.inf] * len(curves)
     outcomes = Quantity(metric, None).outcomes(source, pooled)
     for name, curve, outcome, cost in zip(configuration_names(pooled), curves, outcomes, costs, strict=True):
@@ -111,13 +112,13 @@ def _endings(source: RunSource, curves: Sequence[Curve]) -> Iterator[Ending]:
         yield Ending(name, metric, outcome, statistics.median(ends), passes, to_resolution, stop, cost, is_ranked)
 
 
-def _had_one_budget(runs: Sequence[Run]) -> bool:
-    """In passes, or else in effect. A run stops short of its passes where it cannot pay for a full gradient."""
+def _had_one_budget(runs: Sequence[Run], axis: str) -> bool:
+    """As given, or else in effect. A run stops short of its passes where it cannot pay for a full gradient."""
     has_only_passes = not any(is_known(run.max_iterations) or is_known(run.max_outer_loops) for run in runs)
-    if has_only_passes and len({run.max_passes for run in runs}) <= 1:
+    if axis == Metric.PASSES and has_only_passes and len({run.max_passes for run in runs}) <= 1:
         return True
-    spent = [run.final[Metric.PASSES] for run in runs]
-    return max(spent) <= UNEQUAL * min(spent)
+    spent = [run.final.get(axis, 0.0) for run in runs]
+    return not spent or max(spent) <= UNEQUAL * min(spent)
 
 
 def endings_in_words(by_problem: Mapping[str, Sequence[Ending]]) -> list[str]:
@@ -138,7 +139,7 @@ def _in_words(problem: str, endings: Sequence[Ending]) -> list[str]:
 def _best_in_words(finished: Sequence[Ending], count: int) -> str:
     best = finished[0]
     if not best.is_ranked and count > 1:
-        return f"the {count} configurations had different budgets or targets, so none is named the best."
+        return f"the {count} configurations had different budgets or targets in this cost, so none is named the best."
     tied = [each.name for each in finished if each.rank == best.rank]
     reached = f"{AXIS_LABELS[best.metric]} = {best.outcome.median:.2g} after {_count(best.passes)} passes"
     if best.stop and math.isfinite(best.to_stop):

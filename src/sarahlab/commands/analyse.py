@@ -35,7 +35,10 @@ def figures(arguments: Sequence[str]) -> None:
     results = Results(RunSource(), code_version=options.code_version)
     check_code_version(results.source, options.code_version)
     with appearing(look_in(options)):
-        sections = [results.section(part) for part in FIGURE_SETS if getattr(options, part.name)]
+        asked = [part for part in FIGURE_SETS if getattr(options, part.name)]
+        if not_run := _not_run([part for part in asked if not results.has_runs(part)]):
+            raise SarahLabError(not_run)
+        sections = list(map(results.section, asked))
         if options.experiment or where or layout or options.name:
             sections.append(_chosen_runs(results, options, where, layout))
         is_chosen = bool(sections)

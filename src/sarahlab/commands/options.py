@@ -48,9 +48,14 @@ def add_naming(group: Any) -> None:
 
 def naming_in(options: argparse.Namespace) -> dict[str, Any]:
     """Those that were given, as ``plot`` takes them."""
-    for pair in (pair for pair in options.rename or () if "=" not in pair):
-        raise SarahLabError(f"--rename {pair}: write ALGO=TEXT, as in --rename mine=Ours")
-    given = {"titles": options.title, "names": dict(pair.split("=", 1) for pair in options.rename or ())}
+    names: dict[str, str] = {}
+    for pair in options.rename or ():
+        algo, equals, text = pair.partition("=")
+        if not equals:
+            raise SarahLabError(f"--rename {pair}: write ALGO=TEXT, as in --rename mine=Ours")
+        if names.setdefault(algo, text) != text:
+            raise SarahLabError(f"--rename {algo} is given twice, but takes one name")
+    given = {"titles": options.title, "names": names}
     for name in ("order", "highlight"):
         given[name] = [algo for algos in getattr(options, name) or () for algo in algos.split(",")]
     return {name: value for name, value in given.items() if value}

@@ -123,6 +123,7 @@ class RunFacts:
     resolutions: Mapping[str, Value] = _group("tag", RESOLUTION)  # by measure
     deterministic: bool = _tag(False)  # it was seen to draw nothing at random
     closed_forms: str | None = _tag()  # the exact values that come from a formula and not from running the code
+    unclear_ends: str | None = _tag()  # by bound, why it may not cover the end of some repetition, as JSON
     largest: Mapping[str, Value] = _group("tag", LARGEST)  # by statistic
     hunts: Mapping[str, Value] = _group("tag", HUNT)  # by bound, what the search that chose this run found, as JSON
 

@@ -119,6 +119,7 @@ class Tag(StrEnum):
     DETERMINISTIC = "deterministic"
     COMPILED = "compiled"
     CLOSED_FORMS = "closed_forms"
+    UNCLEAR_ENDS = "unclear_ends"
     SKETCH = "iterate_sketch"  # a few numbers that stand for the last iterate, in a run that does not keep it
     ARTIFACT_DIGESTS = "artifact_digests"
     ERROR = "error"

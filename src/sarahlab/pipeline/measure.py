@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,6 +32,8 @@ from sarahlab.pipeline.generators import seeded_globally
 from sarahlab.pipeline.job import Job, check_checkpoints
 from sarahlab.pipeline.plugins import is_builtin, load
 from sarahlab.provenance.loaded_code import may_draw_by_itself
+from sarahlab.provenance.state import clear_caches_of
+from sarahlab.solvers.endings import Ending, why_unclear
 from sarahlab.solvers.measures import distance_sq, values_of
 from sarahlab.solvers.monitor import Checkpoint, Watch
 from sarahlab.solvers.paths import MAX_PATHS, CannotEnumerate, every_path, shared_random_state
@@ -43,6 +46,8 @@ SKETCH_SIZE = 8
 
 def measure(job: Job, record: Record, shows_progress: bool) -> None:
     """The curves are the first repetition's. All repetitions enter the statistics."""
+    for path in job.config.measures.values():
+        clear_caches_of(load(path).code)
     with seeded_globally(job.config.seed, follows_their_state=any(code.outside for code in job.codes)):
         _measure(job, record, shows_progress)
 
@@ -152,7 +157,10 @@ def _closed_forms(job: Job) -> dict[str, float]:
 def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Solved]) -> None:
     cost, samples = first.result.grad_evals, defaultdict[Statistic, list[float | Series]](list)
     all_agree, weights_sq = True, _norm_sq(job.instance.problem.initial_point())
+    endings = set()
     for solved in itertools.chain([first], others):
+        if solved.result.status is not Status.DIVERGED:
+            endings.add(solved.result.ending)
         all_agree = all_agree and _agree(first, solved)
         weights_sq = max(weights_sq, _norm_sq(solved.result.w))
         for statistic, value in _samples(job, _as_numbers(job, solved)).items():
@@ -160,6 +168,8 @@ def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Sol
     for statistic, values in samples.items():
         if len(values) == job.config.repeats:
             _add_sampled(record, statistic, values, cost)
+    if unclear := _unclear_ends(job, endings):
+        record.tags[Tag.UNCLEAR_ENDS] = json.dumps(unclear)
 
     # Outside code can have randomness of its own, which shows only in a second run.
     is_deterministic = first.log_paths == 0 and all_agree and _repeats_itself(job, first, repetition=1)
@@ -175,6 +185,14 @@ def add_statistics(job: Job, record: Record, first: Solved, others: Iterable[Sol
     record.add_metric(Metric.FEWEST_ITERATIONS, [np.array(iterations).min()], [cost])
     record.add_metric(Metric.INITIAL_OBJECTIVE, [first.checkpoints[0].objective], [cost])
     record.add_metric(Metric.WEIGHTS_NORM_SQ, [weights_sq], [cost])
+
+
+def _unclear_ends(job: Job, endings: set[Ending]) -> dict[str, str]:
+    algorithm, found = job.config.algorithm, {}
+    for (name, bound), ending in itertools.product(algorithm.bounds.items(), sorted(endings)):
+        if why := why_unclear(algorithm, bound, job.settings.values, ending):
+            found[name] = why
+    return found
 
 
 def _norm_sq(w: ArrayLike) -> float:

@@ -4,6 +4,7 @@ A target is loaded once for each sweep, and its version is taken from the loaded
 known by the code that really ran, whatever happens to the files meanwhile.
 """
 
+import ast
 import importlib
 import inspect
 import os
@@ -29,6 +30,8 @@ from sarahlab.provenance.imports import SCRIPT, own_files
 from sarahlab.provenance.loaded_code import Reading, read_code
 from sarahlab.provenance.pure import uses_of
 from sarahlab.provenance.reached import reached_digest, reached_sources
+from sarahlab.provenance.state import holds_an_iterator, state_of
+from sarahlab.provenance.unread_text import blank_unread_text
 from sarahlab.solvers.algorithm import Algorithm
 
 CODE_DIR = ContextVar("code_dir", default=Path())  # where a user's modules are
@@ -68,7 +71,10 @@ class Loaded:
     def check_unchanged(self) -> None:
         """After a job."""
         self._check_late_imports()
-        if self.target and _read(self.code, self.target).digest != self.state:
+        if not self.target:
+            return
+        reading = _read(self.code, self.target)
+        if holds_an_iterator(reading) or _state_of(self.code, reading) != self.state:
             raise SarahLabError(
                 f"{self.target} changed a value that outlives its run, so one seed would depend on another. Keep its "
                 "state in local variables, and not in a global, a default argument or a generator other than oracle.rng"
@@ -157,6 +163,11 @@ def _read(code: Any, name: str) -> Reading:
     return read_code([name, replace(code, look=None, tune=None) if isinstance(code, Algorithm) else code])
 
 
+def _state_of(code: Any, reading: Reading) -> str:
+    """A problem may work in a library's object, as it does when it loads w into a PyTorch model."""
+    return reading.digest if isinstance(code, type) else state_of(reading)
+
+
 def _load(target: str, at_hand: Any = None) -> Loaded:
     if at_hand is None and (folder := str(CODE_DIR.get().absolute())) not in sys.path:
         sys.path.insert(0, folder)
@@ -170,8 +181,10 @@ def _load(target: str, at_hand: Any = None) -> Loaded:
 
     # Code that was made inside a function is reached through that function.
     roots = sorted({name, getattr(getattr(code, "function", code), "__qualname__", name).partition(".")[0]})
+    if module == SCRIPT:
+        roots.append(SCRIPT)
     contents = dict(files.values())
-    loaded = Loaded(code, target, reading.digest, reading.outside, roots=roots, state=reading.digest)
+    loaded = Loaded(code, target, reading.digest, reading.outside, roots=roots, state=_state_of(code, reading))
     loaded = replace(loaded, excerpt=_excerpt_of(reading)) if module == SCRIPT else replace(loaded, modules=files)
     if files and all(map(_is_what_was_imported, files.values())):
         loaded = replace(
@@ -216,11 +229,13 @@ def sources_of(codes: Sequence[Loaded]) -> dict[str, bytes]:
 
 def _excerpt_of(reading: Reading) -> bytes:
     """To be read, not run: the functions and classes that the code reaches, and the numbers that they name."""
-    numbers, texts = dict[str, None](), dict[str, None]()
+    numbers, statements = dict[str, None](), dict[str, ast.stmt]()
     for definition in reading.definitions:
-        with suppress(OSError, TypeError):  # it may have no source
-            texts[textwrap.dedent(inspect.getsource(definition))] = None
+        with suppress(OSError, TypeError, SyntaxError):  # it may have no source, or be a lambda in mid-statement
+            source = textwrap.dedent(inspect.getsource(definition))
+            statements[source] = ast.parse(source).body[0]
         if isinstance(definition, FunctionType):
             uses = (use for use in uses_of(definition) if use.owner is None and isinstance(use.value, Number))
             numbers |= dict.fromkeys(f"{use.name} = {use.value!r}\n" for use in uses)
-    return "\n\n".join(filter(None, ["".join(numbers), *texts])).encode()
+    blank_unread_text([tree := ast.Module(list(statements.values()), [])])
+    return f"{''.join(numbers)}\n{ast.unparse(tree)}\n".lstrip().encode()

@@ -16,6 +16,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from functools import cache, cached_property, partial, reduce
 from pathlib import Path
 from types import CodeType, FunctionType, GenericAlias, MethodType, ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -59,6 +60,8 @@ class Reading:
     outside: str = ""  # the first thing in use whose result can change while the code stays the same
     holds_a_generator: bool = False
     definitions: list[FunctionType | type] = field(default_factory=list)  # the user's, in the order reached
+    opaque: list[object] = field(default_factory=list)  # the values that the digest does not cover
+    caches: list[Any] = field(default_factory=list)  # the user's functions under functools.cache
 
 
 def read_code(objects: Iterable[object]) -> Reading:
@@ -144,6 +147,7 @@ class _Reader:
             if was_in_a_library:
                 raise
             self.found.is_complete = False
+            self.found.opaque.append(value)
             self._uses(getattr(value, "__name__", None) or f"a {type(value).__name__}")
             return None
         finally:
@@ -158,7 +162,10 @@ class _Reader:
         if self._is_in_a_library and self._count > MOST_VALUES:
             raise _NoDigest
         if isinstance(value, _CACHED):
-            return self.describe(value.__wrapped__)  # type: ignore[attr-defined]
+            function = value.__wrapped__  # type: ignore[attr-defined]
+            if not self._is_in_a_library and not _is_installed(function):
+                self.found.caches.append(value)
+            return self.describe(function)
         if isinstance(value, logging.Logger):
             return value.name
         if isinstance(value, Path):
@@ -204,6 +211,8 @@ class _Reader:
                 raise _NoDigest
             self.found.is_complete = False
             self._uses(back_doors[0])
+        if "rvs" in names_in_code(code):  # of any of SciPy's distributions, it may draw from the global generator
+            self._uses("rvs")
         for name, value, owner in uses_of(function):
             home = value if isinstance(value, ModuleType) else owner
             if home is not None and _is_a_library(home.__name__) and not is_pure(value):

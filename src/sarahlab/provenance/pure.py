@@ -7,8 +7,9 @@ environment, the clock or a global generator, and nothing that we can see tells 
 import builtins
 import dis
 import importlib
+import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType
@@ -53,8 +54,17 @@ def is_pure(value: object) -> bool:
     if not callable(value):  # a number is a constant, but sys.argv is not
         return isinstance(value, Number | None) or type(value).__module__ == "torch"
     home = (getattr(value, "__module__", None) or type(value).__module__).lstrip("_")  # _operator is operator
+    if home.startswith("scipy.") and _takes_a_generator(value):  # without one it draws from the global generator
+        return False
     is_listed = home in _MODULES or _is_in_a_pure_package(home)
     return is_listed and getattr(value, "__name__", "") not in _READERS
+
+
+def _takes_a_generator(function: Callable[..., object]) -> bool:
+    try:
+        return not {"rng", "random_state", "seed"}.isdisjoint(inspect.signature(function).parameters)
+    except ValueError:  # it is written in C
+        return False
 
 
 def _is_in_a_pure_package(module: str) -> bool:

@@ -12,13 +12,21 @@ from functools import cache
 from pathlib import Path
 
 from sarahlab.provenance.digests import digest, parse, source_digest
+from sarahlab.provenance.imports import SCRIPT
+from sarahlab.provenance.unread_text import blank_unread_text
 
 _DEFINITIONS = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
 _BLOCKS = ("body", "orelse", "finalbody", "handlers")
+_NEW_GENERATORS = {"default_rng", "Generator", "RandomState", "Random", "SeedSequence", "PCG64"}
+_GLOBAL_GENERATOR = "<generator>"  # it is wanted as a variable is, by any code that draws from it
+_NUMERICAL = ("numpy.", "scipy.", "random.")  # whose functions may fill their first argument
 
 
 def reached_sources(names: Iterable[str], files: Mapping[Path, bytes]) -> dict[Path, bytes]:
-    """Each file that is needed, with only those statements on which the names depend. Comments are left out."""
+    """Each file that is needed, with only those statements on which the names depend. Comments are left out.
+
+    ``__main__`` among the names says that the code ran as a script.
+    """
     return _reached_sources(frozenset(names), tuple(files.items()))
 
 
@@ -28,7 +36,7 @@ def reached_digest(names: Iterable[str], files: Mapping[Path, bytes]) -> str:
 
 @cache
 def _reached_sources(names: frozenset[str], files: tuple[tuple[Path, bytes], ...]) -> dict[Path, bytes]:
-    trees = {path: parse(source) or ast.Module([], []) for path, source in files}
+    trees = {path: ast.Module(list(_statements_of(source, SCRIPT in names)), []) for path, source in files}
     reach = _Reach(set(names), trees)
     known = None
     while known != reach.wanted | reach.modules:
@@ -38,11 +46,30 @@ def _reached_sources(names: frozenset[str], files: tuple[tuple[Path, bytes], ...
             reach.add(_module_name(path), body)
     needed = [path for path in trees if _module_name(path) in reach.modules]
     packages = {folder / "__init__.py" for path in needed for folder in path.parents}
-    return {
-        path: f"{ast.unparse(ast.Module(body, []))}\n".encode()
-        for path, body in kept.items()
-        if path in needed or path in packages
-    }
+    pruned = {path: ast.Module(body, []) for path, body in kept.items() if path in needed or path in packages}
+    blank_unread_text(list(pruned.values()))
+    return {path: f"{ast.unparse(tree)}\n".encode() for path, tree in pruned.items()}
+
+
+def _statements_of(source: bytes, is_a_script: bool) -> Iterator[ast.stmt]:
+    """Those that run, with one name to an assignment where that means the same."""
+    for statement in (parse(source) or ast.Module([], [])).body:
+        match statement:
+            case ast.If(test) if not is_a_script and ast.unparse(test) == f"__name__ == {SCRIPT!r}":
+                yield from statement.orelse
+            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if _are_independent(targets, values):
+                for target, value in zip(targets, values, strict=True):
+                    yield ast.copy_location(ast.Assign([target], value), statement)
+            case _:
+                yield statement
+
+
+def _are_independent(targets: list[ast.expr], values: list[ast.expr]) -> bool:
+    """Unlike those of ``a, b = b, a``."""
+    names = {target.id for target in targets if isinstance(target, ast.Name)}
+    inner = [node for value in values for node in ast.walk(value)]
+    is_entangled = any(isinstance(node, ast.Starred) or getattr(node, "id", None) in names for node in inner)
+    return len(names) == len(targets) == len(values) and not is_entangled
 
 
 def _module_name(path: Path) -> str:
@@ -57,6 +84,9 @@ class _Reach:
         nodes = [node for tree in trees.values() for node in ast.walk(tree)]
         self._imported = {_bound_by(node): node.name for node in nodes if isinstance(node, ast.alias)}
         self._functions = {node.name: node for node in nodes if isinstance(node, ast.FunctionDef)}
+        self._origins = dict(origin for node in nodes for origin in _origins_in(node))
+        assignments = [node for node in nodes if isinstance(node, ast.Assign | ast.AnnAssign)]
+        self._generators = {name for node in assignments if _makes_a_generator(node) for name in _bound_in(node)}
         stored = (node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
         self._defined = {*stored, *(node.name for node in nodes if isinstance(node, _DEFINITIONS))}
 
@@ -81,6 +111,8 @@ class _Reach:
                 case ast.Attribute(value=owner, attr=member) if self._module_in(owner):
                     self.wanted.add(member)
                     owners.add(owner)
+                case ast.Call() if self._uses_the_global_generator(node):
+                    self.wanted.add(_GLOBAL_GENERATOR)
         for node in ast.walk(tree):  # a module that is passed on may be asked for anything
             if isinstance(node, ast.Name) and node not in owners and (whole := self._module_in(node)):
                 self.wanted |= {name for statement in self._trees[whole].body for name in _bound_in(statement)}
@@ -148,9 +180,26 @@ class _Reach:
                 return member in self.wanted
             case ast.Attribute(ctx=ast.Store() | ast.Del()) | ast.Subscript(ctx=ast.Store() | ast.Del()):
                 return self._variable_of(node) in values
+            case ast.Expr(ast.Call(function, [filled, *_])) if self._full_name(function).startswith(_NUMERICAL):
+                return self._variable_of(filled) in values  # as in np.fill_diagonal(TABLE, 0)
             case ast.Expr(ast.Call(ast.Attribute(value=owner))):  # as in TABLE.update(...)
                 return self._variable_of(owner) in values
+            case ast.Name(id=name) if name in self._generators:  # each draw changes the next
+                return name in values
+            case ast.Call() if self._uses_the_global_generator(node):
+                return _GLOBAL_GENERATOR in self.wanted
         return False
+
+    def _full_name(self, function: ast.expr) -> str:
+        """Such as numpy.random.seed, however it was imported. It is empty for what was not imported."""
+        first, dot, rest = ast.unparse(function).partition(".")
+        return self._origins[first] + dot + rest if first in self._origins else ""
+
+    def _uses_the_global_generator(self, call: ast.Call) -> bool:
+        home, _, name = self._full_name(call.func).rpartition(".")
+        if home in ("numpy.random", "random"):
+            return name not in _NEW_GENERATORS
+        return home.startswith(("scipy", "torch")) and name.startswith(("rand", "rvs", "manual_seed"))
 
     def _variable_of(self, node: ast.expr) -> str | None:
         """The TABLE of ``TABLE[0].rate``, and of ``settings.TABLE[0]``."""
@@ -159,6 +208,19 @@ class _Reach:
                 return node.attr
             node = node.value
         return _root_of(node)
+
+
+def _origins_in(node: ast.AST) -> Iterator[tuple[str, str]]:
+    """Each name that it imports, with the full name of what that is."""
+    if isinstance(node, ast.Import):
+        yield from ((_bound_by(alias), alias.name if alias.asname else _bound_by(alias)) for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        yield from ((_bound_by(alias), f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def _makes_a_generator(assignment: ast.Assign | ast.AnnAssign) -> bool:
+    call = assignment.value
+    return isinstance(call, ast.Call) and ast.unparse(call.func).rpartition(".")[2] in _NEW_GENERATORS
 
 
 def _root_of(node: ast.expr) -> str | None:

@@ -14,10 +14,10 @@ from sarahlab.core.files import place_of_fault
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.expectation import OWN_RANDOMNESS, Memory, Runs, Total, has_own_randomness, last_of
 from sarahlab.refuting.theorem import Instance, NotCovered, Theorem
-from sarahlab.refuting.trials import Knob, Trial, counts_of
+from sarahlab.refuting.trials import Knob, Trial
 from sarahlab.refuting.watchdog import TookTooLong, Watchdog
+from sarahlab.solvers.endings import why_unclear
 from sarahlab.solvers.paths import DOES_NOT_REPEAT, CannotEnumerate, CannotMerge, shared_random_state
-from sarahlab.solvers.running import Ending
 from sarahlab.solvers.settings import at_their_defaults
 
 MARGIN = 1e-4  # a counterexample passes the bound by at least this share
@@ -84,7 +84,6 @@ class Examiner:
     def __init__(self, theorem: Theorem, knobs: dict[str, Knob], limits: Limits, watchdog: Watchdog) -> None:
         self.theorem, self._knobs, self._limits, self._watchdog = theorem, knobs, limits, watchdog
         self.deadline, self._allowed = math.inf, SECONDS_FOR_THE_FIRST
-        self._unclear_endings = theorem.unclear_endings(counts_of(theorem))
         self.memory = Memory(theorem.algorithm)
         if has_own_randomness(theorem.algorithm):
             self._refuse(OWN_RANDOMNESS)
@@ -156,13 +155,12 @@ class Examiner:
                 f"it fails at {key} = {value:g}, and no condition says which {key} it is for; "
                 f'give its range in a condition, or write "{key} == {default}"'
             )
-        if found.total.endings & self._unclear_endings:
-            is_of_a_handover = Ending.RETURNED in self._unclear_endings
-            when = "with no point handed over by restart_from" if is_of_a_handover else "before the method has ended"
-            raise Ambiguous(
-                f"it fails at T = {found.horizon}, {when}; say which T it is for, in a condition such as "
-                '"T == m*floor(T/m)", or "T >= 1" for the iterate after any step'
-            )
+        if self.theorem.statement.origin:
+            return
+        bound = algorithm.bounds[self.theorem.statement.name]
+        for ending in sorted(found.total.endings):
+            if why := why_unclear(algorithm, bound, instance.settings.values, ending):
+                raise Ambiguous(f"it fails at T = {found.horizon}, {why}")
 
     def _confirmed(self, seen: Result, instance: Instance, seed: int) -> Result | None:
         if self._limits.sampled:

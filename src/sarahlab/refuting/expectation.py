@@ -15,9 +15,10 @@ from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys, may_draw_by_itself, names_used_by, user_code_digest
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import find
+from sarahlab.solvers.endings import Ending
 from sarahlab.solvers.monitor import Watch
 from sarahlab.solvers.paths import CannotEnumerate, CannotMerge, Paths, shared_random_state
-from sarahlab.solvers.running import Ending, Solved, run
+from sarahlab.solvers.running import Solved, run
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
 MAX_PATHS = 100_000  # of a sum that is asked to be complete

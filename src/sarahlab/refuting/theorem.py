@@ -1,7 +1,7 @@
 """A bound with its conditions, and what it says of one problem with one choice of settings."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -14,10 +14,8 @@ from sarahlab.core.expressions import Lookup, evaluate, names_in
 from sarahlab.core.schema import Metric
 from sarahlab.problems.base import noise_of
 from sarahlab.problems.piecewise import PiecewiseProblem
-from sarahlab.provenance.loaded_code import names_used_by
 from sarahlab.solvers.algorithm import Algorithm, Condition, read_condition
 from sarahlab.solvers.coverage import clear_coverage_of, with_definitions
-from sarahlab.solvers.running import Ending
 from sarahlab.solvers.settings import Settings, resolve, scope_of
 
 ITERATIONS = Metric.ITERATIONS.value
@@ -101,18 +99,6 @@ class Theorem:
         """All that it speaks of."""
         in_conditions = set().union(*(relation.names for relation in self.relations))
         return self.names_in_bound | self.names_in_theory | with_definitions(self.algorithm, in_conditions)
-
-    def unclear_endings(self, counts: Collection[str]) -> set[Ending]:
-        """The ways for a run to end of which its author may not have been speaking. ``counts`` are whole settings."""
-        if self.statement.origin or Relation("T", ">=", "1") in self.relations:
-            return set()
-        is_of_the_last_point = self.statement.left != Metric.MEAN_GRAD_NORM_SQ
-        if is_of_the_last_point and "restart_from" in names_used_by(self.algorithm.function):
-            return {Ending.CUT_OFF, Ending.RETURNED}
-        # A bound in terms of a loop's length, such as dist_sq/(2*eta*K), may be meant for the end of that loop.
-        if "T" not in self.names and self.names_in_bound.intersection(counts) - {"b"}:
-            return {Ending.CUT_OFF}
-        return set()
 
     def check_fixed(self, fixed: Mapping[str, Any]) -> None:
         statement = self.statement

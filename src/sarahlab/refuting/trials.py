@@ -91,13 +91,13 @@ def knobs_of(theorem: Theorem) -> dict[str, Knob]:
     knobs = {key: _knob(key, theorem, usual.get(key, math.nan)) for key in algorithm.numeric_settings if key in free}
     horizon = theorem.statement.horizon
     if horizon not in theorem.fixed:
-        loops = [key for key in counts_of(theorem) if key != "b"] if horizon == ITERATIONS else []
+        loops = [key for key in _counts_of(theorem) if key != "b"] if horizon == ITERATIONS else []
         limits = _limits_on("T", theorem) if "T" not in algorithm.defaults else []
         knobs[horizon] = Knob([ONE, *limits, *loops, *(f"{key} + 1" for key in loops)], is_whole=True)
     return knobs
 
 
-def counts_of(theorem: Theorem) -> list[str]:
+def _counts_of(theorem: Theorem) -> list[str]:
     """The whole settings that may be the length of a loop."""
     usual = _usual_values(theorem)
     named = [key for key in theorem.algorithm.numeric_settings if key in (*theorem.names, "m") and key != "L"]

@@ -200,6 +200,7 @@ def algorithm(
         # A function that takes an argument of such a name has it as a setting.
         taken = traits.keys() & inspect.signature(function).parameters.keys()
         settings = defaults | {key: traits.pop(key) for key in taken if traits[key] is not None}
+        _check_constants(settings)
         look = Look(str(traits.get("label") or ""), _read_colour(traits.get("colour")), "")
         _read_tuned(_listed(traits.get("tune")), settings)
         # The claims on these two take gamma for a share.
@@ -220,6 +221,13 @@ def algorithm(
         )
 
     return decorate
+
+
+def _check_constants(settings: Mapping[str, Formula]) -> None:
+    """Every expression reads such a name from the problem, so as a setting it can only hand that value over."""
+    for name in CONSTANTS:
+        if str(settings.get(name, name)).strip() != name:
+            raise SarahLabError(f"{name}={settings[name]}: {name} is a constant of the problem; rename the setting")
 
 
 def _annotated_kinds(function: Callable[..., None], settings: Collection[str]) -> dict[str, Kind]:

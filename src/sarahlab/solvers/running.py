@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -19,9 +18,11 @@ from sarahlab.core.quantities import resolution_of
 from sarahlab.core.schema import F_STAR_CERTIFIED, WITH_A_PROXIMAL_TERM, Metric, Status
 from sarahlab.problems.base import Problem, is_composite
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
+from sarahlab.provenance.state import clear_caches_of
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.chosen import ChosenOracle
 from sarahlab.solvers.coverage import coverage_of
+from sarahlab.solvers.endings import Ending
 from sarahlab.solvers.engine import Budget, Engine, Stop
 from sarahlab.solvers.monitor import Checkpoint, CheckpointMonitor, IterateAudit, Watch
 from sarahlab.solvers.oracle import Oracle
@@ -34,14 +35,6 @@ if TYPE_CHECKING:
     from sarahlab.solvers.machine_code import MachineCode
 SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
 _NOT_AN_INTEGER = re.compile(r"interpreted as an integer|must be integer|only integers|non-int of|sequence of integers")
-
-
-class Ending(Enum):
-    """How a method came to hold its last point."""
-
-    HANDED_OVER = auto()  # by `restart_from`, after its last step
-    RETURNED = auto()
-    CUT_OFF = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +60,7 @@ class Result:
     _problem: Problem = field(repr=False)
     _checkpoints: list[Checkpoint] = field(repr=False)
     _audit: IterateAudit | None = field(repr=False)
-    ending: Ending = field(default=Ending.CUT_OFF, repr=False)
+    ending: Ending = field(repr=False)
 
     @cached_property
     def trace(self) -> "pd.DataFrame":
@@ -139,7 +132,8 @@ def run(
     audit = IterateAudit(density, generator(AUDIT), step) if density else None
     start = as_point(np.array(problem.initial_point() if w0 is None else w0, dtype=np.float64), problem.d)
     engine = Engine(problem, start, _budget(problem.n, algorithm, settings), sampler, monitor, audit, progress)
-    status, ending, choices = Status.COMPLETED, Ending.RETURNED, cache(lambda: generator(CHOICES))
+    status, has_returned, choices = Status.COMPLETED, True, cache(lambda: generator(CHOICES))
+    clear_caches_of(algorithm.function)
     with np.errstate(over="ignore", invalid="ignore"):  # divergence is a result
         try:
             if code is None:
@@ -148,7 +142,7 @@ def run(
             else:
                 code.run(engine, choices(), settings.values)
         except Stop as stop:
-            status, ending = stop.status, Ending.CUT_OFF
+            status, has_returned = stop.status, False
         except SystemExit as error:  # it would end the whole command, perhaps with status 0
             place = place_of_fault(error)
             raise SarahLabError(f"{algorithm.name} called sys.exit ({place}); to end its run, return") from error
@@ -176,7 +170,7 @@ def run(
         problem,
         monitor.points,
         audit,
-        Ending.HANDED_OVER if engine.restarted_at == engine.iterations else ending,
+        Ending(has_returned, was_handed_over=engine.restarted_at == engine.iterations),
     )
     return Solved(result, monitor.points, audit, math.inf if drew else sampler.log_paths)
 

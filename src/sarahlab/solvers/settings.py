@@ -61,6 +61,8 @@ def check(algorithm: Algorithm, typed: Mapping[str, Any]) -> None:
     for key, value in typed.items():
         if key == "sampling":
             _check_sampling(algorithm, value)
+        elif key in CONSTANTS and key != "L" and str(value) != key:
+            raise SarahLabError(f"{key}={value}: {key} is a constant of the problem, and cannot be set for a method")
         elif key not in kinds:
             raise SarahLabError(f"{algorithm.name} has no setting {key}; {suggest(key, [*kinds, 'sampling'])}")
         elif isinstance(kind := kinds[key], Word) or not (names := names_in(key, value)):

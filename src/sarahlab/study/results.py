@@ -20,7 +20,7 @@ from sarahlab.analysis.output import Drawn, Section, file_name
 from sarahlab.analysis.plots.appearance import Appearance
 from sarahlab.analysis.plotting import plot
 from sarahlab.analysis.run_set import Runs
-from sarahlab.analysis.selection import Selection, select
+from sarahlab.analysis.selection import BEFORE_AN_EDIT, Selection, select
 from sarahlab.analysis.tables import Table
 from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.files import place_of_fault
@@ -187,16 +187,17 @@ class Results:
         elif any(given):
             made = plot(given[0], **options) if item.kind == FIGURE else _usual_table(given[0], item)
 
+        mark = _edit_mark(given) if item.function else ""  # our own figures and tables have it in their names
         if made is None:
             _explain_nothing_made(section, item, has_runs=any(given))
         elif item.kind == SUMMARY:
             section.summary += [made] if isinstance(made, str) else map(str, made)
         elif item.kind == TABLE:
-            table = made if isinstance(made, Table) else Table(made)
+            table = _marked(made if isinstance(made, Table) else Table(made), mark)
             section.tables[item.name] = table if table.caption else replace(table, caption=item.caption)
         else:
             run_ids = [run_id for each in given for run_id in each.run_ids]
-            section.add_figure(item.name, item.caption or item.name, _figure_in(made), run_ids)
+            section.add_figure(item.name, item.caption or item.name, _stamped(_figure_in(made), mark), run_ids)
 
     def _in_words(self, items: Sequence[Item]) -> Iterator[str]:
         """What did best, in the sources that are shown. A config's study words that for itself."""
@@ -339,6 +340,33 @@ def _figure_in(made: Any) -> Any:
 
     if not isinstance(figure := getattr(made, "figure", None), Figure):
         raise SarahLabError(f"it must return a Matplotlib figure, as plot does, and not a {type(made).__name__}")
+    return figure
+
+
+def _edit_mark(given: Sequence[Runs | Comparison]) -> str:
+    edited = set()
+    for each in given:
+        if isinstance(each, Runs):
+            edited |= {run.label for run in each if each.selection.edit_mark(run)}
+        else:
+            curves = (standing.curve for contest in each.contests for standing in contest.standings)
+            edited |= {curve.run.label for curve in curves if curve.configuration.mark}
+    methods = ", ".join(sorted(edited))
+    return methods and f"{methods}, {BEFORE_AN_EDIT}"
+
+
+def _marked(table: Table, mark: str) -> Table:
+    if not mark or any(BEFORE_AN_EDIT in cell for row in table.cells for cell in row):
+        return table
+    in_full = None if table.in_full is None else table.in_full.assign(outdated=mark)
+    return replace(table, rows=table.rows.assign(outdated=mark), in_full=in_full, compact="")
+
+
+def _stamped(figure: Any, mark: str) -> Any:
+    from matplotlib.text import Text
+
+    if mark and not any(BEFORE_AN_EDIT in " ".join(text.get_text().split()) for text in figure.findobj(Text)):
+        figure.text(0.5, 0.5, mark, ha="center", color="crimson", parse_math=False)
     return figure
 
 

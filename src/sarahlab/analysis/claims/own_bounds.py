@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -111,8 +112,14 @@ def _case(name: str, sample: Sample) -> Case:
         left = sample.at_a_fixed_T(left)
     notes = [_unmet(run), "a repetition diverged" if sample.diverged else ""]
     case = left.against(right, sample.name, sample.run_ids, notes)
+    if case.verdict is Verdict.VIOLATED and not sample.diverged and (why := _why_unclear(name, sample)):
+        return replace(case, verdict=Verdict.INCONCLUSIVE, note=f"the bound is ambiguous, as a run ended {why}")
     depends_on_L = is_known(run.eta_theory) or not bound.names.isdisjoint(("L", "L_avg", "L_F"))
     return sample.refuting_only_with_a_known_L(case) if depends_on_L else case
+
+
+def _why_unclear(name: str, sample: Sample) -> str:
+    return max(json.loads(run.unclear_ends or "{}").get(name, "") for run in sample.runs)
 
 
 def _right_side(bound: Relation, sample: Sample) -> tuple[float, float]:
