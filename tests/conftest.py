@@ -47,6 +47,8 @@ def pytest_configure(config):
         cache = tempfile.TemporaryDirectory(prefix="sarah-lab-tests-")
         config.add_cleanup(cache.cleanup)
         os.environ["SARAH_CACHE_DIR"] = cache.name
+        # Kernels cannot go stale, and compiling them takes a third of the time, so they outlast the session.
+        Path(cache.name, "kernels").symlink_to(config.cache.mkdir(f"kernels-{version('numba')}"))
     os.environ["SARAH_DATA_URL"] = f"http://127.0.0.1:{free_port()}"
     os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
     for name in ("MLFLOW_TRACKING_URI", "MLFLOW_EXPERIMENT_NAME", "BROWSER", "DISPLAY", "WAYLAND_DISPLAY"):

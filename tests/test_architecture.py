@@ -153,6 +153,7 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
             assert not texts & names, file
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("module", "unwanted"),
     [
@@ -166,6 +167,7 @@ def test_drawing_loads_no_compiler_and_judging_no_plotting(module, unwanted):
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.long
 def test_every_option_of_every_group_is_a_valid_job():
     options = [
         f"{group}={file.stem}" for group in ("algo", "dataset", "problem") for file in ROOT.glob(f"conf/{group}/*")

@@ -127,6 +127,7 @@ def test_an_exit_in_a_study_is_a_failure(here, change):
     assert re.search("SystemExit|called sys.exit", build(here, PAPER.replace(*change), status=1))
 
 
+@pytest.mark.long
 def test_without_running_a_study_draws_earlier_runs_as_such_and_removes_no_figure(here):
     build(here, PAPER)
     build(here, PAPER.replace("1 * eta", "0.5 * eta"), "--no-run")

@@ -54,6 +54,7 @@ def compared(shared_lab):
     return shared_lab
 
 
+@pytest.mark.long
 def test_a_step_fifty_times_the_default_is_found_as_well_as_by_brute_force(compared):
     run = load_runs(where={"algo": "descent"}, uri=compared.uri).runs.iloc[0]
     data = load_data("digits", rows=100)
@@ -65,12 +66,14 @@ def test_a_step_fifty_times_the_default_is_found_as_well_as_by_brute_force(compa
     assert row["passes"] <= 1.15 * fewest
 
 
+@pytest.mark.long
 def test_a_copy_is_not_beaten_and_a_slow_method_is(compared):
     winners = table(compared, "compare_pairs").set_index(["first", "second"])["winner"].to_dict()
     slow, mine, twin = "a_b & 100% éβΛ∞ð", "Mine (mine)", "Mine (twin)"
     assert winners == {(slow, mine): mine, (slow, twin): twin, (mine, twin): ""}
 
 
+@pytest.mark.long
 def test_the_headline_names_every_method_with_the_lowest_median(compared):
     rows, first_line = table(compared, "compare"), compare(compared, "--redraw").splitlines()[0]
     lowest = rows["kept_from"] == rows["kept_from"].min()
@@ -79,6 +82,7 @@ def test_the_headline_names_every_method_with_the_lowest_median(compared):
     assert first_line.count("beats 1 of the other 2") == lowest.sum()
 
 
+@pytest.mark.long
 def test_a_pair_without_a_winner_says_how_large_a_difference_is_still_possible(compared):
     pair = table(compared, "compare_pairs").set_index("first").loc["Mine (mine)"]
     assert (pair["verdict"], pair["seeds"]) == ("undecided", 7)  # the seeds were named, so none are added
@@ -86,6 +90,7 @@ def test_a_pair_without_a_winner_says_how_large_a_difference_is_still_possible(c
     assert re.search(r"are undecided after 7 seed\(s\): .* needs [\d.]+ to [\d.]+ times", compare(compared, "--redraw"))
 
 
+@pytest.mark.long
 def test_only_undecided_pairs_get_more_seeds_and_costs_are_finer_than_passes(lab):
     output = compare(lab, "algo=svrg,gd", *SMALL, "eta=0.5/L", "m=n,1.02n", "passes=60", "--target", "1e-4")
     rows = table(lab, "compare").set_index("algo")
@@ -95,6 +100,7 @@ def test_only_undecided_pairs_get_more_seeds_and_costs_are_finer_than_passes(lab
     assert (costs % 1 > 0).mean() > 0.5
 
 
+@pytest.mark.long
 def test_a_list_is_tuned_over_and_methods_meet_only_at_equal_steps(lab):
     asked = ("algo=sarah,saga", *SMALL, "eta=0.2/L,0.5/L", "m=[0.5n,n,3n]", "seed=0", "--target", "1e-4")
     compare(lab, *asked, "--at-equal", "eta", "--tuning-seeds", "1")
@@ -103,6 +109,7 @@ def test_a_list_is_tuned_over_and_methods_meet_only_at_equal_steps(lab):
     assert [problem.rpartition(", ")[2] for problem in pairs["problem"]] == ["η = 0.2/L", "η = 0.5/L"]
 
 
+@pytest.mark.long
 def test_a_tie_has_no_leader(lab):
     asked = ("algo=sdca_local,sdca", SMALL[0], *SMALL[2:], "problem.l2=1", "seed=range(7)", "checkpoint_every=1")
     output = compare(lab, *asked, "--target", "2e-4")
@@ -110,6 +117,7 @@ def test_a_tie_has_no_leader(lab):
     assert "share the lowest median" in output and "That gives no verdict" in output
 
 
+@pytest.mark.long
 def test_what_is_reported_is_the_median_of_runs_that_had_no_part_in_the_choice(compared):
     runs = load_runs(uri=compared.uri).runs.set_index("run_id")
     tuning_seeds = set(runs.loc[" ".join(table(compared, "compare_steps")["run_ids"]).split(), "seed"])
@@ -120,6 +128,7 @@ def test_what_is_reported_is_the_median_of_runs_that_had_no_part_in_the_choice(c
         assert (row.passes, row.eta) == (fresh["passes_to_target"].median(), pytest.approx(fresh["eta"].iloc[0]))
 
 
+@pytest.mark.long
 def test_again_it_runs_nothing_and_the_store_alone_redraws_it(compared, tmp_path):
     before, count = table(compared, "compare"), len(compared.every_run())
     assert "0 run(s) made" in compare(compared, *ASKED)
@@ -135,6 +144,7 @@ def test_again_it_runs_nothing_and_the_store_alone_redraws_it(compared, tmp_path
     assert "were deleted; make them with" in compare(moved, "--redraw", status=1)
 
 
+@pytest.mark.long
 def test_the_latex_compiles(compared):
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex")
@@ -167,6 +177,7 @@ class Well(Problem):
 '''
 
 
+@pytest.mark.long
 def test_a_small_gradient_on_a_plateau_does_not_win(lab):
     (lab.folder / "well.py").write_text(PLATEAU)
     (lab.folder / "conf/problem").mkdir(parents=True)
@@ -194,6 +205,7 @@ def test_a_target_ends_a_run_at_its_first_hit_changes_nothing_before_and_enters_
     assert judged and judged.isdisjoint(runs["run_id"][runs["target"] > 0])
 
 
+@pytest.mark.long
 def test_optuna_searches_on_the_named_metric(lab):
     search = ("-m", "hydra/sweeper=optuna", "hydra.sweeper.n_trials=5", "hydra.sweeper.sampler.seed=0", *SMALL)
     search += ("algo=gd", "eta=tag(log,interval(1e-3,200))", "problem=least_squares", "passes=40")
@@ -205,6 +217,7 @@ def test_optuna_searches_on_the_named_metric(lab):
     assert f"eta: {best['eta']}" in (lab.folder / "outputs/optimization_results.yaml").read_text(), output
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -230,6 +243,7 @@ def test_jobs_that_differ_in_an_option_have_different_names(lab):
     assert len(set(names)) == 4 and "l2=0.2" in names[-1] and "dataset.scale=std" in names[-1]
 
 
+@pytest.mark.long
 def test_no_verdict_rests_on_settings_that_nobody_tuned_and_free_function_values_are_named(lab):
     (lab.folder / "conf/algo").mkdir(parents=True)
     (lab.folder / "conf/algo/timid.yaml").write_text("_target_: timid.timid")
@@ -260,6 +274,7 @@ def lucky(oracle, eta):
 """
 
 
+@pytest.mark.long
 def test_no_verdict_rests_on_settings_that_worked_only_on_the_tuning_seeds(lab):
     first_draw = np.random.default_rng(np.random.SeedSequence(1000, spawn_key=(0, 1))).random()
     (lab.folder / "lucky.py").write_text(LUCKY.format(draw=first_draw))

@@ -18,6 +18,7 @@ PROBLEM = LogisticProblem(*make_data(n=40), l2=0.01)
 COUNTS = ("grad_evals", "function_evals", "iterations", "outer_loops", "status")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["momentum", "table", "line_search", "random_restarts", "with_a_helper"])
 def test_compiled_and_python_runs_agree(name):
     budgets = [
@@ -35,6 +36,7 @@ def test_compiled_and_python_runs_agree(name):
         pd.testing.assert_frame_equal(*traces, rtol=0, atol=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("slip", "cause"),
     [(1, "a batch must hold"), (2, "out of bounds"), (3, "Sizes|broadcast"), (4, "the length"), (5, "the length")],
@@ -142,7 +144,7 @@ def test_a_second_process_compiles_nothing_an_edit_does_and_ctrl_c_stops_it(tmp_
         return subprocess.Popen(
             [sys.executable, "-B", "script.py", *arguments],
             cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
+            env=os.environ | {"PYTHONPATH": str(ROOT / "tests"), "SARAH_CACHE_DIR": str(tmp_path / "cache")},
             stdout=subprocess.PIPE,
             text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

@@ -32,6 +32,7 @@ LASSO = LogisticProblem(SPARSE, Y, l2=0.01, l1=0.03)
 PROXIMAL = [name for name, each in ALGORITHMS.items() if each.takes_prox]
 
 
+@pytest.mark.long
 @settings(max_examples=500)
 @given(
     algo=st.sampled_from(["svrg", "saga", "sgd", "sgd_decay", "spiderboost"]),
@@ -215,6 +216,7 @@ def test_constrained_optima_are_scipys():
     assert LogisticProblem(X, Y, radius=0.3).optimum().value == pytest.approx(found.fun, abs=1e-11)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "l1", "l2"), [("heart_scale", 0.02, 0), ("heart_scale", 0.01, 0.1), ("a9a", 2e-3, 1e-3)]
 )

@@ -57,6 +57,7 @@ def variants(algo):
     }.get(algo, [])
 
 
+@pytest.mark.long
 @every_algorithm
 def test_both_paths_equal_the_dense_reference_and_count_what_they_use(algo):
     for settings in variants(algo):
@@ -102,6 +103,7 @@ def test_budgets_are_kept(algo):
     assert np.sum(LINEAR.gradient(converged.w) ** 2) <= 2e-3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["sigmoid", "penalised", "network", "quadratic", "chain"])
 @pytest.mark.parametrize("algo", [algo for algo in ALGORITHMS if algo not in DUAL])
 def test_it_makes_progress_on_every_problem(algo, name):
@@ -124,6 +126,7 @@ AT_THE_FLOOR = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("algo", "name"),
     [

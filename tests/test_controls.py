@@ -23,7 +23,7 @@ hydra:
       - {algo: dawdle, tracking.experiment: theory-convex, dataset.rows: 4, iterations: 4000}
       - {algo: heedless, tracking.experiment: theory-cost, dataset.rows: "4,8,16", gamma: "1/2,1/4", tol: 1e-9}
 """
-ON_THE_CHAIN = ("-m", "hydra/launcher=basic", "problem.n=2,4,8")
+ON_THE_CHAIN = ("-m", "hydra/launcher=basic")
 LOOPS = ("gamma=1/4", "m=100/mu", "repeats=20", "dataset=digits", "dataset.rows=16")
 CONTROLS = {
     "uphill": ["lemma1", "theorem1", "theorem2", "lemma2", "step_size_bound"],
@@ -55,7 +55,7 @@ def judged(shared_lab):
     for budget in ("outer_loops=1", "tol=1e-2 passes=1e6"):
         shared_lab.run("algo=lingers", "eta=0.25/L", *on_a_spike, *budget.split())
     shared_lab.run("-m", "experiment=theory_loops", *LOOPS, "hydra/launcher=basic")
-    leaps = (*ON_THE_CHAIN, "algo=leap", "problem.epsilon=1e-7,2e-7", "seed=0", "eta=theory")
+    leaps = (*ON_THE_CHAIN, "problem.n=2,4,8", "algo=leap", "problem.epsilon=1e-7,2e-7", "seed=0", "eta=theory")
     for experiment in ("theory_chain", "theory_plain_chain"):
         shared_lab.run(*leaps, f"experiment={experiment}")
     gd = (*ON_THE_CHAIN, "experiment=theory_plain_chain", "algo=gd", "problem.n=4,8,16", "problem.epsilon=2e-6,4e-6")
@@ -75,18 +75,21 @@ def judged(shared_lab):
     return findings(shared_lab)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("method", "claim"), [(method, claim) for method in CONTROLS for claim in CONTROLS[method]])
 def test_the_control_violates_the_claim(judged, method, claim):
     assert judged[f"{claim}_for_{method}"].verdict == "violated"
     assert judged[claim].verdict != "violated"
 
 
+@pytest.mark.long
 def test_gd_at_its_best_step_fails_on_the_shared_chain(judged):
     in_n = judged["control_gd"].cases[0]
     assert (in_n.verdict, in_n.measured.value) == ("violated", pytest.approx(1, abs=0.1))
     assert "1.99/L_F" in in_n.name
 
 
+@pytest.mark.long
 def test_gd_passes_on_the_plain_chain_and_a_shortened_step_decides_nothing(judged):
     in_n = [case for case in judged["gd_on_plain_chain"].cases if "exponent in n" in case.name]
     scanned, shortened = sorted(in_n, key=lambda case: case.measured.value)
@@ -95,6 +98,7 @@ def test_gd_passes_on_the_plain_chain_and_a_shortened_step_decides_nothing(judge
     assert "a longer one may do better" in shortened.note
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("claim", CONTROLS["lingers"])
 def test_sarahpp_keeps_our_bound_and_breaks_its_false_version(judged, claim):
     assert "holds" in {case.verdict for case in judged[claim].cases}

@@ -57,6 +57,7 @@ def host(cache, monkeypatch):
         server.shutdown()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "n", "L"),
     [("covtype", 406_708, 1.90), ("ijcnn1", 91_701, 1.78), ("w8a", 49_749, 28.5), ("phishing", 7_738, 7.5)],
@@ -97,6 +98,7 @@ def test_a_set_that_was_packed_anew_is_found(host, monkeypatch):
     assert load_dataset(DataOptions("tiny")).X.toarray().tolist() == [[1, 0], [0, 2]]
 
 
+@pytest.mark.long
 def test_a_set_of_the_collection_comes_by_name_with_its_test_file_and_all_its_classes(host, lab):
     def rows(count, features):
         return "".join(f"{k % 3 * 2 - 1} {k % 3 + 1}:1 {features}:0.5\n" for k in range(count)).encode()
@@ -183,6 +185,7 @@ def test_a_missing_entry_is_computed_once(cache):
     assert len(calls) == 1
 
 
+@pytest.mark.long
 def test_kernels_survive_a_damaged_or_unwritable_cache(tmp_path):
     cache = tmp_path / "cache"
 

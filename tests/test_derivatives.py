@@ -27,6 +27,7 @@ def through_the_oracle(problem, ask, **options):
     return answers[0], result
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [*LINEAR, "Softmax", "PenalisedLogistic"])
 def test_a_hessian_product_is_the_derivative_of_the_gradient(name):
     problem = getattr(sarahlab, f"{name}Problem")(X, np.arange(20) % 3 if name == "Softmax" else Y)
@@ -78,6 +79,7 @@ def polyak(oracle):
         oracle.log("value", oracle.objective(oracle.w, batch))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "problem", "sampling"),
     [
@@ -136,6 +138,7 @@ def test_a_users_hessian_product_is_used_and_checked():
         check(problem)
 
 
+@pytest.mark.long
 def test_a_users_loss_needs_a_second_derivative_and_a_wrong_one_is_found():
     with pytest.raises(SarahLabError, match=r"second_derivative\(margin, y\), which Squares lacks"):
         through_the_oracle(Squares(X, Y), lambda oracle: oracle.curvature(0, 0.0))
@@ -159,6 +162,7 @@ def test_a_call_that_cannot_be_answered_is_refused_in_one_line(problem, ask, opt
     assert "\n" not in str(refusal.value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algo", ["svrg", "s2gd", "lsvrg", "scsg", "svrg_bb", "katyusha"])
 def test_stored_slopes_charge_a_step_b_and_change_no_iterate(algo):
     usual, stored = (solve(LogisticProblem(X, Y), algo, b=2, outer_loops=3, store_slopes=s) for s in (None, True))

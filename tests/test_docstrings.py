@@ -19,6 +19,7 @@ def example_of(name, module=sarahlab):
     return textwrap.dedent(example)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted(set(sarahlab.__all__) - {"load_runs"}))
 def test_its_example_runs(name, lab, monkeypatch):
     X, y = make_data(n=40, d=64)

@@ -125,6 +125,7 @@ def test_the_spikes_whole_loops_equal_the_code_over_all_its_paths(eta, gamma, m,
     assert summed == pytest.approx(spike.after_loops(spike.Spike(2 / 3, 1), eta, gamma, m, loops), rel=1e-11)
 
 
+@pytest.mark.long
 def test_our_bounds_for_sarahpp_hold_on_every_spike_of_a_scan_and_are_nearly_reached():
     rates, lengths = [], []
     for gamma, share, kappa, cap in itertools.product(np.arange(1, 20) / 20, (1, 0.3), (1.1, 2, 10, 50), (0, 1, 5, 80)):

@@ -82,6 +82,7 @@ def ids_of(lab, experiment):
     return {run.run_id for run in lab.source().runs(experiment)}
 
 
+@pytest.mark.long
 def test_the_papers_figures_and_claims(reported):
     assert set(table(reported, "figure4")["panel"]) == {"digits, rows = 64"}
     assert [table(reported, f"figure{k}")["curve"].nunique() for k in (4, 5, 6, 7)] == [4, 4, 4, 8]
@@ -92,6 +93,7 @@ def test_the_papers_figures_and_claims(reported):
     assert "differ from its design by rows = 64" in (reported.folder / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_the_claims_at_equal_steps_come_first_and_tune_only_sarahs_m(reported):
     claims, runs = table(reported, "claims_equal_steps"), {run.run_id: run for run in reported.source().runs()}
     assert len(claims) == 2
@@ -120,6 +122,7 @@ def summary_of(lab):
     return re.search("What was found</h2>(.*?)<h2", (lab.folder / "report.html").read_text(encoding="utf-8"), re.S)[1]
 
 
+@pytest.mark.long
 def test_the_report_sums_up_first_and_folds_every_table_but_no_note(reported):
     page = (reported.folder / "report.html").read_text(encoding="utf-8")
     assert "Controls that " in summary_of(reported)
@@ -130,6 +133,7 @@ def test_the_report_sums_up_first_and_folds_every_table_but_no_note(reported):
     assert "differ from its design by rows = 64" in page
 
 
+@pytest.mark.long
 def test_table_1(reported):
     tuned, rates = table(reported, "table1_tuned"), table(reported, "table1_rates")
     assert (len(tuned), ids_in(tuned)) == (16, ids_of(reported, "table1"))
@@ -139,6 +143,7 @@ def test_table_1(reported):
     assert rates["fitted [95 % interval]"].str.match(r"\d").all()
 
 
+@pytest.mark.long
 def test_every_claim_is_judged_on_its_experiment(reported):
     verdicts = json.loads((reported.folder / "verdicts.json").read_text(encoding="utf-8"))
     assert len(verdicts) >= 20
@@ -161,10 +166,12 @@ def test_every_claim_is_judged_on_its_experiment(reported):
         assert ids_of(reported, f"theory-{topic}") & judged, topic
 
 
+@pytest.mark.long
 def test_one_figure_shows_sarah_and_the_best_gd_on_both_chains(reported):
     assert table(reported, "chain_separation").groupby("panel")["algo"].nunique().tolist() == [2, 2]
 
 
+@pytest.mark.long
 def test_the_map_of_the_spike(reported):
     points = table(reported, "spike_map")
     assert (len(points), ids_in(points)) == (8, ids_of(reported, "theory-spike"))
@@ -173,6 +180,7 @@ def test_the_map_of_the_spike(reported):
     )
 
 
+@pytest.mark.long
 def test_a_later_and_larger_trial_does_not_displace_the_full_data(lab):
     full = ("algo=sarahpp", "eta=0.25/L", "m=4n", "gamma=0.25", "dataset=digits", "passes=60", "outer_loops=null")
     run_experiment(lab, "paper", *full, "seed=0")

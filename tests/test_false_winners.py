@@ -105,6 +105,7 @@ def test_a_false_winner_is_no_more_frequent_than_the_stated_level(case, steps):
     assert share_with_a_winner(EQUALS[case], STEPS[steps]) <= LEVEL
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("case", ["dips", "lucky seeds", "heavy tails"])
 def test_first_crossings_at_the_chosen_settings_would_name_false_winners(case):
     assert share_with_a_winner(EQUALS[case], STEPS["searched"], is_guarded=False, trials=100) > LEVEL

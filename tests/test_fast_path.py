@@ -20,6 +20,7 @@ def step(algo, eta):
     return {"L": f"1/({eta})"} if algo == "adaptive" else {"eta": eta}
 
 
+@pytest.mark.long
 @settings(max_examples=400)
 @given(
     algo=st.sampled_from(FAMILY + BASELINES),
@@ -39,6 +40,7 @@ def test_lazy_equals_dense(algo, form, seed, density, l2, eta, m, b):
     assert_matches(problem, algo, X, y, loss, w0, seed, b=b, outer_loops=3, **loop, **step(algo, eta))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algo", ["adaptive", "svrg", "saga"])
 @pytest.mark.parametrize("b", [1, 3])
 @pytest.mark.parametrize(
@@ -101,6 +103,7 @@ class ChainInPython(Problem):
         return self.chain.component_gradient(i, w)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algo", [*FAMILY, "spider", "spiderboost", "page"])
 @pytest.mark.parametrize("settings", [{"b": 1}, {"b": 3}, {"b": 4, "sampling": "importance"}])
 @pytest.mark.parametrize("shared", [False, True])

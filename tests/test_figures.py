@@ -95,6 +95,7 @@ def test_divergence_is_shown_and_curves_stop_at_the_resolution(lab):
     assert points.last().to_dict() == {"SARAH, η = 0.1": 1e-14, "SARAH, η = 9 (3/3 diverged)": 50}
 
 
+@pytest.mark.long
 def test_the_papers_figures_have_equal_passes_and_their_grid_judges_nothing(lab, capsys, saved):
     for seed in range(3):
         step, capped = {"seed": seed, "eta": 0.5}, {"m": 400, "b": 1, "max_passes": 90}
@@ -176,6 +177,7 @@ def test_a_profile_counts_a_miss_as_never_and_refuses_a_missing_run(lab, saved):
         analyse.figures(arguments)
 
 
+@pytest.mark.long
 def test_many_methods_get_small_multiples_or_a_highlight_at_the_width_of_print(lab, saved):
     for k, algo in enumerate(ALGORITHMS):
         track(lab, "e", decay(0.02 * (k + 1)), algo=algo)

@@ -14,6 +14,7 @@ PROBLEM = LogisticProblem(*make_data(n=80), l2=0.01)
 DRAFTS = ["zerosarah", "ai_sarah", "polyak_sarah", "shuffled_sarah", "scaled_sarah", "varag", "ef21"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", DRAFTS)
 def test_first_drafts_run_unchanged(name):
     if not DATA_DIR or not (file := DATA_DIR.parent / "inputs/methods.py").is_file():
@@ -28,6 +29,7 @@ def test_first_drafts_run_unchanged(name):
     np.testing.assert_allclose(usual.w, plain.w, atol=1e-5)
 
 
+@pytest.mark.long
 def test_compiled_choices_are_numpys_draw_for_draw():
     def draws(rng, count, size, chances):
         signs, one = rng.choice([-1.0, 1.0], size=5), rng.choice(count)

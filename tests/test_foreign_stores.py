@@ -40,6 +40,7 @@ def packed(lab):
         return {name: pack.read(name) for name in pack.namelist()}
 
 
+@pytest.mark.long
 def test_an_experiment_cannot_send_files_elsewhere(lab, outside):
     lab.run(*TINY)
     lab.run(script="scripts/figures.py")
@@ -134,6 +135,7 @@ def postgresql():
         call([*control, "stop", "--mode=immediate"])
 
 
+@pytest.mark.long
 def test_with_a_shared_database_each_folder_keeps_its_own_files(postgresql, tmp_path_factory):
     labs = [Lab(tmp_path_factory.mktemp("user")) for _ in range(2)]
     for seed, lab in enumerate(labs):
@@ -152,6 +154,7 @@ def test_a_store_that_is_closed_holds_no_file_open(lab):
     assert not is_open()  # or Windows could not move a finished pack
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("has_digests", [True, False])
 @pytest.mark.parametrize("name", ["trace.csv", "config.yaml"])
 def test_a_damaged_file_is_named_and_the_other_runs_go_on(lab, name, has_digests):

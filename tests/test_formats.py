@@ -110,6 +110,7 @@ def numbers(seed, n=12, d=4):
     return X, np.resize([1, 2, 2], n)
 
 
+@pytest.mark.long
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 10**6),

@@ -56,6 +56,7 @@ def make_older(database, migrations):
     older.replace(database)
 
 
+@pytest.mark.long
 def test_an_older_store_survives_kills_during_its_migration_and_a_second_command(lab):
     lab.run("-m", *TINY, "seed=0,1")
     shutil.copytree(lab.folder / "outputs", lab.folder / "before")
@@ -100,6 +101,7 @@ def test_a_renamed_experiment_keeps_its_artifacts_when_its_folder_moves(lab, tmp
     assert not (lab.folder / "outputs").exists()
 
 
+@pytest.mark.long
 def test_the_library_leaves_the_callers_mlflow_as_it_was(lab):
     lab.run(*TINY)
     script = """import logging, os, sarahlab
@@ -190,6 +192,7 @@ def test_a_deleted_experiment_frees_its_name_and_can_be_restored(lab):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("line", "offered"),
     [
@@ -212,6 +215,7 @@ def test_tab_completion_through_hydras_own_script(bare_lab, line, offered):
     assert (done.stdout.strip(), done.stderr) == (offered, "")
 
 
+@pytest.mark.long
 def test_with_numbas_jit_disabled_a_users_method_runs_in_python_to_the_same_iterates(lab):
     shutil.copytree(ROOT / "examples", lab.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("outputs"))
     job = ("-m", "algo=loopless,sarah", "passes=3", "dataset.rows=100")
@@ -225,6 +229,7 @@ def test_with_numbas_jit_disabled_a_users_method_runs_in_python_to_the_same_iter
         assert run.final["objective"] == pytest.approx(compiled[algo].final["objective"], rel=1e-12)
 
 
+@pytest.mark.long
 def test_a_legacy_code_page_can_print_the_theory(lab):
     lab.run(*TINY, "eta=theory")
     lab.env["PYTHONIOENCODING"] = "cp1252"

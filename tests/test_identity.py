@@ -91,6 +91,7 @@ def test_a_name_and_an_object_are_one_method_and_a_reload_is_followed(own):
     assert load_runs(code_version="all").runs["algo_code"].nunique() == 2
 
 
+@pytest.mark.long
 def test_a_neighbours_edit_and_a_new_label_cost_nothing(own):
     job = ("-m", "algo=mine,neighbour", *TINY, "seed=0,1")
     own.run(*job)
@@ -129,6 +130,7 @@ def test_code_without_a_digest_is_stopped_if_it_imports_an_edited_helper(own):
     assert every_objective() == [objective_after(0.1)]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("script", "more"), [("run.py", ("-m", "seed=0,1")), ("scripts/compare.py", ("--target", "0.1"))]
 )
@@ -189,6 +191,7 @@ def copy(own, tmp_path_factory):
     return EditedCopy(own, tmp_path_factory.mktemp("copy"))
 
 
+@pytest.mark.long
 def test_a_colour_and_a_new_built_in_cost_no_run_and_an_edit_costs_only_its_own(own, copy):
     job = ("-m", "algo=gd,svrg,sgd", "problem=quadratic", "passes=3")
     own.run(*job)
@@ -202,12 +205,13 @@ def test_a_colour_and_a_new_built_in_cost_no_run_and_an_edit_costs_only_its_own(
 def test_rewording_a_message_changes_no_verdict(own, copy):
     stated = 'eta="theory", theory="1/L", bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'
     (own.folder / "my_algo.py").write_text(METHOD.replace('eta="0.5/L"', stated))
-    copy.edit('f"eta is {', 'f"the step is {')
+    copy.edit("times the largest step allowed", "times its limit")
     job = ("algo=mine", "eta=0.5*theory,theory,4096*theory", "iterations=5", "repeats=1", "audit=all", "compile=false")
     copy.run("theory", *job)  # at the longest step it blows up, which must not pass for rounding
     assert pd.read_csv("outputs/theory/bound_step_for_mine.csv")["measured"].item() == pytest.approx(64)
 
 
+@pytest.mark.long
 def test_analysis_reads_all_of_hydras_grammar(own, copy):
     assert expand({"seed": "range(0,4,2)"}, [{"eta": "choice(1,2)"}], ["eta=3"]) == [
         ["seed=0", "eta=3"],
@@ -221,6 +225,7 @@ def test_analysis_reads_all_of_hydras_grammar(own, copy):
     assert "1 of 3 runs are missing" in copy.run("theory").stdout
 
 
+@pytest.mark.long
 def test_unoptimised_kernels_are_kept_apart(tmp_path):
     code = (
         "import numpy as np; from numba.core import event; from sarahlab import LogisticProblem\n"
@@ -236,6 +241,7 @@ def test_unoptimised_kernels_are_kept_apart(tmp_path):
     assert [has_to_compile(NUMBA_OPT="0"), has_to_compile(), has_to_compile()] == ["True", "True", "False"]
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*left out")
 def test_an_upgrade_keeps_the_runs_of_an_unchanged_method_that_were_not_made_again(bare_lab, monkeypatch):
     unpack(bare_lab, "pack-format-2")

@@ -38,6 +38,7 @@ def mixes(oracle, slip):
         oracle.step(w - 0.01 * g)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("compile", [False, True])
 @pytest.mark.parametrize("slip", range(1, 8))
 def test_a_batch_that_is_not_as_drawn_is_refused(slip, compile):

@@ -125,6 +125,7 @@ def test_an_identifier_is_judged_by_name_and_content(tmp_path, name, values, is_
     assert (data.X.shape[1], any(name in notice for notice in data.notices)) == (3 + is_kept, is_noted)
 
 
+@pytest.mark.long
 def test_the_terminal_says_what_was_read_once_before_any_work(lab):
     output = lab.run("-m", "dataset=file", f"dataset.path={INPUTS / '08_categorical.csv'}", "seed=0,1", "passes=2")
     said = "20 rows, 10 features; labels from column 'y': 'no' as -1 (15 rows), 'yes' as +1 (5 rows)"

@@ -79,6 +79,7 @@ def copy(lab, tmp_path_factory):
     return EditedCopy(lab, tmp_path_factory.mktemp("copy"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", sorted(IMPORTED | REACHED | OVERRIDDEN))
 def test_without_a_name_of_numbas_a_method_gives_the_same(bare_lab, name):
     edited = shutil.copytree(USERJIT, bare_lab.folder / "userjit", ignore=shutil.ignore_patterns("__pycache__"))
@@ -96,6 +97,7 @@ def test_without_a_name_of_numbas_a_method_gives_the_same(bare_lab, name):
     )
 
 
+@pytest.mark.long
 def test_without_numbas_internals_the_reader_and_every_kind_of_code_give_the_same(lab, copy):
     copy.edit("import NativeLowering,", "import Gone, NativeLowering,")
     X, y = make_data()
@@ -120,6 +122,7 @@ def test_without_numbas_switch_for_reference_counts(lab, copy):
     assert edited == pytest.approx(usual, rel=1e-12)
 
 
+@pytest.mark.long
 def test_without_mlflows_server_app_its_own_command_serves(lab, copy):
     lab.run("passes=3")
     copy.edit("mlflow.server.fastapi_app", "mlflow.server.gone")
@@ -135,6 +138,7 @@ def test_without_mlflows_server_app_its_own_command_serves(lab, copy):
     assert sum("this MLflow's server has changed" in line for line in lines) == 1
 
 
+@pytest.mark.long
 def test_without_the_tables_that_we_know_runs_are_written_and_read_but_not_exported(lab, copy):
     for file in copy.root.glob("src/sarahlab/tracking/*sql*.py"):
         file.write_text(re.sub(r"\b(FROM|INTO|UPDATE) (?=[a-z{])", r"\1 gone_", file.read_text()))
@@ -159,6 +163,7 @@ print(*sorted(names & {"plain_steps", "_scale_words"}))
 """
 
 
+@pytest.mark.long
 def test_a_kernel_is_compiled_once_and_again_only_after_an_edit_to_what_it_can_call(lab, copy):
     def compiled(_=None):
         return copy.python("-c", COUNT_COMPILED, SARAH_CACHE_DIR=str(lab.folder / "cache")).stdout.split()

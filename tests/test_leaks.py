@@ -63,6 +63,7 @@ def write_people(file, shift=0):
     return file
 
 
+@pytest.mark.long
 def test_a_pack_holds_the_rows_and_columns_that_were_used_and_no_path(lab, tmp_path_factory):
     home = tmp_path_factory.mktemp("private")
     files = [write_people(home / name / "people.csv", shift) for shift, name in enumerate(["Jo Doe", "other"])]
@@ -86,6 +87,7 @@ def test_a_pack_holds_the_rows_and_columns_that_were_used_and_no_path(lab, tmp_p
     assert all(coauthor.client().list_artifacts(run.run_id) for run in coauthor.source().runs())  # for the UI
 
 
+@pytest.mark.long
 def test_an_unused_array_stays_out_and_data_that_has_changed_or_gone_is_refused(lab, tmp_path_factory):
     X, y = make_data()
     np.savez(lab.folder / "data.npz", X=X, y=3.5 * y, patients=np.array([b"Invented Name"]))
@@ -107,6 +109,7 @@ def test_an_unused_array_stays_out_and_data_that_has_changed_or_gone_is_refused(
     assert SAME in runs(coauthor, "rerun", sweep)
 
 
+@pytest.mark.long
 def test_a_comparison_on_a_file_elsewhere_is_redrawn_from_a_pack_without_its_path(lab, tmp_path_factory):
     X, y = make_data(n=60)
     np.savez(data := tmp_path_factory.mktemp("private") / "data.npz", X=X, y=y)
@@ -120,6 +123,7 @@ def test_a_comparison_on_a_file_elsewhere_is_redrawn_from_a_pack_without_its_pat
     assert "differs" not in follow_readme(coauthor)[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["outputs-format-1", "outputs-format-2-compare", "outputs-format-3"])
 def test_a_pack_of_an_earlier_format_has_no_path_or_token(lab, tmp_path_factory, name):
     unpack(lab, name)
@@ -146,6 +150,7 @@ print(sweep(algo=[mine, "gd"], problem="quadratic", passes=2, compile=False).run
 )
 
 
+@pytest.mark.long
 def test_a_whole_script_of_an_earlier_format_is_left_out(lab, tmp_path_factory):
     (lab.folder / "script.py").write_text(SCRIPT)
     sweep = lab.python("script.py").split()[-1]

@@ -70,6 +70,7 @@ def refused_under_the_cap(lab, *arguments):
     return done.stderr.splitlines()[-1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("cells", "limit"), [(20_000_000, "limit of 2,000,000 cells"), (40_000_000, "limit of 64 MiB")]
 )
@@ -78,17 +79,20 @@ def test_a_line_past_a_limit_is_refused(lab, cells, limit):
     assert limit in refused_under_the_cap(lab, "dataset=file", "dataset.path=wide.csv")
 
 
+@pytest.mark.long
 def test_a_file_that_unpacks_to_19_gb_is_refused(lab):
     (lab.folder / "bomb.csv.gz").write_bytes(gzip.compress(b"1,2,3,0\n4,5,6,1\n" * 2**20) * 1130)
     assert "limit of 1 GiB" in refused_under_the_cap(lab, "dataset=file", "dataset.path=bomb.csv.gz")
 
 
+@pytest.mark.long
 def test_too_many_checkpoints_are_refused(lab):
     assert "at most 20,000 checkpoints" in refused_under_the_cap(lab, "checkpoint_every=1e-12")
     unforeseen = lab.run("checkpoint_every=1e-12", "outer_loops=50", status=1)
     assert "at most 20,000 checkpoints" in unforeseen and states(lab) == ["FAILED"]
 
 
+@pytest.mark.long
 def test_a_server_that_hangs_is_waited_for_once(gated, tmp_path_factory):  # noqa: F811
     server = Server(tmp_path_factory.mktemp("server"))
     gated.env |= {"MLFLOW_TRACKING_URI": server.uri, "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}
@@ -108,6 +112,7 @@ def test_a_server_that_hangs_is_waited_for_once(gated, tmp_path_factory):  # noq
     assert 0 < calls <= 2  # one call, which MLflow repeats once
 
 
+@pytest.mark.long
 def test_a_full_disk_stops_the_sweep_in_a_few_lines_and_it_then_goes_on(gated):  # noqa: F811
     if not hasattr(resource, "prlimit"):
         pytest.skip("needs Linux, to stop a running process from writing")

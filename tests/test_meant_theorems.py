@@ -139,6 +139,7 @@ TRUE = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", TRUE)
 def test_a_true_theorem_stands_and_a_tenth_of_its_bound_falls(name):
     function, bound, traits = TRUE[name]
@@ -161,6 +162,7 @@ def test_a_theorem_that_holds_only_at_its_defaults_falls_where_it_claims_more(fu
     assert refute(algorithm(**traits)(function), AMPLE, tries=10 * TRIES)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("function", "traits", "message"),
     [
@@ -328,6 +330,7 @@ def test_a_run_that_its_budget_cut_short_refutes_no_bound_for_the_end_of_its_met
     assert found["bound_for_boastful"].verdict == "violated"
 
 
+@pytest.mark.long
 def test_theory_sweeps_the_step_by_its_own_name(lab, theory):
     theory("algo=mine", "--seconds=0")
     runs = load_runs(uri=lab.uri).runs

@@ -113,6 +113,7 @@ def overflowing(w, problem):
     return np.inf if w @ w > 0.01 else -(w @ w)
 
 
+@pytest.mark.long
 def test_a_measure_that_stops_being_finite_has_no_final_value(here):
     frames = sweep(algo="gd", dataset=(X, Y), eta=[1e-3, 0.1], passes=30, metrics=[overflowing])
     assert list(frames.runs.sort_values("eta")["overflowing"].isna()) == [False, True]
@@ -166,6 +167,7 @@ def counting(here):
     return here
 
 
+@pytest.mark.long
 def test_the_cost_decides_who_wins(counting):
     winners = {}
     for cost in ("passes", "bits"):
@@ -177,6 +179,7 @@ def test_the_cost_decides_who_wins(counting):
     assert costs.to_dict() == {"talker": 100 * steps, "thinker": 10 * steps}
 
 
+@pytest.mark.long
 def test_a_doubtful_cost_gives_no_verdict(counting):
     asked = ("compare", "algo=talker,thinker", "eta=1/L_F", *SMALL, "--cost")
     assert "logged only one value of each" in counting.run(*asked, "each", script=CLI)
@@ -184,6 +187,7 @@ def test_a_doubtful_cost_gives_no_verdict(counting):
     assert re.search(r"Its gradients were 6\d\S* for talker", counting.run(*asked, "iterations", script=CLI))
 
 
+@pytest.mark.long
 def test_curves_run_over_a_counter_and_over_nothing_that_falls(counting):
     counting.run("-m", "algo=talker,thinker", "outer_loops=4", "checkpoint_every=1", "compile=false")
     ends = {max(line.get_xdata(), default=0) for line in plot(load_runs(), x="bits").axes[0].lines}
@@ -193,6 +197,7 @@ def test_curves_run_over_a_counter_and_over_nothing_that_falls(counting):
     assert "logs no such counter" in counting.run("compare", "algo=gd", *SMALL, "--cost=bits", script=CLI, status=1)
 
 
+@pytest.mark.long
 def test_timed_runs_never_overlap_and_their_noise_is_reported(here):
     asked = [each.replace("basic", "joblib") for each in SMALL]
     output = here.run("compare", "algo=saga,svrg", "eta=0.3/L", "m=n", *asked, "--cost", "seconds", script=CLI)

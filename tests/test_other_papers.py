@@ -16,6 +16,7 @@ def example(file, name):
     return runpy.run_path(str(ROOT / "examples" / file))[name]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("paper", ["promise", "bs_svrg", "scaled_sarah", "ef21"])
 def test_each_study_is_sound(lab, paper):
     real_file("a9a"), real_file("w8a")
@@ -52,6 +53,7 @@ def test_scaled_sarah_with_a_high_floor_is_sarah():
     np.testing.assert_allclose(floored.w, solve(problem, "sarah", eta=0.5, m=2, **settings).w, atol=1e-14)
 
 
+@pytest.mark.long
 def test_sparse_saga_compiles_and_finds_the_optimum():
     X, y = make_data(n=60, d=20, density=0.2)
     problem = LogisticProblem(sp.csr_array(X), y, l2=0.05)

@@ -61,6 +61,7 @@ def altered(kind=Ridge, **members):
     return type("Altered", (kind,), members)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("algo", ["sarah", "saga"])
 def test_an_outside_loss_is_its_built_in_twin(algo):
     own, twin = OwnLogistic(X, Y), LogisticProblem(X, Y)

@@ -48,13 +48,14 @@ def test_a_tracked_run_is_what_the_library_computes(swept):
         "f_star": problem.optimum().value,
     }
     assert {key: run[key] for key in expected} == pytest.approx(expected)
-    assert (run["eta_expr"], run["theory"], run["status"], run["format_version"]) == ("0.5", "within", "completed", "3")
+    assert (run["eta_expr"], run["theory"], run["status"], run["format_version"]) == ("0.5", "within", "completed", "4")
     np.testing.assert_allclose(np.load(io.BytesIO(artifact(swept, run["run_id"], "w.npy"))), result.w, atol=1e-10)
     trace = read_exactly(io.BytesIO(artifact(swept, run["run_id"], "trace.csv")))
     assert list(trace["objective"]) == list(curves["objective"])
     assert b"eta: 0.5" in artifact(swept, run["run_id"], "config.yaml")
 
 
+@pytest.mark.long
 def test_a_copied_outputs_folder_works_and_finished_jobs_are_skipped_unless_forced(swept, tmp_path):
     copy = Lab(tmp_path / "from the clustér")
     shutil.copytree(swept.folder / "outputs", copy.folder / "outputs")

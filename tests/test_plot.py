@@ -44,6 +44,7 @@ def entries(figure):
     return [text.get_text() for text in legend.texts]
 
 
+@pytest.mark.long
 def test_frames_give_the_figure_that_the_command_draws(frames, shared_lab, monkeypatch):
     monkeypatch.chdir(shared_lab.folder)
     analyse.figures(["--out", "."])
@@ -117,6 +118,7 @@ def test_a_serif_figure_has_matching_maths_and_leaves_matplotlibs_settings_alone
     assert dict(mpl.rcParams.copy().find_all("font|axes|lines")) == before
 
 
+@pytest.mark.long
 def test_a_users_style_wins(frames, shared_lab, tmp_path):
     (tmp_path / "mine.mplstyle").write_text("lines.linewidth: 3\naxes.prop_cycle: cycler('color', ['ff0000'])")
     lines = plot(frames, style=tmp_path / "mine.mplstyle").axes[0].lines
@@ -170,6 +172,7 @@ def test_a_nonconvex_run_changes_only_its_own_panel_and_says_so(lab):
     assert [ax.get_ylabel() for ax in figure.axes] == ["F(w) − F*", "‖∇F(w)‖²"]
 
 
+@pytest.mark.long
 def test_the_report_opens_on_what_the_users_sweep_found(lab):
     lab.run(
         "-m", "algo=sarah,sarahpp", "problem=least_squares", "eta=0.01/L,0.3/L,50/L", "passes=9", "dataset.rows=200"

@@ -33,6 +33,7 @@ def jacobian(function, w, h=1e-6):
     return np.array([(function(w + h * e) - function(w - h * e)) / (2 * h) for e in np.eye(len(w))])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_gradients_and_constants(name):
     make, scale = PROBLEMS[name]

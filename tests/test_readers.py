@@ -214,6 +214,7 @@ def test_damaged_text_gives_finite_data_or_a_clear_error(read, content, edits):
         assert data.X.shape[0] == len(data.y) <= len(content.splitlines())
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["heart_scale", "phishing", "w8a", "news20.bz2"])
 def test_real_files_equal_scikit_learns_reading(name):
     expected, labels = load_svmlight_file(str(real_file(name)))

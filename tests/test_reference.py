@@ -33,6 +33,7 @@ def test_iterates(dense):
         np.testing.assert_allclose(result.w, case["w"], rtol=0, atol=1e-10)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["heart_scale", "phishing", "a9a", "w8a", "ijcnn1.t.bz2", "covtype.libsvm.binary.scale.bz2"]
 )
@@ -49,6 +50,7 @@ def a9a():
     return logistic("a9a")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "algo",
     [

@@ -17,6 +17,7 @@ AMPLE = 600  # seconds, so that the tries decide
 AVERAGE = "mean_grad_norm_sq <= 2*gap/(eta*T)"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [
@@ -36,6 +37,7 @@ def test_a_mistake_is_found_and_sampling_confirms_it(name):
     assert found.bound < found.measured <= np.mean(values) * (1 + 1e-9) + 4 * np.std(values) / 20
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in CORPUS["TRUE"] if "tight" in name or "SAGA" in name])
 def test_a_true_theorem_stands_and_the_output_says_that_this_is_no_proof(name, capsys):
     assert refute(CORPUS["TRUE"][name], AMPLE, tries=150) is None
@@ -45,6 +47,7 @@ def test_a_true_theorem_stands_and_the_output_says_that_this_is_no_proof(name, c
     assert 0 < float(re.search(r"Closest (\S+) %", output)[1]) <= 100
 
 
+@pytest.mark.long
 def test_under_importance_sampling_the_noise_is_that_of_the_reweighted_components():
     assert refute(CORPUS["TRUE"]["SGD, strongly convex"], AMPLE, tries=400, fixed={"sampling": "importance"}) is None
 
@@ -62,6 +65,7 @@ def test_the_search_measures_something_of_every_built_in_bound(algo, capsys):
     assert shares and min(map(float, shares)) > 1
 
 
+@pytest.mark.long
 def test_randomness_that_cannot_be_listed_gives_sampled_evidence(capsys):
     def noisy(oracle, eta):
         while True:
@@ -144,6 +148,7 @@ def mend(lab):
     file.write_text(file.read_text().replace('"0.5/L_F"', '"0.5/L"'))
 
 
+@pytest.mark.long
 def test_the_manuals_counterexample_is_tracked_drawn_replayed_and_forgotten_with_its_theorem(lab, manual):
     (_, *command), (_, script) = map(shlex.split, manual["sh"].splitlines())
     assert "plain_sgd: refuted" in lab.run(*command, "--tries=3000", f"--seconds={AMPLE}", script=CLI)
@@ -163,6 +168,7 @@ def test_the_manuals_counterexample_is_tracked_drawn_replayed_and_forgotten_with
     assert re.search(r"run on digits, logistic; a search found no counterexample in [\d,]+ tries", found.headline)
 
 
+@pytest.mark.long
 def test_theory_refutes_a_step_limit_that_digits_would_let_pass(lab, manual):
     keys = "algo=plain_sgd", "iterations=50", "eta=0.5*theory,theory"
     lab.run("theory", *keys, "--seconds=0", script=CLI)
@@ -172,6 +178,7 @@ def test_theory_refutes_a_step_limit_that_digits_would_let_pass(lab, manual):
     assert {each["verdict"] for each in verdicts if each["method"]} == {"violated"}
 
 
+@pytest.mark.long
 def test_theory_adds_repetitions_to_an_undecided_case_unless_they_were_typed(lab):
     keys = "algo=sarahpp", "dataset.rows=50", "gamma=0.3", "m=9", "iterations=12"
     lab.run("theory", *keys, "eta=theory", "repeats=30", "--seconds=0", script=CLI)
@@ -179,6 +186,7 @@ def test_theory_adds_repetitions_to_an_undecided_case_unless_they_were_typed(lab
     assert sorted(load_runs(uri=lab.uri).runs["repeats"]) == [30, 30, 120, 480]
 
 
+@pytest.mark.long
 def test_a_tracked_run_knows_the_distance_and_the_noise_at_its_optimum(lab, manual):
     lab.run("algo=plain_sgd", "problem=least_squares", "problem.l2=0.1", "eta=0.1/L", "iterations=5")
     (run,), data = load_runs(uri=lab.uri).runs.itertuples(), load_data()
@@ -189,6 +197,7 @@ def test_a_tracked_run_knows_the_distance_and_the_noise_at_its_optimum(lab, manu
     assert run.sigma_sq == pytest.approx(np.mean(np.sum(((X @ w - y)[:, None] * X + 0.1 * w) ** 2, axis=1)))
 
 
+@pytest.mark.long
 def test_workers_search_on_and_ctrl_c_reports_the_best_so_far(lab, manual):
     mend(lab)
     file = lab.folder / "plain_sgd.py"

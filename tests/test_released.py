@@ -24,6 +24,7 @@ def record(request):
     return RECORDS[request.param]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("problem", released.PROBLEMS)
 def test_iterates_and_counts(problem):
     now = released.results(problem)
@@ -87,6 +88,7 @@ def tracked(shared_lab):
     return released.tracked(shared_lab.uri)
 
 
+@pytest.mark.long
 def test_tracked_names_and_values(tracked, record):
     now, then = tracked, dict(record["tracked"])
     assert set(then.pop("columns of runs")) <= set(now["columns of runs"])

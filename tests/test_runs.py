@@ -59,6 +59,7 @@ def test_seeds_share_a_row_with_their_median_and_range(lab):
     assert rows[1].split()[-4:] == ["diverged", "diverged", "3", "diverged"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("launcher", ["basic", "joblib"])
 def test_a_terminal_shows_one_bar_with_the_time_left(lab, launcher):
     screen, terminal = pty.openpty()
@@ -75,6 +76,7 @@ def test_a_terminal_shows_one_bar_with_the_time_left(lab, launcher):
     assert not list(lab.folder.glob("outputs/.locks/progress*"))
 
 
+@pytest.mark.long
 def test_runs_carry_their_origin_from_any_worker(lab):
     git = ["git", "-c", "user.name=a", "-c", "user.email=a@example.org"]
     subprocess.run([*git, "init", "-q"], cwd=lab.folder, check=True)
@@ -90,6 +92,7 @@ def test_runs_carry_their_origin_from_any_worker(lab):
         assert used.dataset.name == "digits" and run.data.params["data_sha256"].startswith(used.dataset.digest)
 
 
+@pytest.mark.long
 def test_a_sweep_is_deleted_only_when_confirmed_and_can_be_restored(lab):
     first, second = (sweep_of(lab.run("-m", *TINY, seeds)) for seeds in ("seed=0,1", "seed=1,2,3"))
     assert [line.split()[0] for line in runs(lab, "list").splitlines()[1:]] == [first, second]
@@ -105,6 +108,7 @@ def test_a_sweep_is_deleted_only_when_confirmed_and_can_be_restored(lab):
     assert "at least 4" in runs(lab, "delete", "", "--yes", status=1)
 
 
+@pytest.mark.long
 def test_a_rerun_says_what_has_changed(lab):
     X, y = make_data(n=60)
     np.savez(with_examples(lab).folder / "data.npz", X=X, y=y)
@@ -145,6 +149,7 @@ def test_a_rerun_sees_changes_that_leave_the_first_iterates_alone(lab, old, new,
     assert f"result: differs: {changed} by" in runs(lab, "rerun", sweep, "--code", "local", status=1)
 
 
+@pytest.mark.long
 def test_runs_of_one_name_are_told_apart_and_an_edited_test_file_is_noticed(lab):
     X, y = make_data(n=60)
     for name in ("train", "test"):
@@ -175,7 +180,9 @@ def test_a_pack_redraws_and_reruns_in_an_empty_folder(lab, tmp_path_factory):
     X, y = make_data(n=60)
     np.savez(data := tmp_path_factory.mktemp("elsewhere") / "data.npz", X=X, y=y)
     method = with_examples(lab).folder / "loopless.py"
-    method.write_text(f"import helpers.marker\n{method.read_text()}\nloopless = helpers.marker.same(loopless)\n")
+    method.write_text(
+        f"import helpers.marker\n{method.read_text()}\nloopless_svrg = helpers.marker.same(loopless_svrg)\n"
+    )
     (lab.folder / "helpers").mkdir()
     (lab.folder / "helpers/marker.py").write_text("def same(method):\n    open('executed', 'w')\n    return method\n")
     job = ("-m", "problem=logistic,own_hinge", "dataset=file", f"dataset.path={data}", "passes=6", "seed=0,1")
@@ -200,6 +207,7 @@ def test_a_pack_redraws_and_reruns_in_an_empty_folder(lab, tmp_path_factory):
     assert (coauthor.folder / "executed").exists()
 
 
+@pytest.mark.long
 def test_a_comparison_is_packed_whole_and_missed_if_its_runs_go(lab, tmp_path_factory):
     job = ("algo=gd,saga", "dataset.rows=100", "passes=30", "seed=0,1,2", "hydra/launcher=basic")
     lab.run(*job, "--target", "1e-2", "--tuning-seeds", "1", script="scripts/compare.py")
@@ -212,6 +220,7 @@ def test_a_comparison_is_packed_whole_and_missed_if_its_runs_go(lab, tmp_path_fa
     assert "will have to be made again" in runs(lab, "delete", lab.source().runs()[0].run_id, status=1)
 
 
+@pytest.mark.long
 def test_figures_and_verdicts_are_kept_once_and_are_no_solvers_runs(lab):
     lab.run(*TINY, "eta=theory", "tracking.experiment=<b>[mine](x)")
     for script in ("figures", "theory", "figures", "theory"):
@@ -222,6 +231,7 @@ def test_figures_and_verdicts_are_kept_once_and_are_no_solvers_runs(lab):
     assert "    Runs of <b>[mine](x)" in kept["figures"].data.tags["mlflow.note.content"].splitlines()
 
 
+@pytest.mark.long
 def test_runs_of_the_first_release_are_listed_rerun_and_exported(lab, tmp_path_factory):
     unpack(lab, "outputs-format-1")
     (sweep,) = (line.split()[0] for line in runs(lab, "list", "--experiment", "sarah-lab").splitlines()[1:])

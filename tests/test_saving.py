@@ -38,6 +38,7 @@ def draw_in(folder):
     return subprocess.run([sys.executable, "-c", DRAW], cwd=folder, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.long
 def test_figures_saved_side_by_side_are_whole_and_the_same(tmp_path):
     forks, cores, files = map(int, draw_in(tmp_path).stdout.split())
     assert (forks, files) == (min(cores, 4) if cores > 1 else 0, 8)
@@ -45,6 +46,7 @@ def test_figures_saved_side_by_side_are_whole_and_the_same(tmp_path):
         assert file.read_bytes() == (tmp_path / "together" / file.name).read_bytes()
 
 
+@pytest.mark.long
 def test_a_figure_that_cannot_be_written_is_an_error(tmp_path):
     (tmp_path / "together/3.pdf").mkdir(parents=True)
     done = draw_in(tmp_path)

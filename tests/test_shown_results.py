@@ -49,6 +49,7 @@ def compared(name):
     return pd.read_csv(f"outputs/compare/{name}.csv", keep_default_na=False)
 
 
+@pytest.mark.long
 def test_a_method_that_leaves_the_target_again_has_its_cost_and_wins_nothing(here):
     output = here.run(
         "compare", "algo=steady,forgetful", "eta=0.5", "passes=55", *ASKED, "--target", "1e-5", script=CLI
@@ -75,6 +76,7 @@ def test_sgd_does_not_keep_a_target_within_its_noise():
     assert steady["passes"].iloc[-1] == max(3 * first, first + 7)
 
 
+@pytest.mark.long
 def test_settings_that_were_a_little_lucky_in_tuning_lose_nothing_and_the_table_names_what_is_untuned(here):
     asked = ("algo=steady,gambler", "eta=0.5", "++algo.bold=[0,1]")
     (here.folder / "methods.py").write_text(
@@ -88,6 +90,7 @@ def test_settings_that_were_a_little_lucky_in_tuning_lose_nothing_and_the_table_
     assert "Not tuned: spare of gambler" in table and "underline" not in table
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stop", [{"target": 1e-4}, {"tol": 1e-5}])
 def test_runs_that_stop_at_one_target_are_ranked_by_their_cost(here, stop):
     frames = sweep(algo=["saga", "svrg"], eta=["0.2/L", "0.5/L"], **stop)
@@ -101,6 +104,7 @@ def test_runs_that_stop_at_one_target_are_ranked_by_their_cost(here, stop):
     assert sorted(plot(frames, x="eta").data["median"]) == list(runs["passes"])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("unequal", [{"target": [1e-2, 1e-4]}, {"passes": [3, 6]}])
 def test_runs_with_different_targets_or_budgets_are_not_ranked(here, unequal):
     frames = sweep(algo="saga", eta=["0.2/L", "0.5/L"], **SMALL, **unequal)
@@ -122,6 +126,7 @@ def seldom_talks(oracle, eta):
         oracle.log("bits", bits)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("axis", ["bits", "iterations"])
 def test_seeds_are_compared_at_equal_values_of_any_axis(here, axis):
     sweep(algo=seldom_talks, seed=range(5), passes=25, **SMALL)
@@ -170,6 +175,7 @@ class Wave(LinearLossProblem):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "cause"), [("Bowl", "f_star = 0.5 is too large"), ("Wave", "declared convex")])
 def test_no_gap_is_tracked_to_an_optimum_that_the_check_shows_to_be_wrong(here, name, cause):
     (here.folder / "wrong.py").write_text(WRONG_OPTIMUM)

@@ -218,6 +218,7 @@ def test_an_algorithm_can_neither_dodge_the_count_nor_outlive_the_budget():
     assert solve(PROBLEM, greedy, passes=1, compile=False).grad_evals == 99
 
 
+@pytest.mark.long
 def test_a_second_process_compiles_nothing_and_loads_neither_hydra_nor_mlflow():
     script = """
 import sys, numpy as np, scipy.sparse as sp

@@ -111,6 +111,7 @@ def scaled(w, problem):
     return float(Path("scale.txt").read_text())
 
 
+@pytest.mark.long
 def test_a_changed_file_gives_new_runs_which_are_not_pooled_with_the_old(here):
     for scale, seeds in (("1", [0, 1]), ("0.1", [0])):
         Path("scale.txt").write_text(scale)
@@ -130,6 +131,7 @@ def test_a_global_seed_is_followed_and_no_job_depends_on_the_one_before(here):
     assert objectives(2, [1]) != both[1:]
 
 
+@pytest.mark.long
 def test_an_edit_to_an_installed_helper_that_holds_a_logger_gives_new_runs(here):
     (installed := Path("site-packages")).mkdir()
     write_method("factor()", "import sys\nsys.path.append('site-packages')\nfrom helper import factor\n")
@@ -151,6 +153,7 @@ def test_workers_agree_on_a_job_that_is_never_skipped(here):
     assert (len(runs), runs["objective"].nunique()) == (4, 2)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "state",
     [
@@ -194,6 +197,7 @@ def test_a_cache_passes_nothing_from_one_seed_to_the_next(here):
     assert last_objective([1]) == last_objective([0, 1])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_a_script", [False, True])
 def test_files_say_when_their_method_was_edited_and_not_when_its_neighbour_was(here, is_a_script):
     def says_edited():
@@ -215,6 +219,7 @@ def test_files_say_when_their_method_was_edited_and_not_when_its_neighbour_was(h
     assert says_edited()
 
 
+@pytest.mark.long
 def test_a_comparison_says_that_its_code_changed_only_if_it_did(here):
     write_method(1)
     asked = ("algo=mine,gd", "eta=0.5/L", "problem=quadratic", "compile=false", "seed=0", "hydra/launcher=basic")
@@ -230,6 +235,7 @@ def stored_source():
     return "".join(file.read_text() for file in Path("outputs").glob("**/source/*"))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("is_a_script", [False, True])
 def test_a_run_keeps_only_the_definitions_that_it_reaches(here, is_a_script):
     above = """

@@ -11,6 +11,7 @@ from conftest import CLI, Lab, findings, read_exactly, unpack
 from sarahlab import load_runs
 
 
+@pytest.mark.long
 def test_format_1_with_its_artifacts_and_a_waiting_result(lab):
     unpack(lab, "outputs-format-1")
     assert "uploaded 1 kept result" in lab.run("eta=0.3", "passes=2")  # an upgrade outdates none of the old runs
@@ -31,6 +32,7 @@ def theory(shared_lab):
     return shared_lab
 
 
+@pytest.mark.long
 def test_format_1_is_judged_as_its_release_judged_it(theory):
     theory.run("--experiment", "judged", "--experiment", "theory-boundary", "--out", ".", script="scripts/theory.py")
     then, now = (
@@ -51,6 +53,7 @@ def test_format_1_is_judged_as_its_release_judged_it(theory):
             assert new["verdict"] in {old["verdict"], "inconclusive" if is_doubted else old["verdict"]}
 
 
+@pytest.mark.long
 def test_the_chains_that_format_1_mistracked_are_read_rightly(theory):
     runs = load_runs("chains", uri=theory.uri).runs
     assert sorted(zip(runs["problem.L"], runs["problem.gap"], strict=True)) == [(0.25, 1), (1, 0.5), (1, 0.5), (1, 1)]
@@ -76,6 +79,7 @@ def test_format_2_keeps_logged_curves_looks_and_bounds_without_the_users_code(la
     assert judged == {name: now[name].verdict for name in judged} and judged["bound_for_own_page"] == "holds"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["outputs-format-2-compare", "outputs-format-3"])
 def test_a_stored_comparison_is_redrawn_with_its_settings_and_costs(lab, name):
     unpack(lab, name)
@@ -100,6 +104,7 @@ TOO_SMALL_TO_DECIDE = {"control_gd": "a shorter one may do better", "gd_on_plain
 CORRECTED = {"spike_map": "ratio", "theorem3": "measured", "verdicts": "measured"}
 
 
+@pytest.mark.long
 def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
     """The store has every experiment at a tiny size, and beside it what commit f2d4954 made of that."""
     unpack(lab, "outputs-format-3-paper")
@@ -117,7 +122,7 @@ def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
             words.append("verdict")
         for rows in (then, now) if file.stem in CORRECTED else ():
             is_of_theorem3 = rows.map(str).isin(["theorem3", "Theorem 3"]).any(axis=1) | (file.stem == "theorem3")
-            rows.loc[is_of_theorem3, CORRECTED[file.stem]] = 0.0
+            rows[CORRECTED[file.stem]] = rows[CORRECTED[file.stem]].mask(is_of_theorem3)
         then, now = (rows.drop(columns=words, errors="ignore") for rows in (then, now))
         pd.testing.assert_frame_equal(then, now, rtol=1e-9, obj=file.name)
 
@@ -129,6 +134,7 @@ def released(bare_lab):
     return bare_lab
 
 
+@pytest.mark.long
 def test_the_last_releases_comparison_and_counterexample_keep_their_verdicts(released):
     released.run("compare", "--redraw", script=CLI)
     for old, new in (("released-compare", "compare"), ("released-pairs", "compare_pairs")):
@@ -141,6 +147,7 @@ def test_the_last_releases_comparison_and_counterexample_keep_their_verdicts(rel
         assert {row["claim"]: row["verdict"] for row in verdicts}["bound_for_plain_sgd"] == "violated"
 
 
+@pytest.mark.long
 def test_the_last_releases_study_is_drawn_from_its_runs_and_says_that_they_are_earlier(released):
     out = released.folder / "outputs/paper"
     then = {name: read_exactly(out / f"{name}.csv") for name in ("figure1", "table1")}

@@ -55,6 +55,7 @@ def solved(lab):
     return sum("identity" in run.data.tags for run in lab.every_run())
 
 
+@pytest.mark.long
 def test_a_study_runs_what_is_missing_and_then_only_what_an_edit_outdates(lab):
     out = lab.folder / "outputs/paper"
     assert "main: 4 of 4 job(s) to run" in build(lab, PAPER, "--list") and solved(lab) == 0
@@ -82,6 +83,7 @@ def test_a_study_runs_what_is_missing_and_then_only_what_an_edit_outdates(lab):
     assert solved(lab) == 12 and len(pd.read_csv(out / "figure1.csv")["run_ids"][0].split()) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("right", "wrong", "cause"),
     [
@@ -122,6 +124,7 @@ def test_a_function_that_fails_costs_only_its_own_files(lab):
     assert "Not made: figure1" in (lab.folder / "outputs/paper/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.long
 def test_a_probe_cannot_give_a_false_verdict_or_cost_another_experiments_runs(lab):
     repeated = PAPER.replace('algo=[mine, "saga"], seed=range(2)', "algo=[mine, 'saga'], repeats=9")
     build(lab, repeated.replace("where(algo=mine)", "where(algo='saga')").replace("DROP, 0", "DROP, 5"))
@@ -133,6 +136,7 @@ def test_a_probe_cannot_give_a_false_verdict_or_cost_another_experiments_runs(la
     assert "two probes record a statistic called drop" in build(lab, twice, status=1)
 
 
+@pytest.mark.long
 def test_a_partial_build_leaves_no_verdict_that_it_cannot_vouch_for(lab):
     out = lab.folder / "outputs/paper"
     build(lab)
@@ -165,6 +169,7 @@ study.claim(sizes, name="untuned")(lambda runs: power_law(at_best_steps(runs.cos
 """
 
 
+@pytest.mark.long
 def test_a_power_law_needs_three_sizes_close_checkpoints_a_failing_control_and_a_bracketed_step(lab):
     """A pass of gradient descent costs n, and the number of passes is the same at each n."""
     assert "control_unchecked ran at one step size" in build(lab, LAWS)
@@ -174,6 +179,7 @@ def test_a_power_law_needs_three_sizes_close_checkpoints_a_failing_control_and_a
     }
 
 
+@pytest.mark.long
 def test_a_copy_of_our_study_draws_and_judges_as_the_commands_do(lab):
     shutil.copytree(ROOT / "src/sarahlab/studies/sarah", lab.folder / "copy_of_it")
     lab.run("experiment=paper", "dataset=digits", "seed=0", "passes=3", "hydra/launcher=basic")
@@ -197,20 +203,33 @@ def test_a_copy_of_our_study_draws_and_judges_as_the_commands_do(lab):
     assert exact[0] == exact[1]
 
 
+FEWER_RUNS = {
+    "passes=200, seed=range(20)": "passes=200, seed=range(10), tuning_seeds=1",
+    "range(-4, 3)], seed=range(5)": "range(-2, 1)], seed=0",
+    '"seed": range(10)': '"seed": 0',
+}
+
+
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
+    """The example's own figures, tables and claims, on fewer runs."""
     lab = Lab(tmp_path_factory.mktemp("example"))
-    process = lab.start("study", str(ROOT / "examples/paper/paper.py"), "--out", "out", script=CLI)
+    shutil.copy(ROOT / "examples/paper/method.py", lab.folder)
+    paper = (ROOT / "examples/paper/paper.py").read_text(encoding="utf-8")
+    for whole, fewer in FEWER_RUNS.items():
+        assert whole in paper
+        paper = paper.replace(whole, fewer)
+    (lab.folder / "paper.py").write_text(paper, encoding="utf-8")
+    process = lab.start("study", "paper.py", "--out", "out", script=CLI)
     output = process.communicate(timeout=1200)[0]
     assert process.returncode == 0 and "Warning" not in output, output
     return lab
 
 
+@pytest.mark.long
 def test_the_example_is_built_once_and_its_winner_is_bold(example):
     count = solved(example)
-    output = example.run(
-        "study", str(ROOT / "examples/paper/paper.py"), "--out", "out", "hydra/launcher=basic", script=CLI
-    )
+    output = example.run("study", "paper.py", "--out", "out", "hydra/launcher=basic", script=CLI)
     assert solved(example) == count and "0 run(s) made" in output
     rows, tex = (
         pd.read_csv(example.folder / "out/table1.csv").astype(object).fillna(""),
@@ -223,6 +242,7 @@ def test_the_example_is_built_once_and_its_winner_is_bold(example):
     assert verdicts(example.folder / "out")["control_linear_cost"]["verdict"] == "violated"
 
 
+@pytest.mark.long
 def test_the_example_fits_a_two_column_article_without_scaling(example):
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex")
@@ -234,6 +254,7 @@ def test_the_example_fits_a_two_column_article_without_scaling(example):
     assert float(box[1]) == 3.25 * 72 and float(box[2]) < 2.2 * 72
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("width", [390, 1366])
 def test_the_report_hides_nothing_at_any_width(example, width):
     sync_api = pytest.importorskip("playwright.sync_api")

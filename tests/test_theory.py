@@ -52,6 +52,7 @@ def verdicts(lab, experiment):
     return {name: finding.verdict for name, finding in findings(lab, experiment).items()}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("experiment", "verdict", "outside"),
     [
@@ -101,6 +102,7 @@ def test_a_tiny_run_is_judged_on_all_its_paths(solved):
     }
 
 
+@pytest.mark.long
 def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_evidence_is(solved):
     chosen = [word for name in ("within", "one_seed", "tiny") for word in ("--experiment", name)]
     lines = solved.run(*chosen, "--out", "out", script="scripts/theory.py").splitlines()
@@ -120,6 +122,7 @@ def test_the_output_opens_with_plain_lines_and_every_format_says_what_the_eviden
     assert set(pd.read_csv(solved.folder / "out/theorem1.csv")["evidence"]) == {"exact", "sampled"}
 
 
+@pytest.mark.long
 def test_theorem_4_fails_at_one_half_where_sampling_cannot_see_it(lab):
     lab.run(
         "-m", "algo=sarahpp", "problem=spike", "eta=theory", "gamma=1/2", "m=1000", "iterations=1000", "repeats=1000"
@@ -130,6 +133,7 @@ def test_theorem_4_fails_at_one_half_where_sampling_cannot_see_it(lab):
     assert (sampled.student, sampled.guarded) == ("holds", "inconclusive")
 
 
+@pytest.mark.long
 def test_corollary_6_is_refuted_only_where_m_grows_faster_than_kappa(lab):
     spikes = ("-m", "algo=sarahpp", "eta=theory", "checkpoint_every=never", "problem=spike")
     lab.run(*spikes, "problem.n=10,20,40", "gamma=1,1/2,3/8", "m=50n", "iterations=50n")
@@ -143,6 +147,7 @@ def test_corollary_6_is_refuted_only_where_m_grows_faster_than_kappa(lab):
     assert (case.verdict, "m = 1κ²" in case.name, case.measured.value) == ("violated", True, pytest.approx(2, abs=0.1))
 
 
+@pytest.mark.long
 def test_the_exponent_of_corollary_6_returns_to_1_if_m_is_a_fixed_multiple_of_kappa():
     def exponent(multiple, kappa):
         iterations = []
@@ -155,6 +160,7 @@ def test_the_exponent_of_corollary_6_returns_to_1_if_m_is_a_fixed_multiple_of_ka
     assert 1.9 < exponent(10, 10) > exponent(10, 100) > exponent(10, 1000) > 1  # a larger multiple takes longer
 
 
+@pytest.mark.long
 def test_theorems_3_and_4_hold_on_spikes_below_a_third_and_where_m_is_kappa():
     for kappa, gamma in itertools.product((2, 5, 20), np.arange(1, 101) / 100):
         m, T = 50 * kappa if gamma < 1 / 3 else kappa, 50 * kappa
@@ -179,6 +185,7 @@ class Shifted(Problem):
 """
 
 
+@pytest.mark.long
 def test_no_verdict_rests_on_rounding_on_no_steps_on_hidden_randomness_or_on_few_loops(lab):
     shutil.copy(ROOT / "tests/controls.py", lab.folder)
     (lab.folder / "shifted.py").write_text(SHIFTED)
@@ -198,6 +205,7 @@ def test_no_verdict_rests_on_rounding_on_no_steps_on_hidden_randomness_or_on_few
         assert "violated" not in verdicts or name == "few_loops"  # there both theorems are in fact false
 
 
+@pytest.mark.long
 def test_no_verdict_contradicts_an_exact_value(lab):
     spikes = ("problem.n=10", "problem.k=1", "iterations=5n,10n,20n", "m=n,2n,5n", "repeats=20")
     lab.run("-m", "experiment=theory_spike", "hydra/launcher=basic", *spikes)
@@ -219,6 +227,7 @@ def test_no_verdict_contradicts_an_exact_value(lab):
     assert sum(case.guarded == case.exact == "holds" for case in sampled) > 20  # and not all true ones
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "headline"), [("uphill", "violated (exact)"), ("jittery", "inconclusive (sampled)")]
 )
@@ -230,6 +239,7 @@ def test_a_method_under_sarahs_name_gets_neither_its_closed_form_nor_its_verdict
     assert found["lemma1"].cases == found["theorem1"].cases == []
 
 
+@pytest.mark.long
 def test_an_edit_to_sarahs_own_code_unties_its_closed_form(lab, tmp_path_factory):
     edited = EditedCopy(lab, tmp_path_factory.mktemp("edited"))
     source = edited.root / "src/sarahlab/solvers/algorithms/sarah.py"

@@ -12,6 +12,7 @@ SMALL = ("dataset.rows=100", "problem.l2=0.03", "passes=40", "checkpoint_every=0
 FINAL_ONLY = "tracking.final_only=true"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "case",
     [
@@ -35,6 +36,7 @@ def test_a_try_ends_where_the_whole_run_does(lab, case):
     assert ends[True] == {key: pytest.approx(end, rel=1e-12) for key, end in ends[False].items()}
 
 
+@pytest.mark.long
 def test_a_comparison_chooses_and_reports_the_same_with_whole_tries(lab):
     asked = ("compare", "algo=saga,gd", *SMALL[:2], "seed=0,1", "hydra/launcher=basic", "--target", "1e-5")
     lab.run(*asked, "--out", "cheap", script=CLI)
@@ -46,6 +48,7 @@ def test_a_comparison_chooses_and_reports_the_same_with_whole_tries(lab):
     assert "leave out tracking.final_only" in lab.run(*asked, FINAL_ONLY, script=CLI, status=1)
 
 
+@pytest.mark.long
 def test_a_comparison_that_two_commands_computed_is_counted_and_rerun_whole(lab):
     asked = ("compare", *SMALL[:2], "eta=0.2/L", "seed=0,1", "hydra/launcher=basic", "--tuning-seeds", "1")
     first = lab.run(*asked, "algo=saga,sag", "--target", "1e-2", script=CLI)
@@ -67,6 +70,7 @@ def test_a_try_stores_nothing_that_grows_with_d_or_with_its_passes(lab):
     assert {len(lab.client().get_metric_history(run.info.run_id, name)) for name in run.data.metrics} == {1}
 
 
+@pytest.mark.long
 def test_a_try_is_rerun_and_exported_and_a_wrong_end_is_noticed(lab):
     sweep = re.search(r"runs list (\w{8})", lab.run("-m", *SMALL, "target=1e-4", FINAL_ONLY, "seed=0,1"))[1]
     lab.run("runs", "export", sweep, "--out", "pack", script=CLI)
@@ -76,6 +80,7 @@ def test_a_try_is_rerun_and_exported_and_a_wrong_end_is_noticed(lab):
     assert "differs" in lab.run("runs", "rerun", first.info.run_id, script=CLI, status=1)
 
 
+@pytest.mark.long
 def test_a_try_is_never_drawn_as_a_curve_nor_taken_for_a_whole_run(lab):
     assert "is for runs that stop at a target" in lab.run(*SMALL, FINAL_ONLY, status=1)
     lab.run("-m", *SMALL, "target=1e-4", FINAL_ONLY, "algo=svrg,saga")
@@ -93,6 +98,7 @@ class Count(Callback):
 """
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("launcher", [(), ("hydra/launcher=joblib", "hydra.launcher.n_jobs=2")])
 def test_workers_share_the_jobs_unless_a_callback_wants_to_see_each(lab, launcher):
     lab.run("-m", *SMALL, *launcher, "seed=range(9)")

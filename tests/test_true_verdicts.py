@@ -70,6 +70,7 @@ METHODS = st.one_of(
 )
 
 
+@pytest.mark.long
 def test_a_true_bound_is_never_violated(judge):
     seen = Counter()
 
@@ -87,6 +88,7 @@ def test_a_true_bound_is_never_violated(judge):
     assert seen["holds"] > 40 and seen["rounding"] > 10  # so it reached the floor, and did not just withhold verdicts
 
 
+@pytest.mark.long
 def test_a_bound_that_is_false_at_every_T_never_holds(judge):
     seen = Counter()
 

@@ -74,6 +74,7 @@ def test_two_settings_are_followed_along_their_ridge():
     assert search.best.passes < 1.15 * 10
 
 
+@pytest.mark.long
 def test_a_limit_is_tried_exactly_and_never_passed_and_an_open_edge_is_no_bracket():
     search, asked = searched([SearchRange("p", "", 1, 0.1, high=0.9)], of_numbers(lambda p: 10 / p))
     assert (search.best.settings, search.is_bracketed) == ({"p": "0.9"}, True)

@@ -24,6 +24,7 @@ TUTORIALS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", TUTORIALS, ids=TUTORIALS.get)
 def test_the_tutorial(lab, page):
     assert "runs in Python" not in follow(lab, page)
@@ -45,6 +46,7 @@ def test_the_tutorial(lab, page):
     lab.run("problem=log_cosh", "passes=1", "check=false")
 
 
+@pytest.mark.long
 def test_the_readmes_method_is_compiled_and_is_svrg(lab):
     (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)
     (lab.folder / "mine.py").write_text(code, encoding="utf-8")
@@ -56,6 +58,7 @@ def test_the_readmes_method_is_compiled_and_is_svrg(lab):
     assert set(runs["compiled"]) == {"True"}
 
 
+@pytest.mark.long
 def test_pages_inequality_holds_at_its_step_and_not_far_past_it(lab):
     shutil.copytree(ROOT / "examples", lab.folder, dirs_exist_ok=True, ignore=shutil.ignore_patterns("outputs"))
     lab.run("-m", "algo=own_page", "eta=theory,64*theory", "iterations=200", "repeats=30", "checkpoint_every=never")
@@ -64,6 +67,7 @@ def test_pages_inequality_holds_at_its_step_and_not_far_past_it(lab):
     assert found["bound_for_own_page_outside_conditions"].verdict == "violated"
 
 
+@pytest.mark.long
 def test_the_notebook_runs_and_then_skips(lab):
     notebook = nbformat.read(ROOT / "examples/own_method.ipynb", as_version=4)
     (sweeping,) = (cell for cell in notebook.cells if "= sweep(" in cell.source)
@@ -109,6 +113,7 @@ def test_bad_calls_are_named_before_any_work(call, message, tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_each_method_is_headed_by_its_own_bound(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
 

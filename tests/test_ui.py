@@ -77,6 +77,7 @@ def table(page):
     return list(rows.values())
 
 
+@pytest.mark.long
 def test_the_link_opens_on_the_errors_and_a_filled_table(browser, lab):
     lab.run("-m", "algo=sarah,sarahpp", "eta=0.5/L", "seed=0,1", "passes=60")
     tracked_runs = lab.source().runs()
@@ -104,6 +105,7 @@ def assert_log_curves(page):
     assert [(chart["scale"], chart["across"]) for chart in first_charts(page)] == [("log", "passes")] * 2
 
 
+@pytest.mark.long
 def test_the_view_outlasts_a_reload_a_visit_to_a_run_and_a_search(browser, lab):
     lab.run("-m", "algo=sarah,sarahpp", "passes=40")
     with serving(lab) as (address, _):
@@ -131,6 +133,7 @@ def test_the_view_outlasts_a_reload_a_visit_to_a_run_and_a_search(browser, lab):
         assert_log_curves(page)
 
 
+@pytest.mark.long
 def test_a_laptop_shows_the_axes_the_status_and_a_default_step(browser, lab):
     lab.run("-m", "algo=sarah,sarahpp", "eta=null,0.5/L", "m=0.5n", "passes=4")
     with serving(lab) as (address, _):
@@ -152,6 +155,7 @@ def seen(colours):
     return np.cbrt(light @ np.transpose(to_cones)) @ np.transpose(to_lab)
 
 
+@pytest.mark.long
 def test_twelve_configurations_differ_in_colour_from_each_other_and_the_background(browser, lab):
     lab.run("-m", "algo=sarah,sarahpp,svrg", "eta=0.1,0.2,0.5,1", "passes=4")
     with serving(lab) as (address, _):
@@ -163,6 +167,7 @@ def test_twelve_configurations_differ_in_colour_from_each_other_and_the_backgrou
             assert len(colours) == 12 and pdist(seen([*colours, background])).min() > 0.15
 
 
+@pytest.mark.long
 def test_seeds_share_a_colour_and_a_users_own_stays(lab):
     lab.run("-m", "problem=quadratic", "eta=range(0.01,0.125,0.01)", "seed=0,1", "passes=2")
     lab.client().set_tag(mine := lab.every_run()[0].info.run_id, "mlflow.runColor", "#123456")
@@ -173,6 +178,7 @@ def test_seeds_share_a_colour_and_a_users_own_stays(lab):
     assert len(pairs) == len(dict(pairs)) == len(set(dict(pairs).values())) == 12
 
 
+@pytest.mark.long
 def test_the_manuals_server_lists_runs_in_a_browser(browser, lab, tmp_path_factory):
     server = Server(tmp_path_factory.mktemp("server"))
     (command,) = re.findall(r"^mlflow server (.*?) &$", (ROOT / "docs/running.md").read_text(), re.M | re.S)
@@ -193,6 +199,7 @@ def test_the_manuals_server_lists_runs_in_a_browser(browser, lab, tmp_path_facto
         server.stop()
 
 
+@pytest.mark.long
 def test_the_newest_figure_follows_a_deletion_and_a_restoring(lab):
     def newest_figure():
         output = lab.run(script="scripts/figures.py")
@@ -212,6 +219,7 @@ def test_the_newest_figure_follows_a_deletion_and_a_restoring(lab):
     assert restored == whole and "out of date" not in output
 
 
+@pytest.mark.long
 def test_a_comparisons_own_run_shows_its_table(lab):
     job = ("algo=gd,saga", "dataset.rows=100", "seed=0,1,2", "hydra/launcher=basic")
     output = lab.run("compare", *job, "--target", "1e-2", "--tuning-seeds", "1", script=CLI)
@@ -221,6 +229,7 @@ def test_a_comparisons_own_run_shows_its_table(lab):
     assert sum(line.strip().startswith(("GD", "SAGA")) for line in lines) >= 2
 
 
+@pytest.mark.long
 def test_runs_of_the_first_release_get_the_view(browser, lab):
     unpack(lab, "outputs-format-1")
     with serving(lab, "sarah-lab", "--port", "0") as (address, _):
@@ -229,6 +238,7 @@ def test_runs_of_the_first_release_get_the_view(browser, lab):
         assert {row["algo"] for row in table(page)} >= {"sarah", "sarahpp"}
 
 
+@pytest.mark.long
 def test_a_figure_can_be_seen_in_the_ui(browser, lab):
     lab.run("problem=quadratic", "passes=2")
     lab.run(script="scripts/figures.py")

@@ -58,6 +58,7 @@ def figures(lab, *arguments):
     return lab.run(*arguments, script="scripts/figures.py")
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*made before")
 def test_an_edited_method_is_drawn_as_it_is_now_and_its_past_stays_reachable(own):
     grid = ("experiment=table1", "hydra/launcher=basic", "algo=mine", "dataset=digits", "problem=logistic", "seed=0")
@@ -85,6 +86,7 @@ def test_an_edited_method_is_drawn_as_it_is_now_and_its_past_stays_reachable(own
     assert pd.read_csv(own.folder / "outputs/figures/table1_tuned.csv")["problem"].nunique() == 2
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*left out")
 def test_going_back_to_earlier_code_goes_back_to_its_runs(own, tmp_path_factory, monkeypatch):
     own.run(*MINE)
@@ -108,6 +110,7 @@ def test_comments_change_nothing_and_another_function_of_the_module_is_another_m
     assert (runs["objective"].nunique(), list(runs["current"])) == (2, [True, True])
 
 
+@pytest.mark.long
 def test_solver_version_a_then_b_then_a(lab, tmp_path_factory):
     edited = tmp_path_factory.mktemp("edited")
     for folder in ("src", "conf"):
@@ -239,6 +242,7 @@ def main():
 """
 
 
+@pytest.mark.long
 def test_an_edited_loss_never_runs_its_old_machine_code(tmp_path):
     def gradient_and_whether_compiled(source, shift=0):
         (tmp_path / "loss.py").write_text(source)

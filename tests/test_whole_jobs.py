@@ -30,7 +30,7 @@ def plain(oracle, eta):
 def test_a_method_that_exits_fails_its_own_job(lab, mode):
     add_method(lab, "sys.exit()")
     output = lab.run("-m", *TINY, "algo=mine,gd", f"compile={mode}", status=1)
-    assert "called sys.exit() (mine.py, line 7" in output
+    assert "called sys.exit (mine.py, line 7" in output
     assert {run.data.params["algo"]: run.info.status for run in lab.every_run()} == {"mine": "FAILED", "gd": "FINISHED"}
 
 
@@ -91,6 +91,7 @@ def test_no_argument_is_dropped(lab):
     assert "--port does not apply" in lab.run("ui", "--port", "5001", script=CLI, status=1)
 
 
+@pytest.mark.long
 def test_a_figure_that_its_runs_do_not_give_is_not_packed(lab):
     lab.run("-m", *TINY, "seed=0,1")
     lab.run(script="scripts/figures.py")
