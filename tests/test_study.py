@@ -204,7 +204,6 @@ def test_a_copy_of_our_study_draws_and_judges_as_the_commands_do(lab):
 
 
 FEWER_RUNS = {
-    "passes=200, seed=range(20)": "passes=200, seed=range(10), tuning_seeds=1",
     "range(-4, 3)], seed=range(5)": "range(-2, 1)], seed=0",
     '"seed": range(10)': '"seed": 0',
 }
