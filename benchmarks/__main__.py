@@ -9,7 +9,7 @@ from sarahlab.core.process import use_one_thread
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
-    from benchmarks import internals, outside, pipeline, race, reading, refuting, solvers, waiting
+    from benchmarks import internals, outside, pipeline, race, reading, refuting, release, solvers, waiting
     from benchmarks.common import Row
     from sarahlab.core.errors import SarahLabError, suggest
     from sarahlab.core.files import make_dir, outputs_dir
@@ -28,6 +28,8 @@ def main(chosen: list[str]) -> None:
         "outside": outside.outside,
         "function_values": outside.function_values,
         "sparse_rows": outside.sparse_rows,
+        "in_python": outside.in_python,
+        "against_the_release": release.against_the_release,
         "monitoring": solvers.monitoring,
         "overhead": pipeline.overhead,
         "comparison": pipeline.comparison,
@@ -43,7 +45,6 @@ def main(chosen: list[str]) -> None:
         "redrawing": partial(waiting.redrawing, out),
         "large_stores": waiting.large_stores,
     }
-    chosen = ["race" if name == "accuracy" else name for name in chosen]  # its name in 0.1.0
     for name in set(chosen) - parts.keys():
         sys.exit(f"error: {name} is not a part of the benchmark; {suggest(name, parts)}")
     lines = ["| measure | case | ours | against | ratio |", "|---|---|---|---|---|"]

@@ -73,14 +73,14 @@ def outside() -> Iterator[Row]:
     for data in map(task, ("a9a", "covtype", "news20")):
         ours, theirs = LogisticProblem(data.X, data.y), OwnLogistic(data.X, data.y)
         pairs = [
-            ("outside step rule", partial(_step, ours, own_sarah), "sarah"),
-            ("outside loss", partial(_step, theirs, "sarah"), "sarah"),
+            ("outside step rule", partial(step_ns, ours, own_sarah), "sarah"),
+            ("outside loss", partial(step_ns, theirs, "sarah"), "sarah"),
         ]
         if data.name != "news20":  # where a dense step is no match for a sparse one
-            pairs.insert(0, ("loopless.py", partial(_step, ours, loopless, p=1e-12), "svrg"))
+            pairs.insert(0, ("loopless.py", partial(step_ns, ours, loopless, p=1e-12), "svrg"))
         for measure, timer, twin in pairs:
             timer()
-            ns = medians({"own": timer, twin: partial(_step, ours, twin)}, 21)
+            ns = medians({"own": timer, twin: partial(step_ns, ours, twin)}, 21)
             against = f"{twin}: {ns[twin]:.0f}"
             yield Row(measure, data.name, f"{ns['own']:.0f} ns a step", against, ns["own"] / ns[twin])
 
@@ -90,11 +90,26 @@ def function_values() -> Iterator[Row]:
     data = task("a9a")
     problem = LogisticProblem(data.X, data.y)
     for measure, method in {"Polyak rule": polyak_sarah, "line search": line_search_sarah}.items():
-        _step(problem, method)
-        ns = medians({"own": partial(_step, problem, method), "sarah": partial(_step, problem, "sarah")}, 21)
+        step_ns(problem, method)
+        ns = medians({"own": partial(step_ns, problem, method), "sarah": partial(step_ns, problem, "sarah")}, 21)
         yield Row(
             measure, data.name, f"{ns['own']:.0f} ns a step", f"sarah: {ns['sarah']:.0f}", ns["own"] / ns["sarah"]
         )
+
+
+def in_python() -> Iterator[Row]:
+    """What a method loses when it cannot be compiled."""
+    data = task("a9a")
+    problem = LogisticProblem(data.X, data.y)
+    timer = partial(step_ns, problem, runpy.run_path(str(LOOPLESS))["loopless_svrg"], 20_000, p=1e-12)
+    ns = medians({mode: partial(timer, compile=mode) for mode in (False, True)}, 11)
+    yield Row(
+        "loopless.py in Python",
+        data.name,
+        f"{ns[False]:.0f} ns a step",
+        f"compiled: {ns[True]:.0f}",
+        ns[False] / ns[True],
+    )
 
 
 def sparse_rows() -> Iterator[Row]:
@@ -104,8 +119,8 @@ def sparse_rows() -> Iterator[Row]:
     sparse = runpy.run_path(str(SPARSE_SAGA))["sparse_saga"]
     loopless = runpy.run_path(str(LOOPLESS))["loopless_svrg"]
     pairs = {
-        "sparse_saga.py": (partial(_pass, problem, sparse), "saga", partial(_pass, problem, "saga")),
-        "loopless.py": (partial(_step, problem, loopless, 2000, p=1e-12), "svrg", partial(_step, problem, "svrg")),
+        "sparse_saga.py": (partial(pass_ns, problem, sparse), "saga", partial(pass_ns, problem, "saga")),
+        "loopless.py": (partial(step_ns, problem, loopless, 2000, p=1e-12), "svrg", partial(step_ns, problem, "svrg")),
     }
     for measure, (timer, twin, twins_timer) in pairs.items():
         timer()
@@ -120,13 +135,13 @@ def sparse_rows() -> Iterator[Row]:
     yield Row("memory of sparse_saga.py", data.name, f"{peak / 1e6:.2g} MB", against, peak / numbers)
 
 
-def _pass(problem: Problem, algo: Any) -> float:
+def pass_ns(problem: Problem, algo: Any) -> float:
     """Nanoseconds for a step of a method that takes n of them in an outer loop, less its set-up."""
     long, short = (solve(problem, algo, outer_loops=count, checkpoint_every="never") for count in (5, 1))
     return 1e9 * (long.seconds - short.seconds) / (long.grad_evals - short.grad_evals)
 
 
-def _step(problem: Problem, algo: Any, steps: int | None = None, **settings: Any) -> float:
+def step_ns(problem: Problem, algo: Any, steps: int | None = None, **settings: Any) -> float:
     """Nanoseconds for a step of one long inner loop, less its full gradient."""
     steps = steps or 4 * problem.n
     loop = settings or {"m": steps}

@@ -58,7 +58,6 @@ def with_a_helper(oracle, eta, limit):
 
 @algorithm(slip=0)
 def slips_late(oracle, slip):
-    """After the trial steps, so that it is the compiled code that must notice."""
     for t in range(100):
         late = slip if t == 80 else 0
         w = oracle.w - 0.01 * oracle.gradient(oracle.w, oracle.sample(1) + (oracle.n if late == 1 else 0))

@@ -75,10 +75,7 @@ def test_other_libraries_internals_have_one_home_each():
         return is_numbas or re.search(r"\._[^_]|^joblib\.externals|^mlflow\.(server|store)", name)
 
     homes = {file for file, tree in trees(ROOT / "src") if any(map(is_internal, imports(tree)))}
-    assert {file.relative_to(PACKAGE).as_posix() for file in homes if file.parent.name != "userjit"} == {
-        "kernels/jit.py",
-        "tracking/server.py",
-    }
+    assert {file for file in homes if PACKAGE / "userjit" not in file.parents} == {PACKAGE / "tracking/server.py"}
     assert PACKAGE / "userjit/functions.py" not in homes  # which every solve imports
 
 

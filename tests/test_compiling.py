@@ -1,15 +1,19 @@
 """A user's method as machine code does what it does in Python."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
+import time
+import warnings
 
 import numpy as np
 import outside_methods
 import pandas as pd
 import pytest
-from conftest import ROOT, make_data
+import treacherous_methods
+from conftest import ROOT, make_data, wait_until
 
 from sarahlab import LogisticProblem, SarahLabError, algorithm, solve
 from sarahlab.userjit.functions import Compilation
@@ -39,11 +43,15 @@ def test_compiled_and_python_runs_agree(name):
 @pytest.mark.long
 @pytest.mark.parametrize(
     ("slip", "cause"),
-    [(1, "a batch must hold"), (2, "out of bounds"), (3, "Sizes|broadcast"), (4, "the length"), (5, "the length")],
+    [(1, "a batch must hold"), (2, "out of bounds"), (3, "broadcast"), (4, "the length"), (5, "the length")],
 )
 def test_a_slip_in_compiled_code_is_an_error(slip, cause):
-    with pytest.raises(SarahLabError, match=f"({cause}).*in slips_late, after 80 steps"):
+    with pytest.raises(SarahLabError, match=f"compile=true: the compiled slips_late cannot go on: .*({cause})"):
         solve(PROBLEM, outside_methods.slips_late, slip=slip, compile=True)
+    with pytest.raises((SarahLabError, IndexError, ValueError)) as in_python:
+        solve(PROBLEM, outside_methods.slips_late, slip=slip, compile=False)
+    with pytest.raises(in_python.type, match=re.escape(str(in_python.value))):
+        solve(PROBLEM, outside_methods.slips_late, slip=slip)
     assert solve(PROBLEM, outside_methods.slips_late, compile=True).iterations == 100
 
 
@@ -62,54 +70,93 @@ def test_what_cannot_be_compiled_runs_in_python_with_one_notice(recwarn):
         solve(PROBLEM, with_pandas, compile=True)
 
 
-@algorithm()
-def halving(oracle):
+@algorithm(first=0)
+def halving(oracle, first: int):
     for t in range(300):
-        oracle.step(oracle.w - 2 ** (-(t // 100)) * oracle.gradient(oracle.w, oracle.sample(1)))
+        oracle.step(oracle.w - 2 ** (first - t // 100) * oracle.gradient(oracle.w, oracle.sample(1)))
 
 
-def test_what_would_change_its_meaning_late_in_a_run_stays_in_python():
-    with pytest.warns(UserWarning, match=r"test_compiling\.py, line \d+, at .*power of integers"):
-        assert not solve(PROBLEM, halving).compiled
-
-
-def onto_read_only(x):
-    x -= 1.0
+def test_a_job_that_is_run_again_in_python_changes_nothing_for_the_next():
+    for first, is_compiled in ((0, False), (2, True), (0, False)):
+        with warnings.catch_warnings(record=True, action="always") as notices:
+            result = solve(PROBLEM, halving, first=first)
+        assert [str(each.message).count("was run again in Python") for each in notices] == [1] * (not is_compiled)
+        assert result.compiled == is_compiled
+        np.testing.assert_allclose(result.w, solve(PROBLEM, halving, first=first, compile=False).w, atol=1e-10)
 
 
 @pytest.mark.parametrize(
-    ("function", "reason"),
+    ("name", "is_compiled"),
     [
-        (lambda x: (x > 0) + (x > 1), "truth values"),
-        (lambda x: x.astype(np.float32) * 0.1, "float32"),
-        (lambda x: np.add(x[:-1], x[1:], x.copy()), "`out`"),
-        (lambda x: np.clip(x, 0, 1, out=x.copy()), "`out`"),
-        (onto_read_only, "read-only"),
+        ("cubic_average", False),
+        ("list_of_ones", False),
+        ("closure", False),
+        ("array_of_a_mixed_number", False),
+        ("default_of_an_inner_function", False),
+        ("recursive", False),
+        pytest.param("top_k", True, marks=pytest.mark.long),
+        pytest.param("clipped_counts", True, marks=pytest.mark.long),
+        pytest.param("trailing_mean", True, marks=pytest.mark.long),
+        pytest.param("changed_in_mid_expression", True, marks=pytest.mark.long),
     ],
 )
-def test_arithmetic_that_numba_would_change_is_refused(function, reason):
-    compilation, x = Compilation(function), np.ones(3)
-    x.flags.writeable = False
-    with pytest.raises(SarahLabError, match=reason), compilation.explained():
-        compilation.jitted(x)
+def test_what_numba_would_compute_otherwise_gives_pythons_result(name, is_compiled):
+    problem = LogisticProblem(*make_data(n=2000, d=20))
+    with warnings.catch_warnings(record=True, action="always") as notices:
+        usual = solve(problem, getattr(treacherous_methods, name), passes=3)
+    plain = solve(problem, getattr(treacherous_methods, name), passes=3, compile=False)
+    assert (usual.compiled, len(notices)) == (is_compiled, int(not is_compiled))
+    np.testing.assert_allclose(usual.w, plain.w, rtol=0, atol=1e-10)
 
 
-def test_in_place_updates_are_numpys_where_they_overlap_and_errors_where_they_do_not_fit():
-    def updates(table, v):
-        table -= table[0]
-        table[1, 1:] += table[1, :-1]
-        table[2] *= table[2, ::-1]
-        table[:, 0] += table[1, :3]
-        table[0] += v
-        return table
+def test_a_function_without_source_is_held_to_the_same_list():
+    def typed_in(step):
+        exec(f"def typed(oracle):\n for t in range(9):\n  oracle.step(oracle.w - {step})", names := {"np": np})
+        return algorithm()(names["typed"])
 
-    compiled, table = Compilation(updates).jitted, np.random.default_rng(0).random((3, 5))
-    for length in (1, 5):
-        v = np.arange(1.0, length + 1)
-        np.testing.assert_array_equal(compiled(table.copy(), v), updates(table.copy(), v))
-    for length in (0, 4, 6):
-        with pytest.raises(ValueError, match="broadcast"):
-            compiled(table.copy(), np.ones(length))
+    assert solve(PROBLEM, typed_in("oracle.full_gradient() / 2**t"), compile=True).compiled
+    with pytest.raises(SarahLabError, match=r"line 3: np\.random\.rand is not on the list"):
+        solve(PROBLEM, typed_in("np.random.rand()"), compile=True)
+
+
+ENDLESS = """
+from sarahlab import algorithm
+
+@algorithm(c=0.5)
+def search(oracle, c):
+    g, step = oracle.full_gradient(), 1.0
+    while step >= c - 1:  # for ever if c is at most 1, and with no call to the oracle
+        step /= 2
+    oracle.step(oracle.w - step * g)
+"""
+
+
+@pytest.mark.parametrize(
+    ("stop", "launcher"),
+    [
+        (signal.SIGINT, "basic"),
+        pytest.param(signal.SIGTERM, "basic", marks=pytest.mark.long),
+        pytest.param(signal.SIGTERM, "joblib", marks=pytest.mark.long),
+    ],
+)
+def test_an_endless_loop_can_be_stopped_and_the_finished_runs_are_kept(lab, stop, launcher):
+    (lab.folder / "endless.py").write_text(ENDLESS)
+    (lab.folder / "conf/algo").mkdir(parents=True)
+    (lab.folder / "conf/algo/search.yaml").write_text("_target_: endless.search\nc: 0.5\n")
+    job = ("algo=search", "algo.c=1.5,0.5", "problem=quadratic", "compile=true", f"hydra/launcher={launcher}")
+    process = lab.start("-m", *job)
+
+    def states():
+        return sorted(run.info.status for run in lab.every_run())
+
+    try:
+        wait_until(lambda: states() == ["FINISHED", "RUNNING"] or process.poll() is not None, seconds=200)
+        time.sleep(1)  # so that it is in the loop
+        process.send_signal(stop)
+        output = process.communicate(timeout=60)[0]
+    finally:
+        process.kill()
+    assert (process.returncode, states()) == (130, ["FINISHED", "KILLED"]), output
 
 
 SCRIPT = """
@@ -118,7 +165,6 @@ from numba.core import event
 from conftest import make_data
 from helper import RATE
 from sarahlab import LogisticProblem, algorithm, solve
-from sarahlab.userjit.functions import Compilation
 
 @algorithm()
 def descent(oracle):
@@ -139,12 +185,14 @@ if sys.argv[1:]:
 
 @pytest.mark.long
 def test_a_second_process_compiles_nothing_an_edit_does_and_ctrl_c_stops_it(tmp_path):
+    offset = time.time() % 1 / 1000  # or the kernels of an earlier session would serve
+
     def start(rate, *arguments):
-        (tmp_path / "helper.py").write_text(f"RATE = {rate}")
+        (tmp_path / "helper.py").write_text(f"RATE = {rate + offset}")
         return subprocess.Popen(
             [sys.executable, "-B", "script.py", *arguments],
             cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(ROOT / "tests"), "SARAH_CACHE_DIR": str(tmp_path / "cache")},
+            env=os.environ | {"PYTHONPATH": str(ROOT / "tests")},
             stdout=subprocess.PIPE,
             text=True,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -168,7 +216,8 @@ def test_compiled_arithmetic_on_vectors_is_numpys_to_the_bit_at_every_length():
     def arithmetic(x, y, a, k):
         return x - a * y + 2, (x / k - y) * x / 0.3, (a + k) * x, -x + y[::-1], x[:1] * y
 
-    compiled, rng = Compilation(arithmetic).jitted, np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    compiled = Compilation(arithmetic).entry_for((np.ones(1), np.ones(1), 0.1, 3))
     for length in (0, 1, 7, 8, 9, 16, 123):
         x, y = rng.standard_normal((2, length))
         for found, expected in zip(compiled(x, y, 0.1, 3), arithmetic(x, y, 0.1, 3), strict=True):

@@ -1,14 +1,17 @@
-"""Methods in the NumPy that first comes to hand either compile, or are told how to."""
+"""Methods in the NumPy that first comes to hand compile, or are told of all that keeps them from it."""
 
+import copy
+import re
 import runpy
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import DATA_DIR, make_data
+from from_pseudocode import METHODS, storm_plus
 
 from sarahlab import LogisticProblem, SarahLabError, algorithm, solve
-from sarahlab.userjit.functions import Compilation
 
 PROBLEM = LogisticProblem(*make_data(n=80), l2=0.01)
 DRAFTS = ["zerosarah", "ai_sarah", "polyak_sarah", "shuffled_sarah", "scaled_sarah", "varag", "ef21"]
@@ -23,36 +26,22 @@ def test_first_drafts_run_unchanged(name):
     with warnings.catch_warnings(record=True) as notices:
         warnings.simplefilter("always")
         usual, plain = (solve(PROBLEM, method, passes=20, compile=mode) for mode in ("auto", False))
-    assert usual.compiled == (name != "varag") == (not notices)
-    assert all("T = 2 **" in str(notice.message) and "int(2.0**k)" in str(notice.message) for notice in notices)
+    assert usual.compiled and not notices
     assert usual.grad_evals == plain.grad_evals and plain.trace["relative_gap"].iloc[-1] < 1
     np.testing.assert_allclose(usual.w, plain.w, atol=1e-5)
 
 
-@pytest.mark.long
-def test_compiled_choices_are_numpys_draw_for_draw():
-    def draws(rng, count, size, chances):
-        signs, one = rng.choice([-1.0, 1.0], size=5), rng.choice(count)
-        distinct, weighted = rng.choice(count, size, replace=False), rng.choice(chances.size, 4, p=chances)
-        return signs, one, distinct, weighted, rng.integers(count), rng.choice(chances), rng.random()
-
-    compiled, chances = Compilation(draws).jitted, np.array([0.1, 0.0, 0.6, 0.3])
-    for seed, (count, size) in enumerate([(1, 1), (7, 7), (50, 3), (20_000, 5), (20_000, 3000)]):
-        found, expected = (each(np.random.default_rng(seed), count, size, chances) for each in (compiled, draws))
-        for ours, theirs in zip(found, expected, strict=True):
-            np.testing.assert_array_equal(ours, theirs)
-    with pytest.raises(ValueError, match="more than its population"):
-        compiled(np.random.default_rng(0), 3, 4, chances)
-
-
-def test_compiled_means_over_an_axis_are_numpys():
-    def means(table):
-        rows = [2 * table[k] for k in range(len(table))]
-        return table.mean(axis=0), table.mean(1), np.mean(table, axis=-1), np.mean(rows, axis=0), np.array(rows)
-
-    table = np.random.default_rng(0).random((3, 5))
-    for ours, theirs in zip(Compilation(means).jitted(table), means(table), strict=True):
-        np.testing.assert_allclose(ours, theirs, rtol=1e-14)
+@pytest.mark.parametrize(
+    "method",
+    [each if each is storm_plus else pytest.param(each, marks=pytest.mark.long) for each in METHODS],
+    ids=lambda method: method.name,
+)
+def test_methods_from_pseudocode_give_pythons_result_and_eight_compile(method):
+    with warnings.catch_warnings(action="ignore"):
+        usual, plain = (solve(PROBLEM, method, passes=20, compile=mode) for mode in ("auto", False))
+    assert usual.compiled == (method.name not in ("diana", "adasvrg"))
+    assert (usual.grad_evals, usual.iterations) == (plain.grad_evals, plain.iterations)
+    np.testing.assert_allclose(usual.w, plain.w, atol=1e-9)
 
 
 @algorithm()
@@ -76,54 +65,53 @@ def forgetful(oracle, set_at):
         oracle.step(oracle.w - (weight if t > 80 else 0.1) * oracle.gradient(oracle.w, oracle.sample(1)))
 
 
-def test_a_variable_that_was_never_set_is_an_error_also_after_the_trial_steps():
+def test_a_variable_that_was_never_set_is_an_error():
     assert solve(PROBLEM, forgetful, compile=True).iterations == 100
-    with pytest.raises(SarahLabError, match="the variable weight is read before it was set"):
+    with pytest.raises(SarahLabError, match="a variable is read before it was set"):
         solve(PROBLEM, forgetful, set_at=-1, compile=True)
+    with pytest.raises(UnboundLocalError, match="weight"):
+        solve(PROBLEM, forgetful, set_at=-1)
+
+
+@algorithm(eta=0.1)
+def as_first_written(oracle, eta):
+    average = None
+    for k in oracle.outer_loops():
+        g = oracle.full_gradient()
+        if k > 1:
+            eta = min(eta, np.linalg.norm(oracle.w - w_before) / np.linalg.norm(g - g_before))  # noqa: F821
+        w_before, g_before = copy.deepcopy(oracle.w), g  # noqa: F841
+        average = g if average is None else (average + g) / 2
+        oracle.step(oracle.w - eta / 2**k * np.tile(average, (2, 1)).sum(axis=0))
+
+
+def test_a_start_at_none_a_variable_of_the_last_turn_a_deep_copy_a_power_and_tile_compile():
+    compiled, plain = (solve(PROBLEM, as_first_written, outer_loops=9, compile=mode) for mode in (True, False))
+    np.testing.assert_allclose(compiled.w, plain.w, atol=1e-12)
+
+
+def noise(d):
+    return np.random.randn(d)  # obstacle
 
 
 @algorithm()
-def with_keepdims(oracle):
-    table = np.ones((2, oracle.d))
-    oracle.step((table / table.sum(axis=1, keepdims=True))[0])
+def with_many_obstacles(oracle):
+    momentum, weights = 0, [1, 1]
+    for _ in range(3):  # obstacle
+        g = oracle.full_gradient()
+        momentum = 0.9 * momentum + g
+        weights[0] = 0.5  # obstacle
+        votes = (g > 0) + (g > 1)  # obstacle
+        single = g.astype(np.float32)  # obstacle
+        oracle.w[0] = 1.0  # obstacle
+        oracle.step(oracle.w - momentum + votes + single + noise(len(single)))
 
 
-@algorithm()
-def with_two_types(oracle):
-    momentum = 0
-    for _ in range(3):
-        momentum = 0.9 * momentum + oracle.full_gradient()
-        oracle.step(oracle.w - 0.1 * momentum)
-
-
-@algorithm()
-def with_einsum(oracle):
-    g = oracle.full_gradient()
-    oracle.step(oracle.w - np.einsum("i,i", g, g) * g)
-
-
-@algorithm()
-def with_a_sum(oracle):
-    oracle.step(oracle.w - sum([oracle.gradient(oracle.w, [i]) for i in range(3)]))
-
-
-@algorithm()
-def with_a_growing_number(oracle):
-    total = 0
-    total += oracle.full_gradient()
-    oracle.step(oracle.w - total)
-
-
-@pytest.mark.parametrize(
-    ("method", "construct", "remedy"),
-    [
-        (with_keepdims, "keepdims=True", "Leave out keepdims"),
-        (with_two_types, "range", "momentum.*one type throughout"),
-        (with_a_sum, "sum", "Write np.sum"),
-        (with_a_growing_number, "total", "starting it at np.zeros"),
-        (with_einsum, "np.einsum", "Write the product with @"),
-    ],
-)
-def test_a_notice_names_the_line_the_construct_and_a_remedy(method, construct, remedy):
-    with pytest.warns(UserWarning, match=rf"test_first_drafts\.py, line \d+, at `.*{construct}.*`: .*{remedy}"):
-        assert not solve(PROBLEM, method).compiled
+def test_one_notice_names_every_obstacle_with_its_line_and_the_cost():
+    lines = Path(__file__).read_text(encoding="utf-8").splitlines()
+    marked = [number for number, line in enumerate(lines, 1) if line.endswith("  # obstacle")]
+    with pytest.warns(UserWarning, match="times as long") as notices, pytest.raises(ValueError, match="read-only"):
+        solve(PROBLEM, with_many_obstacles)
+    (notice,) = (str(each.message) for each in notices)
+    assert [int(line) for line in re.findall(r"test_first_drafts.py, line (\d+)", notice)] == marked, notice
+    assert "momentum may be an integer or a vector of floats" in notice

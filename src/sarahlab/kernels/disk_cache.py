@@ -30,12 +30,15 @@ solver_version()  # read now, as a later edit on disk no longer changes what thi
 
 def load_or_compile(
     function: Callable[..., Any], options: Mapping[str, Any], argument_types: Sequence[Any], version: str = ""
-) -> Callable[..., Any]:
-    """The machine code for these types alone. ``version`` names what the function reaches other than by imports."""
+) -> Any:
+    """numba's result for these types alone. ``version`` names what the function reaches other than by imports."""
 
-    def entry(**caching: bool) -> Callable[..., Any]:
+    def entry(**caching: bool) -> Any:
         with numba_setting("DISABLE_JIT", False):
-            return numba.njit(**options, **caching)(function).compile(tuple(argument_types))
+            jitted = numba.njit(**options, **caching)(function)
+            jitted.compile(tuple(argument_types))
+        (compiled,) = jitted.overloads.values()
+        return compiled
 
     folder = _folder(function, options, argument_types, version)
     if folder is None:

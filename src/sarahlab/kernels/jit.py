@@ -2,9 +2,7 @@
 
 import inspect
 import time
-import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -26,23 +24,12 @@ RAN_OUT, TEST_FAILED, BLEW_UP = 0, 1, 2
 _LAYOUT_FLAGS = 0x0503  # NumPy's for an array that is C-contiguous, Fortran-contiguous, aligned and writeable
 
 
-def _reference_counting(is_on: bool) -> dict[str, bool]:
-    """Kernels allocate nothing, and counting references costs more than a sparse step. numba's switch is private."""
-    with suppress(ImportError):
-        from numba.core.cpu import CPUTargetOptions
-
-        if hasattr(CPUTargetOptions, "_nrt"):
-            return {"_nrt": is_on}
-    if not is_on:
-        warnings.warn(
-            f"numba {numba.__version__} lacks a switch that sarah-lab uses, so solvers are slower", stacklevel=2
-        )
-    return {}
-
+# Kernels allocate nothing, and counting references costs more than a sparse step. numba's switch is private.
+WITH_ALLOCATION = {"_nrt": True}
 
 # `contract` allows fused multiply-adds and keeps NaN tests working.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"} | _reference_counting(False)
-ALLOCATING_OPTIONS = _OPTIONS | _reference_counting(True)
+_OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"} | {"_nrt": False}
+ALLOCATING_OPTIONS = _OPTIONS | WITH_ALLOCATION
 INLINE_OPTIONS = _OPTIONS | {"forceinline": True}
 SUM_OPTIONS = INLINE_OPTIONS | {"fastmath": {"contract", "reassoc"}}
 
@@ -65,8 +52,9 @@ class Kernel:
         if kinds not in self._entries:
             _CLOCK.on_start(None)  # it may wait for another process, which numba does not report
             try:
-                argument_types = list(map(numba.typeof, arguments))
-                self._entries[kinds] = load_or_compile(self.py_func, self._options, argument_types, self._version)
+                argument_types = [types.int64 if type(each) is int else numba.typeof(each) for each in arguments]
+                compiled = load_or_compile(self.py_func, self._options, argument_types, self._version)
+                self._entries[kinds] = compiled.entry_point
             finally:
                 _CLOCK.on_end(None)
         return self._entries[kinds]
@@ -113,7 +101,7 @@ def summing(function: Function) -> Function:
 
 
 def allocating_helper(function: Function) -> Function:
-    """A helper of a built-in method in plain NumPy, which may make arrays."""
+    """A helper that may make arrays."""
     return cast(Function, register_jitable(**ALLOCATING_OPTIONS)(function))
 
 

@@ -37,10 +37,11 @@ from sarahlab.provenance.imports import own_files
 from sarahlab.provenance.loaded_code import names_used_by, read_code
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS
+from sarahlab.solvers.compiling import Choice, choose
 from sarahlab.solvers.measures import WHY_LACKING
 from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import BUDGETS, Settings, resolve
-from sarahlab.solvers.solve import Choice, choose, notices_on, read_audit, read_spacing
+from sarahlab.solvers.solve import notices_on, read_audit, read_spacing
 from sarahlab.solvers.target import Target
 
 AUTO_AUDIT = 1.0  # auditing can double a run's time, so it is on only where a probe asks for it

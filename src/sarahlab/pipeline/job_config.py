@@ -16,8 +16,9 @@ from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.algorithms import ALGORITHMS, find
+from sarahlab.solvers.compiling import read_mode
 from sarahlab.solvers.measures import name_of_measure, read_measures
-from sarahlab.solvers.solve import read_audit, read_mode, read_spacing
+from sarahlab.solvers.solve import read_audit, read_spacing
 from sarahlab.solvers.target import Target
 
 SETTINGS = (*settings.SHARED, "sampling", *settings.BUDGETS)

@@ -4,10 +4,11 @@ import io
 import itertools
 import json
 import math
+import sys
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,7 @@ from sarahlab.core import schema
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.probe import EveryIterate, Repetition, Samples, Series
+from sarahlab.core.process import SWEEP
 from sarahlab.core.schema import (
     F_STAR_CERTIFIED,
     RESERVED_METRICS,
@@ -103,7 +105,7 @@ def _sketch(w: Vector) -> list[float]:
 
 
 def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
-    problem, config, code = job.instance.problem, job.config, job.compilation().code
+    problem, config, choice = job.instance.problem, job.config, job.compilation()
     passes = job.settings.budgets.get("passes") if len(job.settings.budgets) == 1 else None
     total = passes and round(passes * config.repeats)
     is_hidden = None if shows_progress else True  # None hides it unless there is a terminal
@@ -114,7 +116,8 @@ def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
             bar.update((done + grad_evals) // problem.n - bar.n)
 
         for repetition in range(config.repeats):
-            solved = run(
+            once = partial(
+                run,
                 problem,
                 config.algorithm,
                 job.settings,
@@ -122,12 +125,19 @@ def _solve_repeatedly(job: Job, shows_progress: bool) -> Iterator[Solved]:
                 spacing=job.spacing if repetition == 0 else math.inf,
                 density=job.setup.audit,
                 repetition=repetition,
-                code=code,
                 progress=None if bar.disable else show,
                 watch=_watch(job) if repetition == 0 else None,
             )
+            solved, notice = choice.run(once)
+            if notice:
+                _note_once(notice, SWEEP.get())
             done += solved.result.grad_evals
             yield solved
+
+
+@cache
+def _note_once(notice: str, sweep: str) -> None:
+    tqdm.write(f"note: {notice}", file=sys.stderr)
 
 
 def _watch(job: Job) -> Watch:
@@ -218,7 +228,8 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
     if config.builtin is None and may_draw_by_itself(config.algorithm.function):
         return False
     shared_state = shared_random_state()
-    again = run(
+    once = partial(
+        run,
         problem,
         config.algorithm,
         job.settings,
@@ -226,8 +237,8 @@ def _repeats_itself(job: Job, first: Solved, repetition: int) -> bool:
         spacing=math.inf,
         density=0.0,
         repetition=repetition,
-        code=job.compilation().code,
     )
+    again, _ = job.compilation().run(once)
     return _agree(first, again) and shared_random_state() == shared_state
 
 

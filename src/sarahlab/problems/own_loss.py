@@ -69,7 +69,7 @@ class LinearLossProblem(ConvexLinearProblem):
             raise SarahLabError(f"{kind.__name__}: a compiled loss cannot use self.{private[0]}; drop the underscore")
         stand_in = stand_in_class(kind.__name__, fields, methods)
         loss = CompiledLoss(stand_in(*(float(getattr(self, field)) for field in fields)), float(self.curvature))
-        with explaining_methods(kind, "value", "slope", *["second_derivative"] * bool(second)):
+        with explaining_methods(stand_in):
             loss.values(np.zeros(1), np.ones(1))  # so that what cannot be compiled is named now
         return loss
 

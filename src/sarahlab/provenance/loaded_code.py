@@ -100,6 +100,11 @@ def _is_known_by_name(value: object) -> bool:
     return is_ours_or_a_librarys(value)
 
 
+def is_a_helper(value: object) -> bool:
+    """Whether it is a plain function of a user's, or of a built-in algorithm's."""
+    return isinstance(value, FunctionType) and not _is_known_by_name(value)
+
+
 def _has(module: object, value: object) -> bool:
     for name in (getattr(value, "__qualname__", ""), getattr(value, "__name__", "")):
         found = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)

@@ -1,25 +1,18 @@
 """The oracle that compiled code sees. It takes a step or a sampled gradient itself, and asks the engine for all else.
 
-The engine says how long nothing is due, so budgets, checkpoints, audits and Ctrl-C are written once, in Python.
+The engine says how long nothing is due, so budgets, checkpoints and audits are written once, in Python.
 """
 
-import inspect
 import math
-import zlib
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import TypingError, types
+from numba import types
 from numba.experimental import structref
-from numba.extending import (
-    overload,
-    overload_attribute,
-    overload_method,
-    register_jitable,
-)
+from numba.extending import overload, register_jitable
 
 from sarahlab.core.arrays import Indices, Vector
-from sarahlab.core.errors import SarahLabError
 from sarahlab.kernels.jit import ALLOCATING_OPTIONS, SUM_OPTIONS, allocating_kernel
 from sarahlab.kernels.rows import DenseRows, add_row, dot
 from sarahlab.kernels.vectors import assign
@@ -31,8 +24,10 @@ from sarahlab.problems.proximal import penalty_value
 from sarahlab.solvers.engine import STORED_GRADIENT
 from sarahlab.solvers.estimators.lazy import look_ahead
 from sarahlab.solvers.oracle import NOT_AS_DRAWN, ONE_ROW
-from sarahlab.userjit.compiler import FreeingCompiler
-from sarahlab.userjit.intrinsics import borrowed, call_python, iterator_over, read_only
+from sarahlab.userjit.calls import key_of
+from sarahlab.userjit.intrinsics import borrowed, call_python, first_word, iterator_over, read_only
+from sarahlab.userjit.lowering import TrustingCompiler
+from sarahlab.userjit.natives.declaring import native
 
 # Requests to the engine. Each first brings it up to date.
 UPDATE, PREPARE, BEFORE_STEP, FULL_GRADIENT, OBJECTIVE, SAMPLES, DIVERGED, NEW_LOG, REQUIRE = range(9)
@@ -49,17 +44,19 @@ LENT = 8  # how many samples the engine has just put into `samples`
 BATCH, TAKEN, OTHER_BATCH, OTHER_TAKEN = 9, 10, 11, 12
 LOGS = 13  # how many names are logged
 FUNCTION_EVALS, HESSIAN_EVALS = 14, 15
-QUIET_FREE_CALLS = 16  # how many more rows may be read free of charge before Ctrl-C gets its turn
-HAS_VALUES = 17  # the model computes the components' values, so the engine need not
-RESTARTED_AT = 18
-ALLOWED = 19  # the first of a slot for each optional call
+HAS_VALUES = 16  # the model computes the components' values, so the engine need not
+RESTARTED_AT = 17
+ALLOWED = 18  # the first of a slot for each optional call
 COUNTS = ALLOWED + len(OPTIONAL_CALLS)
 
 MAX_LOGS = 64
 _OUTSIDE = "a batch must hold whole numbers from 0 to oracle.n - 1"
-_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": FreeingCompiler}
-_INLINE = {"jit_options": _OPTIONS | {"forceinline": True}, "strict": False}
-_FIELDS = ("model", "penalty", "weights", "shared", "engine", "size", "generator", "iterate")
+_OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": TrustingCompiler, "boundscheck": False}
+_POINT, _BATCH = "floats+vector", "int|ints+vector|uniform+of_int"
+_DRAWN = -(2**62) - 1  # it stands in front of the samples that are held
+_INLINED = _OPTIONS | {"forceinline": True}
+_INLINE = {"jit_options": _INLINED, "strict": False}
+_FIELDS = ("model", "penalty", "weights", "shared", "engine", "n", "d", "l2", "rng", "w")
 _SAMPLE_FIELDS = ("held", "at", "other", "other_at")  # for each of two batch sizes, its samples and the next of them
 
 
@@ -72,21 +69,17 @@ class Shared(NamedTuple):
     samples: Indices
     log_keys: Indices
     log_values: Vector
-    l2: float
 
 
-def log_key(name: str) -> int:
-    return zlib.crc32(name.encode())
-
-
-_helper = register_jitable(**_INLINE["jit_options"])  # type: ignore[arg-type]
+_method = partial(native, **_INLINED)
+_helper = register_jitable(**_INLINED)
 
 
 @structref.register
 class OracleType(types.StructRef):  # type: ignore[misc]
     def __init__(self, fields: Any) -> None:
         super().__init__(fields)
-        self.name = f"sarahlab.CompiledOracle{log_key(str(self))}"  # the fields would fill an error message
+        self.name = f"sarahlab.CompiledOracle{key_of(str(self))}"  # the fields would fill an error message
 
 
 class CompiledOracle(structref.StructRefProxy):  # type: ignore[misc]
@@ -97,11 +90,13 @@ structref.define_proxy(CompiledOracle, OracleType, _FIELDS + _SAMPLE_FIELDS)
 
 
 @allocating_kernel
-def new_oracle(model: Any, penalty: Any, weights: Vector, shared: Shared, engine: int, n: int, generator: Any) -> Any:
+def new_oracle(
+    model: Any, penalty: Any, weights: Vector, shared: Shared, engine: int, n: int, l2: float, rng: Any
+) -> Any:
     """The caller keeps the model, the weights, the shared arrays and the engine's callback alive."""
-    none, w = read_only(np.empty(0, np.uint32)), read_only(shared.w.copy())
+    none, w = read_only(np.empty(0, np.int64)), read_only(shared.w.copy())
     return CompiledOracle(
-        borrowed(model), penalty, borrowed(weights), borrowed(shared), engine, n, generator, w, none, 0, none, 0
+        borrowed(model), penalty, borrowed(weights), borrowed(shared), engine, n, w.size, l2, rng, w, none, 0, none, 0
     )
 
 
@@ -113,25 +108,15 @@ def update_engine(oracle: Any) -> None:
 @register_jitable(**_OPTIONS)
 def _ask(oracle: Any, request: int, argument: int) -> None:
     if oracle.shared.counts[MOVED]:
-        assign(oracle.shared.w, oracle.iterate)
+        assign(oracle.shared.w, oracle.w)
     call_python(oracle.engine, request, argument)
 
 
+@_helper
 def _point(oracle: Any, w: Any) -> Any:
-    """w as a contiguous vector of the right length."""
-
-
-@overload(_point, **_INLINE)
-def _typed_point(oracle: Any, w: Any) -> Any:
-    if not isinstance(w, types.Array) or w.ndim != 1 or w.dtype != types.float64:
-        raise TypingError(f"w must be a vector of float64, not {w}")
-
-    def checked(oracle: Any, w: Any) -> Any:
-        if w.size != oracle.shared.w.size:
-            raise SarahLabError("w must have the length oracle.d")
-        return np.ascontiguousarray(w)
-
-    return checked
+    if w.size != oracle.d:
+        raise ValueError("w must have the length oracle.d")
+    return np.ascontiguousarray(w)
 
 
 def _as_array(batch: Any) -> Any:
@@ -142,8 +127,6 @@ def _as_array(batch: Any) -> Any:
 def _typed_array(batch: Any) -> Any:
     if isinstance(batch, types.Integer):
         return lambda batch: np.full(1, batch)
-    if not isinstance(getattr(batch, "dtype", None), types.Integer) or getattr(batch, "ndim", 1) != 1:
-        raise TypingError(f"a batch must hold whole numbers, not {batch}")
     return (lambda batch: batch) if isinstance(batch, types.Array) else (lambda batch: np.array(batch))
 
 
@@ -152,27 +135,26 @@ def _rows(oracle: Any, batch: Any) -> Any:
     rows = _as_array(batch)
     is_valid = rows.size > 0
     for i in rows:
-        is_valid &= 0 <= i < oracle.size
+        is_valid &= 0 <= i < oracle.n
     if not is_valid:
-        raise SarahLabError(_OUTSIDE)
+        raise ValueError(_OUTSIDE)
     return rows
 
 
 def _is_as_drawn(batch: Any) -> Any:
-    """Only ``sample`` makes read-only arrays of its type. A slice keeps that type, and a copy does not."""
+    """A slice of a drawn batch is too, and a copy is not."""
 
 
 @overload(_is_as_drawn, **_INLINE)
 def _typed_as_drawn(batch: Any) -> Any:
-    is_as_drawn = isinstance(batch, types.Array) and batch.dtype == types.uint32 and not batch.mutable
-    return lambda batch: is_as_drawn
+    return (lambda batch: first_word(batch) == _DRAWN) if isinstance(batch, types.Array) else lambda batch: False
 
 
 @_helper
 def _batch(oracle: Any, batch: Any) -> Any:
     rows = _rows(oracle, batch)
     if oracle.weights.size and not _is_as_drawn(batch):
-        raise SarahLabError(NOT_AS_DRAWN)
+        raise ValueError(NOT_AS_DRAWN)
     return rows
 
 
@@ -225,28 +207,20 @@ def _is_finite(x: Vector) -> bool:
     return total == 0.0
 
 
-for _name, _read in {
-    "n": lambda oracle: oracle.size,
-    "d": lambda oracle: oracle.shared.w.size,
-    "l2": lambda oracle: oracle.shared.l2,
-    "w": lambda oracle: oracle.iterate,
-    "rng": lambda oracle: oracle.generator,
-}.items():
-    overload_attribute(OracleType, _name, **_INLINE)(lambda oracle, read=_read: read)
+@_method([".sample"], "oracle")
+def sample_one(oracle: Any) -> Any:
+    return _sample(oracle, 1)
 
 
-def _method(implementation: Any) -> Any:
-    def find(*_: Any, **__: Any) -> Any:
-        return implementation
-
-    find.__signature__ = inspect.signature(implementation)  # type: ignore[attr-defined]
-    return overload_method(OracleType, implementation.__name__, **_INLINE)(find)
+@_method([".sample"], "oracle int")
+def sample(oracle: Any, b: int) -> Any:
+    return _sample(oracle, b)
 
 
-@_method
-def sample(oracle: Any, b: int = 1) -> Any:
+@_helper
+def _sample(oracle: Any, b: int) -> Any:
     counts = oracle.shared.counts
-    if b != counts[BATCH] or oracle.at + b > oracle.held.size:
+    if b != counts[BATCH] or oracle.at + b > oracle.held.size or b < 1:
         _hold_samples(oracle, b)
     at = oracle.at
     oracle.at = at + b
@@ -263,9 +237,13 @@ def _hold_samples(oracle: Any, b: int) -> None:
         oracle.held, oracle.other, oracle.at, oracle.other_at = oracle.other, oracle.held, oracle.other_at, oracle.at
         counts[BATCH], counts[OTHER_BATCH] = counts[OTHER_BATCH], counts[BATCH]
         counts[TAKEN], counts[OTHER_TAKEN] = counts[OTHER_TAKEN], counts[TAKEN]
-    if b != counts[BATCH] or oracle.at + b > oracle.held.size:
+    if b != counts[BATCH] or oracle.at + b > oracle.held.size or b < 1:
         _ask(oracle, SAMPLES, b)
-        oracle.held, oracle.at = read_only(oracle.shared.samples[: counts[LENT]].copy()), 0
+        held = np.empty(1 + counts[LENT], np.int64)
+        held[0] = _DRAWN
+        for k in range(counts[LENT]):
+            held[1 + k] = oracle.shared.samples[k]
+        oracle.held, oracle.at = read_only(held), 1
         counts[BATCH] = b
 
 
@@ -289,14 +267,7 @@ def _require(oracle: Any, call: int) -> None:
         _ask(oracle, REQUIRE, call)
 
 
-@_helper
-def _count_as_free(oracle: Any, rows: int) -> None:
-    oracle.shared.counts[QUIET_FREE_CALLS] -= rows
-    if oracle.shared.counts[QUIET_FREE_CALLS] < 0:
-        _ask(oracle, UPDATE, 0)
-
-
-@_method
+@_method([".gradient"], f"oracle {_POINT} {_BATCH}")
 def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
     rows = _batch(oracle, batch)
     _prepare(oracle, rows.size)
@@ -306,21 +277,20 @@ def gradient(oracle: Any, w: Any, batch: Any) -> Vector:
     return out
 
 
-@_method
+@_method([".stored_gradient"], f"oracle {_BATCH}")
 def stored_gradient(oracle: Any, batch: Any) -> Vector:
     _require(oracle, _STORED_GRADIENT)
-    rows, out = _batch(oracle, batch), np.empty(oracle.shared.w.size)
+    rows, out = _batch(oracle, batch), np.empty(oracle.d)
     _fill_gradient(oracle.model, rows, oracle.weights, oracle.shared.snapshot, out)
-    _count_as_free(oracle, rows.size)
     return out
 
 
-@_method
+@_method([".hessian_vector"], f"oracle {_POINT} {_POINT} {_BATCH}")
 def hessian_vector(oracle: Any, w: Any, v: Any, batch: Any) -> Vector:
     rows = _batch(oracle, batch)
     _require(oracle, _HESSIAN_VECTOR)
     _prepare(oracle, rows.size)
-    out = np.zeros(oracle.shared.w.size)
+    out = np.zeros(oracle.d)
     add_hessian_products(oracle.model, rows, oracle.weights, _point(oracle, w), _point(oracle, v), out)
     oracle.shared.counts[HESSIAN_EVALS] += rows.size
     _charge(oracle, rows.size, _is_finite(out))
@@ -334,14 +304,14 @@ def _index(oracle: Any, i: Any) -> Any:
 @overload(_index, **_INLINE)
 def _typed_index(oracle: Any, i: Any) -> Any:
     def of_a_number(oracle: Any, i: int) -> Any:
-        if not 0 <= i < oracle.size:
-            raise SarahLabError(_OUTSIDE)
+        if not 0 <= i < oracle.n:
+            raise ValueError(_OUTSIDE)
         return np.int64(i)
 
     def of_a_batch(oracle: Any, i: Any) -> Any:
         rows = _rows(oracle, i)
         if rows.size != 1:
-            raise SarahLabError(ONE_ROW)
+            raise ValueError(ONE_ROW)
         return np.int64(rows[0])
 
     return of_a_number if isinstance(i, types.Integer) else of_a_batch
@@ -359,13 +329,17 @@ def _typed_linear(model: Any) -> Any:
     return (lambda model: model) if model.instance_class is LinearModel else empty
 
 
-@_method
+@_method([".row"], f"oracle {_BATCH}")
 def row(oracle: Any, i: Any) -> Any:
     _require(oracle, _ROW)
-    return row_of(_linear(oracle.model).rows, oracle.shared.columns, _index(oracle, i))
+    columns, values = row_of(_linear(oracle.model).rows, oracle.shared.columns, _index(oracle, i))
+    wide = np.empty(columns.size, np.int64)  # arithmetic on narrower integers would wrap otherwise than NumPy's
+    for k in range(columns.size):
+        wide[k] = columns[k]
+    return read_only(wide), values
 
 
-@_method
+@_method([".slope"], f"oracle {_BATCH} real")
 def slope(oracle: Any, i: Any, margin: float) -> float:
     _require(oracle, _SLOPE)
     model, index = _linear(oracle.model), _index(oracle, i)
@@ -375,7 +349,7 @@ def slope(oracle: Any, i: Any, margin: float) -> float:
     return value
 
 
-@_method
+@_method([".curvature"], f"oracle {_BATCH} real")
 def curvature(oracle: Any, i: Any, margin: float) -> float:
     _require(oracle, _CURVATURE)
     model, index = _linear(oracle.model), _index(oracle, i)
@@ -386,7 +360,7 @@ def curvature(oracle: Any, i: Any, margin: float) -> float:
     return value
 
 
-@_method
+@_method([".full_gradient"], "oracle")
 def full_gradient(oracle: Any) -> Vector:
     _ask(oracle, FULL_GRADIENT, 0)
     return oracle.shared.vector.copy()
@@ -403,31 +377,32 @@ def _mean_value(oracle: Any, rows: Any, w: Vector) -> float:
     return (total + total_weight * oracle.model.shared_value(w)) / rows.size + penalty_value(oracle.penalty, w)
 
 
-@overload_method(OracleType, "objective", **_INLINE)
-def _typed_objective(oracle: Any, w: Any, batch: Any = None) -> Any:
-    def of_all(oracle: Any, w: Any, batch: Any = None) -> float:
-        assign(oracle.shared.vector, _point(oracle, w))
-        _ask(oracle, OBJECTIVE, 0)
-        return oracle.shared.vector[0]
-
-    def of_a_batch(oracle: Any, w: Any, batch: Any = None) -> float:
-        rows = _batch(oracle, batch)
-        if oracle.shared.counts[HAS_VALUES]:
-            oracle.shared.counts[FUNCTION_EVALS] += rows.size
-            _count_as_free(oracle, rows.size)
-            return _mean_value(oracle, rows, _point(oracle, w))
-        oracle.shared.samples[: rows.size] = rows  # raises if they do not fit
-        assign(oracle.shared.vector, _point(oracle, w))
-        _ask(oracle, OBJECTIVE, rows.size)
-        return oracle.shared.vector[0]
-
-    return of_all if batch is None or isinstance(batch, types.NoneType | types.Omitted) else of_a_batch
+@_method([".objective"], f"oracle {_POINT}")
+def objective(oracle: Any, w: Any) -> Any:
+    assign(oracle.shared.vector, _point(oracle, w))
+    _ask(oracle, OBJECTIVE, 0)
+    return oracle.shared.vector[0]
 
 
-@_method
+@_method([".objective"], f"oracle {_POINT} {_BATCH}")
+def batch_objective(oracle: Any, w: Any, batch: Any) -> Any:
+    rows = _batch(oracle, batch)
+    if oracle.shared.counts[HAS_VALUES]:
+        oracle.shared.counts[FUNCTION_EVALS] += rows.size
+        return _mean_value(oracle, rows, _point(oracle, w))
+    if rows.size > oracle.shared.samples.size:
+        raise ValueError("a batch is too large")
+    for k in range(rows.size):
+        oracle.shared.samples[k] = rows[k]
+    assign(oracle.shared.vector, _point(oracle, w))
+    _ask(oracle, OBJECTIVE, rows.size)
+    return oracle.shared.vector[0]
+
+
+@_method([".prox"], f"oracle {_POINT} real")
 def prox(oracle: Any, w: Any, eta: float) -> Vector:
     if not eta >= 0:
-        raise SarahLabError("the step of oracle.prox must be zero or positive")
+        raise ValueError("the step of oracle.prox must be zero or positive")
     point = _point(oracle, w)
     moved = np.empty(point.size)
     assign(moved, point)
@@ -439,11 +414,11 @@ def prox(oracle: Any, w: Any, eta: float) -> Vector:
 def _move(oracle: Any, point: Vector) -> None:
     copy = np.empty(point.size)
     assign(copy, point)
-    oracle.iterate = read_only(copy)
+    oracle.w = read_only(copy)
     oracle.shared.counts[MOVED] = 1
 
 
-@_method
+@_method([".step"], f"oracle {_POINT}")
 def step(oracle: Any, w: Any) -> None:
     counts, point = oracle.shared.counts, _point(oracle, w)
     if counts[ITERATIONS] >= counts[QUIET_ITERATIONS]:
@@ -452,36 +427,29 @@ def step(oracle: Any, w: Any) -> None:
     counts[ITERATIONS] += 1
 
 
-@_method
+@_method([".restart_from"], f"oracle {_POINT}")
 def restart_from(oracle: Any, w: Any) -> None:
     _move(oracle, _point(oracle, w))
     oracle.shared.counts[RESTARTED_AT] = oracle.shared.counts[ITERATIONS]
 
 
-@overload_method(OracleType, "log", prefer_literal=True, **_INLINE)
-def _typed_log(oracle: Any, name: Any, value: Any) -> Any:
-    if not isinstance(name, types.StringLiteral):
-        raise TypingError("the name in oracle.log must be written out")
-    key = log_key(name.literal_value)
-
-    def log(oracle: Any, name: str, value: float) -> None:
-        shared, slot = oracle.shared, 0
-        while slot < shared.counts[LOGS] and shared.log_keys[slot] != key:
-            slot += 1
-        if slot == shared.counts[LOGS]:
-            _ask(oracle, NEW_LOG, key)
-        shared.log_values[slot] = value
-
-    return log
+@_method([".log"], "oracle name number")
+def log(oracle: Any, name: int, value: float) -> None:
+    """It gets the key of the name."""
+    shared, slot = oracle.shared, 0
+    while slot < shared.counts[LOGS] and shared.log_keys[slot] != name:
+        slot += 1
+    if slot == shared.counts[LOGS]:
+        _ask(oracle, NEW_LOG, name)
+    shared.log_values[slot] = value
 
 
+@_method([], "oracle ints")
 def _next_loop(oracle: Any, has_begun: Any) -> int:
     """The next s, or 0 if the budgets allow none."""
     counts = oracle.shared.counts
     counts[OUTER_LOOPS] += has_begun[0]
     has_begun[0] = 1
-    if counts[OUTER_LOOPS] % 65536 == 65535:  # so that Ctrl-C is heard in a loop that does nothing else
-        _ask(oracle, UPDATE, 0)
     is_allowed = counts[OUTER_LOOPS] < counts[MAX_OUTER_LOOPS] and counts[ITERATIONS] < counts[MAX_ITERATIONS]
     return counts[OUTER_LOOPS] + 1 if is_allowed else 0
 
@@ -489,6 +457,6 @@ def _next_loop(oracle: Any, has_begun: Any) -> int:
 _loops = iterator_over(_next_loop)
 
 
-@_method
+@_method([".outer_loops"], "oracle")
 def outer_loops(oracle: Any) -> Any:
     return _loops(oracle, np.zeros(1, np.int64))

@@ -2,15 +2,18 @@
 
 import inspect
 import math
+import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
 
-from sarahlab.core.arrays import frozen
-from sarahlab.core.errors import SarahLabError, first_line
+from sarahlab.core.arrays import EMPTY, Vector, frozen
+from sarahlab.core.errors import first_line
 from sarahlab.core.schema import Status
+from sarahlab.problems.base import Problem, components_of, proximal_term_of
+from sarahlab.problems.derivatives import Derivatives
 from sarahlab.provenance.loaded_code import is_ours_or_a_librarys
 from sarahlab.solvers.compiled_oracle import (
     ALLOWED,
@@ -38,51 +41,76 @@ from sarahlab.solvers.compiled_oracle import (
     OUTER_LOOPS,
     PREPARE,
     QUIET_EVALS,
-    QUIET_FREE_CALLS,
     QUIET_ITERATIONS,
     REQUIRE,
     RESTARTED_AT,
     SAMPLES,
     TAKEN,
     Shared,
-    log_key,
     new_oracle,
     update_engine,
 )
-from sarahlab.solvers.engine import MAX_WORK, Engine, Stop
+from sarahlab.solvers.engine import Engine, Stop
 from sarahlab.solvers.oracle import check_batch_size, check_log_name
 from sarahlab.solvers.sampling import Stream
-from sarahlab.userjit.functions import CannotCompile, Compilation
+from sarahlab.userjit.calls import key_of
+from sarahlab.userjit.functions import Compilation
+from sarahlab.userjit.obstacles import CannotCompile, CannotGoOn
 
 SAMPLES_AT_ONCE = 8192
 _NEVER = 2**62
 
 
 class MachineCode:
-    def __init__(self, function: Any) -> None:
+    """For one kind of problem. It raises ``CannotCompile`` unless all that the function does is on the list."""
+
+    def __init__(self, function: Any, problem: Problem, settings: Mapping[str, Any]) -> None:
         if not isinstance(function, FunctionType):
-            raise CannotCompile(f"{type(function).__name__} is not a plain function")
-        self._name, self._signature = function.__name__, inspect.signature(function)
-        self._compilation = Compilation(function)
-        self._kernel = self._compilation.as_kernel()
-        self._texts = [text for code in self._compilation.sources for text in _texts(code)]
+            raise CannotCompile(f" a {type(function).__name__} is not a plain function")
+        self._signature, compilation = inspect.signature(function), Compilation(function)
+        self._texts = [text for code in compilation.sources for text in _texts(code)]
+        shared = _new_shared(problem, np.zeros(problem.d))
+        oracle = _oracle_for(problem, EMPTY, shared, 0, np.random.default_rng(0))  # only its type is needed
+        self._entry = compilation.entry_for(self._arguments(oracle, settings))
+
+    def _arguments(self, oracle: Any, settings: Mapping[str, Any]) -> tuple[Any, ...]:
+        bound = self._signature.bind(oracle, **settings)
+        bound.apply_defaults()
+        return tuple(bound.arguments.values())
 
     def run(self, engine: Engine, generator: np.random.Generator, settings: Mapping[str, Any]) -> None:
-        """It is compiled for each new kind of problem, or else loaded from the disk."""
         bridge = Bridge(engine, generator, self._texts)
-        with self._compilation.explained():
-            bound = self._signature.bind(bridge.oracle, **settings)
-            bound.apply_defaults()
-            arguments = tuple(bound.arguments.values())
-            entry = self._kernel.entry_for(arguments)
         try:
-            entry(*arguments)
+            self._entry(*self._arguments(bridge.oracle, settings))
         except Exception as error:
-            bridge.close()
-            cause = str(error) if isinstance(error, SarahLabError) else f"{type(error).__name__}: {first_line(error)}"
-            where = f"in {self._name}, after {engine.iterations:,} steps; compile=false shows the line"
-            raise SarahLabError(f"{cause} ({where})") from None
+            if _was_raised_in_python(error):  # as by the engine or a measure, which would do the same again
+                raise
+            raise CannotGoOn(first_line(error)) from None
         bridge.close()
+
+
+def _was_raised_in_python(error: Exception) -> bool:
+    """Below the frame that caught it. The frames that numba makes up have no globals."""
+    _, *below = (frame for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any("__builtins__" in frame.f_globals for frame in below)
+
+
+def _new_shared(problem: Problem, w: Vector) -> Shared:
+    return Shared(
+        counts=np.zeros(COUNTS, np.int64),
+        w=w.copy(),
+        vector=np.empty(problem.d),
+        snapshot=np.empty(problem.d),
+        columns=Derivatives(problem).columns,
+        samples=np.empty(max(problem.n, SAMPLES_AT_ONCE), np.uint32),
+        log_keys=np.zeros(MAX_LOGS, np.int64),
+        log_values=np.full(MAX_LOGS, math.nan),
+    )
+
+
+def _oracle_for(problem: Problem, weights: Vector, shared: Shared, bridge: int, generator: np.random.Generator) -> Any:
+    model, term = components_of(problem).model, proximal_term_of(problem)
+    return new_oracle(model, term, weights, shared, bridge, int(problem.n), float(problem.l2), generator)
 
 
 def _texts(code: CodeType) -> Iterator[str]:
@@ -104,27 +132,13 @@ class Bridge:
 
     def __init__(self, engine: Engine, generator: np.random.Generator, texts: Iterable[str]) -> None:
         """``texts`` are the strings in the algorithm's code, among which are the names that it logs."""
-        self._engine, self._names = engine, {log_key(text): text for text in texts}
+        self._engine, self._names = engine, {key_of(text): text for text in texts}
         self._streams: dict[int, Stream] = {}
-        n, d = engine.problem.n, engine.problem.d
-        self._shared = Shared(
-            counts=np.zeros(COUNTS, np.int64),
-            w=engine.w.copy(),
-            vector=np.empty(d),
-            snapshot=np.empty(d),
-            columns=engine.derivatives.columns,
-            samples=np.empty(max(n, SAMPLES_AT_ONCE), np.uint32),
-            log_keys=np.zeros(MAX_LOGS, np.int64),
-            log_values=np.full(MAX_LOGS, math.nan),
-            l2=float(engine.problem.l2),
-        )
+        self._shared = _new_shared(engine.problem, engine.w)
         self._shared.counts[HAS_VALUES] = _has_compiled_values(engine)
         self._shared.counts[RESTARTED_AT] = engine.restarted_at
-        self._model, self._weights = engine.components.model, engine.sampler.weights
         self._write_limits()
-        self.oracle: Any = new_oracle(
-            self._model, engine.proximal_term, self._weights, self._shared, id(self), n, generator
-        )
+        self.oracle = _oracle_for(engine.problem, engine.sampler.weights, self._shared, id(self), generator)
 
     def close(self) -> None:
         """Bring the engine up to date after the algorithm has returned."""
@@ -171,7 +185,6 @@ class Bridge:
     def _write_limits(self) -> None:
         engine, counts = self._engine, self._shared.counts
         counts[GRAD_EVALS], counts[FUNCTION_EVALS] = engine.grad_evals, engine.function_evals
-        counts[QUIET_FREE_CALLS] = MAX_WORK // engine.problem.d
         counts[QUIET_EVALS], counts[QUIET_ITERATIONS] = engine.quiet_until()
         counts[MAX_OUTER_LOOPS] = min(engine.budget.outer_loops, _NEVER)
         counts[MAX_ITERATIONS] = min(engine.budget.iterations, _NEVER)
@@ -187,6 +200,6 @@ class Bridge:
     def _add_log(self, key: int) -> None:
         check_log_name(self._names[key])
         if (slot := self._shared.counts[LOGS]) == MAX_LOGS:
-            raise SarahLabError(f"a compiled algorithm may log at most {MAX_LOGS} names")
+            raise CannotGoOn(f"it logs more than {MAX_LOGS} names")
         self._shared.log_keys[slot] = key
         self._shared.counts[LOGS] += 1

@@ -75,7 +75,7 @@ class Oracle:
         """The next mini-batch of the run's sampling scheme."""
         if b not in self._streams:
             self._streams[b] = self._engine.sampler.stream(check_batch_size(b, self.n))
-        batch = self._streams[b].peek(1)
+        batch = self._streams[b].peek(1).astype(np.int64)[:]  # a view, as its slices are
         self._streams[b].advance(1)
         if self._is_weighted:
             self._drawn[id(batch.base)] = batch.base
@@ -106,7 +106,8 @@ class Oracle:
     def row(self, i: int) -> tuple[Indices, Vector]:
         """The indices and values of x_i, where f_i(w) = loss_i(x_iᵀw) + l2 ‖w‖²/2. They are read-only, and free."""
         self._engine.require("row")
-        return self._engine.derivatives.row(self._index(i))
+        columns, values = self._engine.derivatives.row(self._index(i))
+        return frozen(columns, np.int64), values
 
     def slope(self, i: int, margin: float) -> float:
         """The derivative of row i's loss, at a margin such as x_iᵀw. Costs 1."""

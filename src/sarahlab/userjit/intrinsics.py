@@ -1,4 +1,4 @@
-"""What the compiled oracle needs beyond numba's public interface: calls into Python, shared arrays and an iterator."""
+"""The steps that our natives and the compiled oracle cannot write in Python."""
 
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +10,8 @@ from numba.extending import (
     models,
     register_model,
 )
+
+from sarahlab.userjit.calls import Call, route_of
 
 
 @intrinsic
@@ -61,6 +63,61 @@ def read_only(_: Any, array: Any) -> Any:
     return array.copy(readonly=True)(array), generate
 
 
+@intrinsic
+def first_word(_: Any, array: Any) -> Any:
+    """The integer at the start of the memory of which the array is a view, or 0 if nothing owns that memory."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        memory = context.make_array(array)(context, builder, args[0]).meminfo
+        word = cgutils.alloca_once_value(builder, cgutils.intp_t(0))
+        with builder.if_then(cgutils.is_not_null(builder, memory)):
+            start = builder.bitcast(context.nrt.meminfo_data(builder, memory), word.type)
+            builder.store(builder.load(start), word)
+        return builder.load(word)
+
+    return types.int64(array), generate
+
+
+def _checked(instruction: str) -> Any:
+    @intrinsic
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pair = getattr(builder, instruction)(*args)
+            with cgutils.if_unlikely(builder, builder.extract_value(pair, 1)):
+                context.call_conv.return_user_exc(builder, OverflowError, ("an integer needs more than 64 bits",))
+            return builder.extract_value(pair, 0)
+
+        return types.int64(types.int64, types.int64), generate
+
+    return operation
+
+
+checked_add, checked_sub, checked_mul = map(
+    _checked, ("sadd_with_overflow", "ssub_with_overflow", "smul_with_overflow")
+)
+
+
+def _casting(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = context.cast(builder, args[0], source, target)
+        context.nrt.incref(builder, target, value)
+        return value
+
+    return target(source), generate
+
+
+@intrinsic
+def not_none(_: Any, value: Any) -> Any:
+    """The value of a variable that may also be None. It raises an error if it is."""
+    return _casting(value, value.type)
+
+
+@intrinsic
+def as_uniform(_: Any, items: Any) -> Any:
+    """The same tuple with one type for all its items, so that a loop can go over it."""
+    return _casting(items, types.UniTuple(_.unify_types(*map(types.unliteral, items)), len(items)))
+
+
 class _IteratorType(types.SimpleIteratorType):  # type: ignore[misc]
     def __init__(self, state: Any, next_number: Callable[..., int]) -> None:
         self.state, self.next_number = state, next_number
@@ -74,7 +131,7 @@ class _IteratorModel(models.StructModel):  # type: ignore[misc]
 
 
 def iterator_over(next_number: Callable[..., int]) -> Any:
-    """A function of a state and an array. What it returns yields ``next_number`` of the two until that is 0."""
+    """A function of a state and an array. What it returns yields the native ``next_number`` of the two, up to a 0."""
 
     @intrinsic
     def make(_: Any, state: Any, memory: Any) -> Any:
@@ -94,7 +151,8 @@ def iterator_over(next_number: Callable[..., int]) -> Any:
 def _iterate(context: Any, builder: Any, signature: Any, args: Any, result: Any) -> None:
     (kind,) = signature.args
     iterator = context.make_helper(builder, kind, args[0])
-    of_next = types.int64(kind.state, types.int64[::1])
-    number = context.compile_internal(builder, kind.next_number, of_next, [iterator.state, iterator.memory])
+    route = route_of(Call(kind.next_number, ""), (kind.state, types.int64[::1]))
+    assert route and route.emit
+    number = route.emit(context, builder, [iterator.state, iterator.memory])
     result.set_valid(builder.icmp_signed(">", number, cgutils.intp_t(0)))
     result.yield_(number)

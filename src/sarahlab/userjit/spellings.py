@@ -1,60 +1,171 @@
-"""A numba pass that rewrites usual calls which numba does not take into equal ones that it does."""
+"""Read a function's source, to name what is not on the list, and to respell what numba cannot read.
 
-from contextlib import suppress
+Nothing here is needed for a right result. A function without source is compiled from its bytecode as it is.
+"""
+
+import ast
+import builtins
+import dis
+import linecache
+import re
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
-from numba.core import ir
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.ir_utils import build_definitions
 
-from sarahlab.userjit import numpy_extras
+from sarahlab.provenance.digests import parse
+from sarahlab.provenance.loaded_code import all_instructions, is_a_helper
+from sarahlab.userjit import allowed
+from sarahlab.userjit.calls import Call, is_listed
+from sarahlab.userjit.natives.sequences import unzip
+from sarahlab.userjit.obstacles import Obstacle
 
-
-class _Rewriting(FunctionPass):  # type: ignore[misc]
-    def __init__(self) -> None:  # numba declares it abstract
-        super().__init__()
-
-    def run_pass(self, state: Any) -> bool:
-        blocks = state.func_ir.blocks
-        assignments = [each for block in blocks.values() for each in block.find_insts(ir.Assign)]
-        by_name = {each.target.name: each for each in assignments}
-        for call in (each.value for each in assignments if getattr(each.value, "op", None) == "call"):
-            with suppress(KeyError):
-                _rewrite(call, by_name[call.func.name], by_name)
-        state.func_ir._definitions = build_definitions(blocks)
-        return True
+_NEVER, _UNZIP = "_sarahlab_never", "_sarahlab_unzip"
+# Respelled code needs the first two. numba would take the builtin print for its own, which shows arrays otherwise.
+GLOBALS = {_NEVER: False, _UNZIP: unzip, "print": Call(print, "print")}
+_CONSUMERS = ("sum", "min", "max", "list", "sorted")  # which take all of a generator at once
+_KEYWORDS = {"ImportFrom": "import", "ClassDef": "class", "YieldFrom": "yield", "SetComp": "a set comprehension"}
+_KEYWORDS |= {"GeneratorExp": "a generator in this place"}
 
 
-@register_pass(mutates_CFG=False, analysis_only=False)
-class UsualSpellings(_Rewriting):
-    """It must come before numba turns ``np.array([... for ...])`` into a loop that fills in numbers."""
+def respelled(function: FunctionType) -> tuple[CodeType, list[Obstacle]]:
+    code = function.__code__
+    tree = parse("".join(linecache.getlines(code.co_filename, function.__globals__)).encode())
+    definition = tree and _definition_of(code, tree)
+    # The file may have been edited since it was loaded.
+    if not tree or not definition or _steps_of(_compiled(code, tree)) != _steps_of(code):
+        return code, []
+    definition.body = [_Respelling().visit(statement) for statement in definition.body]
+    ast.fix_missing_locations(definition)
+    obstacles = [Obstacle(code.co_filename, *each) for each in _off_the_list(definition, function)]
+    # numba cannot read a variable above the line that sets it, as one that the first turn of a loop sets.
+    for name in _read_above_their_setting(definition, code):
+        (declaration,) = ast.parse(f"if {_NEVER}: {name} = None").body
+        for node in ast.walk(declaration):
+            ast.copy_location(node, definition.body[0])
+        definition.body.insert(0, declaration)
+    return _compiled(code, ast.fix_missing_locations(tree)) or code, obstacles
 
-    _name = "sarahlab_usual_spellings"
+
+def _definition_of(code: CodeType, tree: ast.Module) -> ast.FunctionDef | None:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef):
+            first_line = min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
+            if (node.name, first_line) == (code.co_name, code.co_firstlineno):
+                return node
+    return None
 
 
-@register_pass(mutates_CFG=False, analysis_only=False)
-class UsualSpellingsOfInnerFunctions(_Rewriting):
-    """The same, once they have been inlined."""
+def _compiled(code: CodeType, tree: ast.Module) -> CodeType | None:
+    """The function of that name and place, as the tree now has it."""
+    waiting = [compile(tree, code.co_filename, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT, dont_inherit=True)]
+    while waiting:
+        found = waiting.pop()
+        if (found.co_name, found.co_firstlineno) == (code.co_name, code.co_firstlineno):
+            return found
+        waiting += [inner for inner in found.co_consts if isinstance(inner, CodeType)]
+    return None
 
-    _name = "sarahlab_usual_spellings_of_inner_functions"
+
+def _steps_of(code: CodeType | None) -> list[object]:
+    """Without the details that depend on what else its file imports, as a notebook compiles each statement alone."""
+    steps: list[object] = []
+    for step in all_instructions(code) if code else ():
+        if step.opname not in ("PUSH_NULL", "EXTENDED_ARG"):
+            has_a_value = step.opcode not in dis.hasjrel and not isinstance(step.argval, CodeType)
+            steps.append((step.opname.replace("METHOD", "ATTR"), has_a_value and repr(step.argval)))
+            steps.append(step.positions and step.positions.lineno)
+    return steps
 
 
-def _rewrite(call: Any, definition: Any, by_name: dict[str, Any]) -> None:
-    callee, keywords = definition.value, dict(call.kws)
-    if isinstance(callee, ir.Global | ir.FreeVar):
-        function = callee.value
-    elif getattr(callee, "op", None) != "getattr":
-        return
-    elif isinstance(owner := by_name[callee.value.name].value, ir.Global | ir.FreeVar):
-        function = getattr(owner.value, callee.attr, None)
-    else:
-        if callee.attr == "mean" and (call.args or keywords):
-            callee.attr = numpy_extras.MEAN
-        elif callee.attr == "integers" and len(call.args) == 1 and keywords.keys() <= {"size"}:
-            callee.attr = numpy_extras.INTEGERS
-        return
-    if function is enumerate and keywords.keys() == {"start"}:
-        call.args, call.kws = [*call.args, keywords["start"]], []
-    elif function is np.array:
-        definition.value = ir.Global("array", numpy_extras.array, callee.loc)
+def _as_list(node: ast.expr) -> ast.expr:
+    return (
+        ast.copy_location(ast.ListComp(node.elt, node.generators), node) if isinstance(node, ast.GeneratorExp) else node
+    )
+
+
+class _Respelling(ast.NodeTransformer):
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        match node:
+            case ast.Call(ast.Name(name), [first, *rest]) if name in _CONSUMERS:
+                node.args = [_as_list(first), *rest]
+            case ast.Call(ast.Name("any" | "all"), [ast.GeneratorExp() as items]):
+                if not any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(items.elt)):
+                    node.args = [_as_list(items)]  # it would end early, but the rest has no effect
+        return self.generic_visit(node)
+
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        match node:
+            case ast.Assign([ast.Tuple()], ast.Call(ast.Name("zip"), [ast.Starred(rows)])):
+                node.value = ast.copy_location(ast.Call(ast.Name(_UNZIP, ast.Load()), [rows], []), node.value)
+            case ast.Assign([ast.Tuple()], value):
+                node.value = _as_list(value)
+        return self.generic_visit(node)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        if re.fullmatch(r"(np|numpy)\.finfo\((float|\1\.float64)\)\.(eps|tiny|max|min)", ast.unparse(node)):
+            return ast.copy_location(ast.Constant(float(getattr(np.finfo(float), node.attr))), node)
+        return self.generic_visit(node)
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
+        values: list[ast.expr] = []
+        template = ast.Constant(self._template(node, values))
+        return ast.copy_location(ast.Call(ast.Attribute(template, "format", ast.Load()), values, []), node)
+
+    def _template(self, node: ast.expr, values: list[ast.expr]) -> str:
+        if isinstance(node, ast.JoinedStr):
+            return "".join(self._template(part, values) for part in node.values)
+        if not isinstance(node, ast.FormattedValue):
+            return str(ast.literal_eval(node)).replace("{", "{{").replace("}", "}}")
+        values.append(self.visit(node.value))
+        conversion = f"!{chr(node.conversion)}" if node.conversion > 0 else ""
+        return f"{{{conversion}:{self._template(node.format_spec, values) if node.format_spec else ''}}}"
+
+
+def _nodes_in(definition: ast.FunctionDef) -> list[ast.AST]:
+    return [node for statement in definition.body for node in ast.walk(statement)]
+
+
+def _off_the_list(definition: ast.FunctionDef, function: FunctionType) -> Iterator[tuple[int, str]]:
+    """All that shows without types. It also covers a helper that is never typed, as its caller has an obstacle."""
+    nodes = _nodes_in(definition)
+    called = [node.func for node in nodes if isinstance(node, ast.Call)]
+    inner = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+    own = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    own |= {
+        *inner,
+        *function.__code__.co_freevars,
+        *(node.arg for node in ast.walk(definition) if isinstance(node, ast.arg)),
+    }
+    known = vars(builtins) | function.__globals__
+    for node in nodes:
+        if isinstance(node, ast.stmt | ast.expr) and type(node) not in (*allowed.STATEMENTS, *allowed.EXPRESSIONS):
+            kind = type(node).__name__
+            yield node.lineno, f"{_KEYWORDS.get(kind, kind.lower())} is not on the list"
+    for callee in called:
+        value = _value_of(callee, {name: value for name, value in known.items() if name not in own})
+        is_an_error = isinstance(value, type) and issubclass(value, Exception)
+        if value is not None and not (is_a_helper(getattr(value, "py_func", value)) or is_an_error or is_listed(value)):
+            yield callee.lineno, f"{ast.unparse(callee)} is not on the list"
+
+
+def _value_of(node: ast.expr, names: dict[str, Any]) -> Any:
+    if isinstance(node, ast.Attribute) and isinstance(owner := _value_of(node.value, names), ModuleType):
+        return getattr(owner, node.attr, None)
+    return names.get(node.id) if isinstance(node, ast.Name) else None
+
+
+def _read_above_their_setting(definition: ast.FunctionDef, code: CodeType) -> list[str]:
+    nodes, arguments = (
+        _nodes_in(definition),
+        {node.arg for node in ast.walk(definition.args) if isinstance(node, ast.arg)},
+    )
+    ends = {part: node.end_lineno for node in nodes if isinstance(node, ast.Assign) for part in ast.walk(node)}
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    first_set: dict[str, int] = {}
+    for name in (name for name in names if isinstance(name.ctx, ast.Store)):
+        line = ends.get(name) or name.lineno - 1
+        first_set[name.id] = min(line, first_set.get(name.id, line))
+    early = {name.id for name in names if isinstance(name.ctx, ast.Load) and name.lineno <= first_set.get(name.id, 0)}
+    return sorted(early.intersection(code.co_varnames + code.co_cellvars) - arguments)

@@ -6,11 +6,13 @@ import sys
 from types import CodeType
 from typing import Any
 
-from numba.core import ir, types
+from numba.core import ir
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.ir_utils import build_definitions
-from numba.extending import overload
+
+from sarahlab.userjit.naming import assigned, constant
+from sarahlab.userjit.natives.arithmetic import check_is_set
 
 # From 3.12 on, Python marks the reads that can fail.
 _READS = ("LOAD_DEREF", "LOAD_FAST_CHECK" if sys.version_info >= (3, 12) else "LOAD_FAST")
@@ -31,7 +33,7 @@ class CheckedReads(FunctionPass):  # type: ignore[misc]
         doubtful = {
             statement: found
             for statement, variables in _reads_before_setting(blocks)
-            if (found := {each.name: name for each in variables if (name := _as_written(each, readable))})
+            if (found := {each.name for each in variables if _is_the_users(each, readable)})
         }
         if not doubtful:
             return False
@@ -39,7 +41,9 @@ class CheckedReads(FunctionPass):  # type: ignore[misc]
         names = sorted({name for found in doubtful.values() for name in found})
         flags = {name: first.scope.redefine(f"is_set_{len(name)}_{name}", first.loc) for name in names}
         for block in blocks.values():
-            block.body = [new for old in block.body for new in _checked(old, doubtful.get(old, {}), flags, block.scope)]
+            block.body = [
+                new for old in block.body for new in _checked(old, doubtful.get(old, set()), flags, block.scope)
+            ]
         first.body[:0] = [ir.Assign(ir.Const(False, first.loc), flag, first.loc) for flag in flags.values()]
         state.func_ir._definitions = build_definitions(blocks)
         return True
@@ -53,12 +57,11 @@ def _variables_read_in(code: CodeType) -> set[str]:
     return names.union(*(_variables_read_in(inner) for inner in code.co_consts if isinstance(inner, CodeType)))
 
 
-def _as_written(variable: Any, readable: set[str]) -> str | None:
-    """None for numba's own variables."""
+def _is_the_users(variable: Any, readable: set[str]) -> bool:
     name = str(variable.unversioned_name)
     if name not in readable and (inner := _OF_AN_INNER_FUNCTION.fullmatch(name)):
         name = inner[1]
-    return name if name in readable else None
+    return name in readable
 
 
 def _reads_before_setting(blocks: dict[int, Any]) -> list[tuple[Any, list[Any]]]:
@@ -84,33 +87,12 @@ def _reads_before_setting(blocks: dict[int, Any]) -> list[tuple[Any, list[Any]]]
     return found
 
 
-def _checked(statement: Any, doubtful: dict[str, str], flags: dict[str, Any], scope: Any) -> list[Any]:
+def _checked(statement: Any, doubtful: set[str], flags: dict[str, Any], scope: Any) -> list[Any]:
     place, statements = statement.loc, []
-    for name, as_written in doubtful.items():
-        function, text, result = (scope.redefine(each, place) for each in ("$check", "$name", "$checked"))
-        statements += [
-            ir.Assign(ir.Global("_check_set", _check_set, place), function, place),
-            ir.Assign(ir.Const(as_written, place), text, place),
-            ir.Assign(ir.Expr.call(function, [flags[name], text], (), place), result, place),
-        ]
+    for name in sorted(doubtful):
+        check = assigned(scope, constant(check_is_set, place), place)
+        statements += [check, assigned(scope, ir.Expr.call(check.target, [flags[name]], (), place), place)]
     statements.append(statement)
     if isinstance(statement, ir.Assign) and statement.target.name in flags:
         statements.append(ir.Assign(ir.Const(True, place), flags[statement.target.name], place))
     return statements
-
-
-def _check_set(is_set: bool, name: str) -> None:
-    """Raise what Python would."""
-
-
-@overload(_check_set, prefer_literal=True, strict=False)
-def _typed_check(is_set: Any, name: Any) -> Any:
-    if not isinstance(name, types.StringLiteral):
-        return None
-    message = f"the variable {name.literal_value} is read before it was set"
-
-    def check(is_set: bool, name: str) -> None:
-        if not is_set:
-            raise UnboundLocalError(message)
-
-    return check

@@ -7,18 +7,15 @@ import numpy as np
 from sarahlab.core.arrays import Vector
 from sarahlab.core.quantities import FRACTION, POSITIVE, Word
 from sarahlab.core.schema import Look
-from sarahlab.kernels.jit import allocating_helper
 from sarahlab.solvers.algorithm import Condition, Scope, define
 from sarahlab.solvers.oracle import Oracle
 
 
-@allocating_helper
 def batch_variance(n: int, b: int) -> float:
     """Their ρ: the variance of a batch's mean, relative to one sample's."""
     return (n - b) / (b * max(n - 1, 1))
 
 
-@allocating_helper
 def averaging_weights(n: int, m: int, b: int, eta: float, gamma: float, smoothness: float, is_dynamic: bool) -> Vector:
     """γ_0, ..., γ_m. The dynamic ones rise to γ."""
     growth = (1 + 2 * eta**2) * batch_variance(n, b) * smoothness if is_dynamic else 0.0

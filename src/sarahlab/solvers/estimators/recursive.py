@@ -107,7 +107,7 @@ class RecursiveEstimator:
                 v_norm_sq=lambda: self.v_sq,
                 moves_all=isinstance(self._recursion, _PlainRecursion),
             )
-            with explaining_methods(type(rule), "step_size"):
+            with explaining_methods(type(compiled_rule)):
                 engine.run_inner_loop(loop, m)
             self._moves = engine.moves
 

@@ -1,0 +1,113 @@
+"""Before types are known: put a ``Call`` in the place of each function and method that a user's code names."""
+
+import operator
+from collections.abc import Iterator
+from contextlib import suppress
+from types import ModuleType
+from typing import Any
+
+import numba
+from numba.core import ir
+from numba.core.ir_utils import get_definition, guard
+
+from sarahlab.userjit.calls import Call, is_listed
+from sarahlab.userjit.natives.sequences import check_lengths
+from sarahlab.userjit.obstacles import Findings
+
+_UNKNOWN = object()
+
+
+def assigned(scope: Any, value: Any, place: Any) -> Any:
+    """The assignment of a value to a new variable."""
+    return ir.Assign(value, scope.make_temp(place), place)
+
+
+def constant(value: Any, place: Any) -> Any:
+    return ir.Global("listed", value, place)
+
+
+def operation_of(statement: Any) -> str:
+    """Such as "call", of the expression that it assigns. Any other statement has none."""
+    is_one = isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr)
+    return str(statement.value.op) if is_one else ""
+
+
+def name_calls(function: Any, findings: Findings) -> None:
+    assignments = [each for block in function.blocks.values() for each in block.find_insts(ir.Assign)]
+    values = [_fixed_value(function, each.value) for each in assignments]
+    for assignment, (value, name) in zip(assignments, values, strict=True):
+        if value is not _UNKNOWN:
+            assignment.value = constant(_in_its_place(value, name, findings), assignment.loc)
+    definitions = {each.target.name: each for each in assignments}
+    methods: dict[str, Call] = {}
+    for block in function.blocks.values():
+        body: list[Any] = []
+        for statement in block.body:
+            body += _named(statement, block.scope, definitions, methods)
+        block.body = body
+    for name in methods:  # the variable of a method now holds the object that it belongs to
+        definitions[name].value = definitions[name].value.value
+
+
+def _fixed_value(function: Any, value: Any) -> tuple[Any, str]:
+    """Of a global or of a member of a module, with its name as it is written."""
+    if isinstance(value, ir.Global | ir.FreeVar):
+        return value.value, value.name
+    if getattr(value, "op", None) == "getattr":
+        owner, name = _fixed_value(function, guard(get_definition, function, value.value))
+        if isinstance(owner, ModuleType) or (owner is not _UNKNOWN and not _is_data(owner)):
+            return getattr(owner, value.attr, _UNKNOWN), f"{name}.{value.attr}"
+    return _UNKNOWN, ""
+
+
+def _is_data(value: object) -> bool:
+    with suppress(ValueError):
+        return not callable(value) and bool(numba.typeof(value) is not None)
+    return False
+
+
+def _in_its_place(value: Any, name: str, findings: Findings) -> Any:
+    if isinstance(value, Call | ModuleType):
+        return value
+    is_an_error = isinstance(value, type) and issubclass(value, Exception)
+    if is_an_error or _is_data(value) or any(value is helper for helper in findings.helpers):
+        return value
+    return Call(value if is_listed(value) else None, name, is_in_a_loss=findings.is_a_loss)
+
+
+def _named(statement: Any, scope: Any, definitions: dict[str, Any], methods: dict[str, Call]) -> Iterator[Any]:
+    """The statement, after those that it then needs."""
+    expression, place = getattr(statement, "value", statement), statement.loc
+    listed: Call | None
+    if operation_of(statement) == "binop" and expression.fn is operator.matmul:
+        listed, arguments, keywords = Call(operator.matmul, "@"), [expression.lhs, expression.rhs], {}
+    elif operation_of(statement) == "call" and expression.vararg is None:
+        listed, arguments = _callee_of(expression, definitions, methods)
+        keywords = dict(expression.kws)
+    else:
+        listed = None
+    if listed is None:
+        yield statement
+        return
+    if listed.callee is zip and "strict" in keywords:
+        strict = definitions[keywords.pop("strict").name].value
+        for other in [] if isinstance(strict, ir.Const) and not strict.value else arguments[1:]:
+            yield (check := assigned(scope, constant(Call(check_lengths, "zip"), place), place))
+            yield assigned(scope, ir.Expr.call(check.target, [arguments[0], other], (), place), place)
+    yield (function := assigned(scope, constant(listed._replace(keywords=tuple(keywords)), place), place))
+    statement.value = ir.Expr.call(function.target, [*arguments, *keywords.values()], (), place)
+    yield statement
+
+
+def _callee_of(call: Any, definitions: dict[str, Any], methods: dict[str, Call]) -> tuple[Call | None, list[Any]]:
+    """With its arguments, of which a method's object is the first."""
+    definition = definitions[call.func.name]
+    while isinstance(definition.value, ir.Var):
+        definition = definitions[definition.value.name]
+    value = definition.value
+    if isinstance(value, ir.Global) and isinstance(value.value, Call):
+        return value.value, list(call.args)
+    if getattr(value, "op", None) == "getattr" and is_listed(name := f".{value.attr}"):
+        methods[definition.target.name] = Call(name, name)
+        return Call(name, name), [call.func, *call.args]
+    return None, []
