@@ -226,7 +226,8 @@ FORMS = {
             np.array(floats) ¦ np.array(ints) ¦ np.asarray((x, y)) ¦ np.array(u, dtype=int) ¦ np.array(recent)
             np.nonzero({vector})[0] ¦ {mask}.nonzero()[0] ¦ np.flatnonzero({matrix}) ¦ np.array_split({vector}, 4)[k]
             np.repeat({vector}, 2) ¦ u.repeat(2) ¦ np.delete({vector}, k) ¦ np.append({vector}, x) ¦ np.insert(u, k, x)
-            np.reshape({matrix}, -1) ¦ {matrix}.transpose() ¦ A.T.ravel() ¦ np.expand_dims(u, 0) ¦ np.kron(u, v)
+            np.ravel(A.T[::2]) ¦ np.reshape({matrix}, -1) ¦ {matrix}.transpose() ¦ A.T.ravel()
+            np.expand_dims(u, 0) ¦ np.kron(u, v)
             np.tensordot({matrix}, u, 1)[:2] * 1 ¦ np.linalg.matrix_power(S, 2) ¦ np.linalg.norm({matrix}, axis=1)
             np.concatenate(vectors) ¦ np.stack(vectors, axis=1) ¦ np.copy(u, order="C") ¦ u.copy(order="C")
             np.full(2, x, dtype=float) ¦ np.zeros(2, float, "C") ¦ 0 * np.empty(0, float, "C")

@@ -137,6 +137,13 @@ class Typed(Exception):
 
 
 def entries_used_by(state):
+    for block in state.func_ir.blocks.values():
+        yield from (expression.attr for expression in block.find_exprs("getattr"))
+        # Only the variables' types tell a constant operand from another.
+        for expression in (*block.find_exprs("static_getitem"), *block.find_exprs("binop")):
+            kinds = [state.typemap[each.name] for each in expression.list_vars()]
+            function = expression.fn if expression.op == "binop" else allowed.operator.getitem
+            yield from patterns_met(allowed.OPERATORS, function, kinds)
     for statement, typed in state.calltypes.items():
         operation = getattr(statement, "op", "setitem" if not isinstance(statement, ir.DelItem) else "delitem")
         if operation in ("binop", "unary", "inplace_binop"):
@@ -146,12 +153,9 @@ def entries_used_by(state):
             yield from patterns_met(allowed.OPERATORS, function, typed.args[:2])
         elif operation == "call" and isinstance(function := state.typemap[statement.func.name], CallType):
             route = route_of(function.call, tuple(state.typemap[each.name] for each in statement.args))
-            yield (route.native or "python", function.call.callee)
-            yield route.native
+            yield ("python", function.call.callee) if route.is_by_python else route.native
         elif operation == "call":
             yield from patterns_met(allowed.BY_NUMBA, getattr(function, "typing_key", None), typed.args)
-    for block in state.func_ir.blocks.values():
-        yield from (expression.attr for expression in block.find_exprs("getattr"))
 
 
 def patterns_met(table, function, kinds):
@@ -169,6 +173,7 @@ def test_every_entry_of_the_list_is_among_the_forms(monkeypatch):
             self.state = state
 
         def rewrite(self):
+            used.update(entries_used_by(self.state))
             rewrite(self)
             used.update(entries_used_by(self.state))
             if self.state.func_id.func_name.startswith("method"):
@@ -187,7 +192,7 @@ def test_every_entry_of_the_list_is_among_the_forms(monkeypatch):
         for callee in allowed.BY_PYTHON
         if not isinstance(callee, np.ufunc) or callee not in allowed.BY_NUMBA
     ]
-    entries += [native for callee, natives in NATIVES.items() for native in natives]
+    entries += [native for callee, natives in NATIVES.items() for native in natives if callee is not native.function]
     entries = [each for each in dict.fromkeys(entries) if each not in NATIVES[exp_in_a_loss]]
     unused = [getattr(each, "function", each) for each in entries if each not in used]
     assert not unused, "\n".join(map(str, unused))

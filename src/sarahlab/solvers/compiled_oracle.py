@@ -4,6 +4,7 @@ The engine says how long nothing is due, so budgets, checkpoints and audits are 
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -54,7 +55,7 @@ _OUTSIDE = "a batch must hold whole numbers from 0 to oracle.n - 1"
 _OPTIONS = ALLOCATING_OPTIONS | {"pipeline_class": TrustingCompiler, "boundscheck": False}
 _POINT, _BATCH = "floats+vector", "int|ints+vector|uniform+of_int"
 _DRAWN = -(2**62) - 1  # it stands in front of the samples that are held
-_INLINED = _OPTIONS | {"forceinline": True}
+_INLINED: dict[str, Any] = _OPTIONS | {"forceinline": True}
 _INLINE = {"jit_options": _INLINED, "strict": False}
 _FIELDS = ("model", "penalty", "weights", "shared", "engine", "n", "d", "l2", "rng", "w")
 _SAMPLE_FIELDS = ("held", "at", "other", "other_at")  # for each of two batch sizes, its samples and the next of them
@@ -71,7 +72,7 @@ class Shared(NamedTuple):
     log_values: Vector
 
 
-_method = partial(native, **_INLINED)
+_method: Callable[..., Any] = partial(native, **_INLINED)
 _helper = register_jitable(**_INLINED)
 
 

@@ -1,7 +1,6 @@
 """Lists and deques, from appending, setting an item and popping the last. numba's other methods miscount references."""
 
 import copy
-import operator
 from collections import deque
 from typing import Any
 
@@ -24,11 +23,6 @@ def _take_out(items: Any, index: int) -> Any:
         items[k] = items[k + 1]
     items.pop()
     return item
-
-
-@native([operator.not_], "sequence|text")
-def is_empty(items: Any, /) -> bool:
-    return len(items) == 0
 
 
 @native([".pop"], "list|deque")
