@@ -109,7 +109,6 @@ def test_a_list_is_tuned_over_and_methods_meet_only_at_equal_steps(lab):
     assert [problem.rpartition(", ")[2] for problem in pairs["problem"]] == ["η = 0.2/L", "η = 0.5/L"]
 
 
-@pytest.mark.long
 def test_a_tie_has_no_leader(lab):
     asked = ("algo=sdca_local,sdca", SMALL[0], *SMALL[2:], "problem.l2=1", "seed=range(7)", "checkpoint_every=1")
     output = compare(lab, *asked, "--target", "2e-4")

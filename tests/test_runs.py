@@ -92,7 +92,6 @@ def test_runs_carry_their_origin_from_any_worker(lab):
         assert used.dataset.name == "digits" and run.data.params["data_sha256"].startswith(used.dataset.digest)
 
 
-@pytest.mark.long
 def test_a_sweep_is_deleted_only_when_confirmed_and_can_be_restored(lab):
     first, second = (sweep_of(lab.run("-m", *TINY, seeds)) for seeds in ("seed=0,1", "seed=1,2,3"))
     assert [line.split()[0] for line in runs(lab, "list").splitlines()[1:]] == [first, second]

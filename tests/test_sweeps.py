@@ -148,6 +148,7 @@ def test_a_plain_kill_of_the_command_alone_ends_its_workers(gated):
     assert "RUNNING" not in states(gated)
 
 
+@pytest.mark.long
 def test_a_worker_that_dies_is_reported(gated):
     output = gated.run(*GATED_SWEEP, "m=9", "hydra/launcher=joblib", status=1)
     assert "not finished when the launcher stopped" in output

@@ -88,7 +88,7 @@ class Guard:
         if isinstance(value, ir.Yield):
             return "yield is not on the list"
         if isinstance(kind := self._of(target), CallType) and kind.call.callee is None:
-            return f"{kind.call.name} is not on the list"
+            return kind.call.name and f"{kind.call.name} is not on the list"
         if isinstance(value, ir.Expr) and (objection := self._expression(value, kind)):
             return objection
         if self._is_usable(target):

@@ -9,6 +9,7 @@ from typing import Any
 import numba
 from numba.core import ir
 from numba.core.ir_utils import get_definition, guard
+from numba.core.unsafe import eh
 
 from sarahlab.userjit.calls import Call, is_listed
 from sarahlab.userjit.natives.sequences import check_lengths
@@ -69,6 +70,8 @@ def _is_data(value: object) -> bool:
 def _in_its_place(value: Any, name: str, findings: Findings) -> Any:
     if isinstance(value, Call | ModuleType):
         return value
+    if getattr(value, "__module__", "") == eh.__name__:  # numba's marks of a try, which is named in the source
+        return Call(None, "")
     is_an_error = isinstance(value, type) and issubclass(value, Exception)
     if is_an_error or _is_data(value) or any(value is helper for helper in findings.helpers):
         return value
