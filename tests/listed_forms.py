@@ -88,6 +88,7 @@ FORMS = {
             min(ints) ¦ max({counts}) ¦ sum(ints) ¦ sum(n * n for n in range({small})) ¦ math.prod(ints)
             ints[{small} - 1] ¦ {counts}[i] ¦ ints.count(2) ¦ ints.index(2) ¦ (ints + ints)[4] ¦ (ints * 2)[4]
             (2 * ints)[4] ¦ ints[1:][0] ¦ ((i, j) + (k, 2))[j] ¦ {vector}.size ¦ {matrix}.ndim ¦ {matrix}.shape[0]
+            next(n for n in range(10**15) if n * n > j)
             oracle.n ¦ oracle.d ¦ oracle.sample()[0] ¦ (oracle.sample(2)[1] - 30) ¦ (oracle.row(k)[0][0] - 1)
             rng.integers({small}) ¦ rng.integers(i, 9) ¦ rng.choice(5) ¦ rng.choice(ints)
             rng.choice(d, p=S[0] / S[0].sum())
@@ -136,6 +137,7 @@ FORMS = {
             (not {real}) ¦ (not floats) ¦ bool({real}) ¦ {mask}.any() ¦ {mask}.all() ¦ math.isclose({float}, {float})
             (last is None) ¦ (last is not None) ¦ (rule == "top") ¦ (rule != "top") ¦ (rule in ("a", "top"))
             (u.shape == v.shape) ¦ (u.shape != (j,)) ¦ any(z > 0 for z in {vector}) ¦ (len(f"{{i}} {{x:.{{j}}f}}") > 6)
+            all(z < {float} for z in u if z != 0) ¦ any(rng.random() < 0.5 for z in u for n in range({small}))
             np.any({counts}) ¦ np.all({counts}) ¦ {counts}.any() ¦ {counts}.all()
         """),
     ],

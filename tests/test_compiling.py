@@ -7,6 +7,8 @@ import subprocess
 import sys
 import time
 import warnings
+from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 import outside_methods
@@ -94,6 +96,12 @@ def test_a_job_that_is_run_again_in_python_changes_nothing_for_the_next():
         ("array_of_a_mixed_number", False),
         ("default_of_an_inner_function", False),
         ("recursive", False),
+        ("default_array", False),
+        ("keyword_only", False),
+        ("with_a_matrix", False),
+        ("adding_at_a_global", False),
+        pytest.param("rebound_in_mid_statement", True, marks=pytest.mark.long),
+        pytest.param("early_end", True, marks=pytest.mark.long),
         pytest.param("top_k", True, marks=pytest.mark.long),
         pytest.param("clipped_counts", True, marks=pytest.mark.long),
         pytest.param("trailing_mean", True, marks=pytest.mark.long),
@@ -105,8 +113,42 @@ def test_what_numba_would_compute_otherwise_gives_pythons_result(name, is_compil
     with warnings.catch_warnings(record=True, action="always") as notices:
         usual = solve(problem, getattr(treacherous_methods, name), passes=3)
     plain = solve(problem, getattr(treacherous_methods, name), passes=3, compile=False)
-    assert (usual.compiled, len(notices)) == (is_compiled, int(not is_compiled))
+    ours = [each for each in notices if "in Python" in str(each.message)]
+    assert (usual.compiled, len(ours)) == (is_compiled, int(not is_compiled))
     np.testing.assert_allclose(usual.w, plain.w, rtol=0, atol=1e-10)
+
+
+def test_a_deque_that_changes_during_a_loop_over_it_is_an_error_as_in_python():
+    @algorithm()
+    def changing(oracle):
+        recent = deque(maxlen=2)
+        recent.append(1.0)
+        recent.append(2.0)
+        for _, x in enumerate(recent):
+            recent.append(x)
+
+    with pytest.warns(UserWarning, match="may change a deque"), pytest.raises(RuntimeError, match="deque mutated"):
+        solve(PROBLEM, changing)
+
+
+class Halving(NamedTuple):
+    eta: float
+
+    def step_size(self, t, v_sq, v_sq_sum):
+        return self.eta / 2**t
+
+
+@pytest.mark.long
+def test_a_step_rule_that_cannot_go_on_is_named():
+    @algorithm()
+    def with_a_rule(oracle):
+        v = oracle.recursive_estimator(1)
+        v.restart()
+        v.first_step(Halving(0.1))
+        v.inner_steps(80, Halving(0.1))
+
+    with pytest.raises(SarahLabError, match=r"the compiled Halving cannot go on: .*64 bits"):
+        solve(PROBLEM, with_a_rule)
 
 
 def test_a_function_without_source_is_held_to_the_same_list():

@@ -103,6 +103,8 @@ def with_many_obstacles(oracle):
         weights[0] = 0.5  # obstacle
         votes = (g > 0) + (g > 1)  # obstacle
         single = g.astype(np.float32)  # obstacle
+        w = oracle.w
+        w -= g  # obstacle
         oracle.w[0] = 1.0  # obstacle
         oracle.step(oracle.w - momentum + votes + single + noise(len(single)))
 

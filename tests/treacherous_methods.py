@@ -1,5 +1,7 @@
 """Methods that numba alone would give another result than Python does."""
 
+import warnings
+
 import numpy as np
 
 from sarahlab import algorithm
@@ -129,3 +131,65 @@ def changed_in_mid_expression(oracle, eta):
     average = np.zeros(oracle.d)
     for _ in oracle.outer_loops():
         oracle.step(oracle.w - eta * (0.5 * average + updated(average, oracle.full_gradient())))
+
+
+def scaled(g, out=np.zeros(20)):  # noqa: B008
+    out[:] = 2 * g
+    return out
+
+
+@algorithm(eta="0.5/L")
+def default_array(oracle, eta):
+    oracle.step(oracle.w - eta * scaled(oracle.full_gradient()))
+
+
+def weighted(a, b, *, c):
+    return a + 2 * b + 3 * c
+
+
+@algorithm()
+def keyword_only(oracle):
+    oracle.step(oracle.w + weighted(c=1.0, a=2.0, b=4.0))
+
+
+@algorithm(eta="0.5/L")
+def rebound_in_mid_statement(oracle, eta):
+    x, bits = oracle.w.copy(), 0
+
+    def descend():
+        nonlocal x, bits
+        x, bits = x - eta * oracle.gradient(x, oracle.sample(9)), bits + 64
+        return x
+
+    for _ in range(5):
+        old, new = x, descend()
+        bits += len(descend())
+        x = new + 0.5 * (new - old)
+        oracle.step(x / bits)
+
+
+with warnings.catch_warnings(action="ignore"):
+    SQUARE = np.matrix([[1.0, 2.0], [3.0, 4.0]])
+HITS = np.zeros(2)
+
+
+@algorithm()
+def with_a_matrix(oracle):
+    oracle.step(oracle.w + (SQUARE * SQUARE)[0, 0])
+
+
+@algorithm()
+def adding_at_a_global(oracle):
+    """NumPy would write into the constant of the machine code."""
+    np.add.at(HITS, np.array([0]), 0.0)
+    oracle.step(oracle.w + 1)
+
+
+@algorithm()
+def early_end(oracle):
+    """Each search draws only until it has its answer."""
+    for _ in range(5):
+        first = next(j for j in range(10**15) if oracle.rng.random() < 0.2)
+        while any(j > 1 for j in range(3) if oracle.rng.random() < 0.5):
+            first += 1
+        oracle.step(oracle.w + first)

@@ -107,6 +107,8 @@ def route_of(call: Call, kinds: tuple[Any, ...]) -> Route | None:
     is_a_method_of_ours = isinstance(callee, str) and is_a(kinds[0], "oracle|dict|set|deque")
     if callee not in allowed.BY_PYTHON or is_a_method_of_ours:
         return None
+    if callee == np.add.at and not (kinds and is_a(kinds[0], "writable")):  # NumPy does not check that
+        return None
     return _by_python(PythonCall(callee, call.keywords), kinds)
 
 

@@ -3,9 +3,8 @@
 import operator
 from types import FunctionType
 from typing import Any
-from unittest.mock import patch
 
-from numba.core import inline_closurecall, ir, types
+from numba.core import ir, types
 from numba.core.compiler_machinery import register_pass
 from numba.core.errors import ConstantInferenceError, TypingError
 from numba.core.ir_utils import build_definitions, replace_vars_stmt
@@ -13,10 +12,11 @@ from numba.core.typed_passes import NopythonTypeInference, type_inference_stage
 from numba.core.untyped_passes import InlineClosureLikes
 
 from sarahlab.userjit.calls import Call
-from sarahlab.userjit.guard import Guard, operands_of
+from sarahlab.userjit.guard import Guard, changes_of_a_deque_in_its_loop, operands_of
 from sarahlab.userjit.intrinsics import as_uniform, not_none
 from sarahlab.userjit.kinds import described, is_a
 from sarahlab.userjit.lowering import TrustingCompiler
+from sarahlab.userjit.mends import mended_numba
 from sarahlab.userjit.mixed_numbers import Rules, obstacles_among
 from sarahlab.userjit.naming import assigned, constant, name_calls, operation_of
 from sarahlab.userjit.obstacles import FINDINGS, Findings, Obstacle
@@ -50,9 +50,7 @@ class _InlineInnerFunctions(InlineClosureLikes):  # type: ignore[misc]
         varying = [each for each in _inner_functions_of(state) if not _is_constant(each.value.defaults, state)]
         _refuse(state, [findings.at(each.loc, cause) for each in varying])
 
-        # numba would turn np.array([... for ...]) into a loop that takes only numbers.
-        with patch.object(inline_closurecall, "enable_inline_arraycall", False):
-            super().run_pass(state)
+        super().run_pass(state)
 
         # Those that are left are passed on. numba would freeze the variables that they share with this function.
         for assignment in _inner_functions_of(state):
@@ -96,6 +94,7 @@ class _TypeAndCheck(NopythonTypeInference):  # type: ignore[misc]
                 break
         guard = Guard(typed.typemap)
         objections = [(statement.loc, guard.objection(statement)) for statement in _statements_of(state)]
+        objections += changes_of_a_deque_in_its_loop(state.func_ir.blocks, typed.typemap)
         _refuse(state, [findings.at(place, objection) for place, objection in objections if objection])
 
         super().run_pass(state)
@@ -150,6 +149,10 @@ def _takes_none(statement: Any, kinds: dict[str, Any]) -> bool:
 
 
 class CheckingCompiler(TrustingCompiler):
+    def compile_extra(self, function: FunctionType) -> Any:
+        with mended_numba():
+            return super().compile_extra(function)
+
     def replacements(self) -> dict[type, list[type]]:
         ours: dict[type, list[type]] = {
             InlineClosureLikes: [_InlineInnerFunctions, CheckedReads],

@@ -11,7 +11,7 @@ from typing import Any
 
 import numba
 
-from sarahlab.core.errors import first_line
+from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.kernels.disk_cache import UNNAMED
 from sarahlab.kernels.jit import WITH_ALLOCATION, Kernel
 from sarahlab.provenance.digests import solver_version
@@ -62,14 +62,13 @@ class Compilation:
         )
 
     def _jitted(self, function: FunctionType) -> Any:
+        from sarahlab.userjit.calls import Call
         from sarahlab.userjit.spellings import GLOBALS, respelled
 
-        if function in self._callers:  # an endless recursion would crash the process
+        if cause := self._objection_to(function):
             code = function.__code__
-            self._findings.untyped.append(
-                Obstacle(code.co_filename, code.co_firstlineno, "recursion is not on the list")
-            )
-            return None
+            self._findings.untyped.append(Obstacle(code.co_filename, code.co_firstlineno, cause))
+            return Call(None, "")
         if function in self._copies:
             return self._copies[function]
         code, obstacles = respelled(function)
@@ -84,9 +83,19 @@ class Compilation:
 
         namespace |= {"__name__": __name__, FINDINGS: self._findings}
         copy = FunctionType(code, namespace, function.__name__, function.__defaults__, cells)
-        copy.__kwdefaults__ = function.__kwdefaults__
         self._copies[function] = self._findings.jit(copy)
         return self._copies[function]
+
+    def _objection_to(self, function: FunctionType) -> str:
+        if not self._callers:  # it is no helper, and is given all its arguments
+            return ""
+        if function in self._callers:  # an endless recursion would crash the process
+            return "recursion is not on the list"
+        if function.__code__.co_kwonlyargcount:
+            return "a keyword-only parameter of a helper is not on the list"
+        if not _is_constant(function.__defaults__):  # numba would lose a write to an array
+            return "the defaults of a helper must be numbers, text, None or tuples of those"
+        return ""
 
     def _usable(self, value: Any, names: list[str], enclosing: tuple[ModuleType, ...] = ()) -> Any:
         source = getattr(value, "py_func", value)  # a helper that the user jitted is held to the list too
@@ -100,6 +109,10 @@ class Compilation:
                 setattr(module, name, self._usable(vars(source)[name], names, (*enclosing, source)))
             return module
         return value
+
+
+def _is_constant(value: object) -> bool:
+    return all(map(_is_constant, value)) if isinstance(value, tuple) else isinstance(value, int | float | str | None)
 
 
 def _cause_of(error: Exception) -> str:
@@ -142,11 +155,15 @@ def _version_of(objects: Iterable[object]) -> str:
 @contextmanager
 def explaining_methods(stand_in: type) -> Iterator[None]:
     """Around a kernel that calls the methods of a stand-in."""
+    name = stand_in.__name__.rpartition("_")[0]
     try:
         yield
     except numba.NumbaError as error:
         obstacles = [each for compilation in _COMPILATIONS.get(stand_in.__name__, ()) for each in compilation.obstacles]
-        name = stand_in.__name__.rpartition("_")[0]
         raise CannotCompile(
             f"{name} cannot be compiled:{'' if obstacles else f' {_cause_of(error)}'}", obstacles
         ) from None
+    except (ArithmeticError, ValueError, IndexError, UnboundLocalError) as error:
+        if not _COMPILATIONS.get(stand_in.__name__) or isinstance(error, SarahLabError):
+            raise
+        raise SarahLabError(f"the compiled {name} cannot go on: {first_line(error)}") from None

@@ -1,11 +1,12 @@
 """Check a function's typed code against the list. Some of its variables may have no type, if typing failed."""
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from types import CodeType
 from typing import Any
 
 from numba.core import ir, types
+from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.utils import OPERATORS_TO_BUILTINS
 
 from sarahlab.userjit import allowed
@@ -26,6 +27,7 @@ _NO_VALUES = (
 )
 _SYMBOLS = dict(OPERATORS_TO_BUILTINS)
 _SYMBOLS |= {operator.getitem: "indexing", operator.setitem: "an assignment to an item", operator.delitem: "del"}
+_READ_ONLY = "this array may be read-only, as oracle.w and a global array are; change a .copy() of it"
 
 
 def operands_of(statement: Any) -> list[Any]:
@@ -42,6 +44,28 @@ def operands_of(statement: Any) -> list[Any]:
 def index_of(access: Any) -> Any:
     """The variable that holds the index. The unpacking of a tuple has none."""
     return access.index if isinstance(access.index, ir.Var) else access.index_var
+
+
+def changes_of_a_deque_in_its_loop(blocks: Any, kinds: Mapping[str, Any]) -> Iterator[tuple[Any, str]]:
+    """Python raises an error there. Any deque of the same type may be the same one."""
+    deques = {kind.name for kind in kinds.values() if is_a(kind, "deque")}
+
+    def deques_in(variables: Sequence[Any]) -> set[str]:
+        return {name for name in deques for each in variables if name in str(kinds.get(each.name))}
+
+    for loop in compute_cfg_from_blocks(blocks).loops().values():
+        in_use = deques_in([step.value for step in blocks[loop.header].find_exprs("iternext")])
+        for call in (call for label in loop.body for call in blocks[label].find_exprs("call")):
+            function = kinds.get(call.func.name)
+            removes = isinstance(function, CallType) and function.call.callee in (".pop", ".popleft", ".clear")
+            if isinstance(function, types.BoundFunction):
+                changed = deques_in([call.func])
+            elif removes or isinstance(function, types.Dispatcher):
+                changed = deques_in([*call.args, *dict(call.kws).values()])
+            else:
+                continue
+            if in_use & changed:
+                yield call.loc, "this may change a deque during a loop over it"
 
 
 class Guard:
@@ -147,7 +171,7 @@ class Guard:
     def _operator(self, function: Any, operands: Sequence[Any]) -> str:
         kinds = [self._of(operand) for operand in operands]
         if function is operator.setitem and is_a(kinds[0], "array") and not kinds[0].mutable:
-            return "this array may be read-only, as oracle.w is; change a .copy() of it"
+            return _READ_ONLY
         is_listed = any(matches(pattern, kinds) for pattern in allowed.OPERATORS.get(function, ()))
         if is_listed and matches("list list", kinds):
             is_listed = kinds[0].dtype == kinds[1].dtype
@@ -160,7 +184,7 @@ class Guard:
         if objection := self._operator(update.immutable_fn, [update.lhs, update.rhs]):
             return objection
         if is_a(target, "array") and not target.mutable:
-            return "this array may be read-only, as oracle.w is; change a .copy() of it"
+            return _READ_ONLY
         gives_floats = update.fn is operator.itruediv or is_a(operand, "float|floats")
         changes_type = is_a(target, "ints") and gives_floats
         changes_type |= is_a(target, "bools") and not is_a(operand, "bool|bools")
@@ -197,7 +221,11 @@ class Guard:
             return ""
         if not isinstance(function, CallType):
             return f"{described(function)} cannot be called"
-        is_plain = not call.kws and call.vararg is None
-        if is_plain and route_of(function.call, tuple(map(self._of, call.args))):
-            return ""
+        kinds = tuple(map(self._of, call.args))
+        if not call.kws and call.vararg is None:
+            if route_of(function.call, kinds):
+                return ""
+            writable = tuple(kind.copy(readonly=False) if is_a(kind, "array") else kind for kind in kinds)
+            if route_of(function.call, writable):
+                return _READ_ONLY
         return f"{function.call.name} is not on the list for {self._for(call.args)}"

@@ -2,11 +2,10 @@
 
 import operator
 from collections.abc import Iterator
-from contextlib import suppress
-from types import ModuleType
+from types import EllipsisType, ModuleType, NoneType
 from typing import Any
 
-import numba
+import numpy as np
 from numba.core import ir
 from numba.core.ir_utils import get_definition, guard
 from numba.core.unsafe import eh
@@ -16,6 +15,7 @@ from sarahlab.userjit.natives.sequences import check_lengths
 from sarahlab.userjit.obstacles import Findings
 
 _UNKNOWN = object()
+_DATA = (bool, int, float, str, NoneType, EllipsisType, slice, range, np.ndarray)
 
 
 def assigned(scope: Any, value: Any, place: Any) -> Any:
@@ -62,9 +62,10 @@ def _fixed_value(function: Any, value: Any) -> tuple[Any, str]:
 
 
 def _is_data(value: object) -> bool:
-    with suppress(ValueError):
-        return not callable(value) and bool(numba.typeof(value) is not None)
-    return False
+    """numba would also take a subclass, such as np.matrix, for the class itself."""
+    if isinstance(value, tuple):
+        return all(map(_is_data, value))
+    return type(value) in _DATA or isinstance(value, np.generic | np.dtype)
 
 
 def _in_its_place(value: Any, name: str, findings: Findings) -> Any:
@@ -75,6 +76,8 @@ def _in_its_place(value: Any, name: str, findings: Findings) -> Any:
     is_an_error = isinstance(value, type) and issubclass(value, Exception)
     if is_an_error or _is_data(value) or any(value is helper for helper in findings.helpers):
         return value
+    if not callable(value):
+        return Call(None, f"{name}, a {type(value).__name__} from outside the function,")
     return Call(value if is_listed(value) else None, name, is_in_a_loss=findings.is_a_loss)
 
 

@@ -25,6 +25,12 @@ _NEVER, _UNZIP = "_sarahlab_never", "_sarahlab_unzip"
 # Respelled code needs the first two. numba would take the builtin print for its own, which shows arrays otherwise.
 GLOBALS = {_NEVER: False, _UNZIP: unzip, "print": Call(print, "print")}
 _CONSUMERS = ("sum", "min", "max", "list", "sorted")  # which take all of a generator at once
+# Those that end early are written as loops: what is done with each ITEM, and what if none ends the loop.
+_SEARCHES = {
+    "any": ("if ITEM: return True", "return False"),
+    "all": ("if not ITEM: return False", "return True"),
+    "next": ("return ITEM", "raise ValueError('next finds no item')"),
+}
 _KEYWORDS = {"ImportFrom": "import", "ClassDef": "class", "YieldFrom": "yield", "SetComp": "a set comprehension"}
 _KEYWORDS |= {"GeneratorExp": "a generator in this place"}
 
@@ -36,7 +42,9 @@ def respelled(function: FunctionType) -> tuple[CodeType, list[Obstacle]]:
     # The file may have been edited since it was loaded.
     if not tree or not definition or _steps_of(_compiled(code, tree)) != _steps_of(code):
         return code, []
-    definition.body = [_Respelling().visit(statement) for statement in definition.body]
+    body = ast.Module(definition.body, [])
+    _Respelling(hidden={*function.__globals__, *code.co_freevars, *_own_names(definition)}).visit(body)
+    definition.body = body.body
     ast.fix_missing_locations(definition)
     obstacles = [Obstacle(code.co_filename, *each) for each in _off_the_list(definition, function)]
     # numba cannot read a variable above the line that sets it, as one that the first turn of a loop sets.
@@ -85,19 +93,50 @@ def _as_list(node: ast.expr) -> ast.expr:
     )
 
 
+def _as_search(name: str, search: str, items: ast.GeneratorExp) -> ast.stmt:
+    """The inner function that does what ``search(items)`` does."""
+    with_each, at_the_end = _SEARCHES[search]
+    lines = []
+    for loop in items.generators:
+        lines.append(f"for {ast.unparse(loop.target)} in ({ast.unparse(loop.iter)}):")
+        lines += [f"if ({ast.unparse(condition)}):" for condition in loop.ifs]
+    lines.append(with_each.replace("ITEM", f"({ast.unparse(items.elt)})"))
+    nested = [f"{' ' * depth}{line}" for depth, line in enumerate(lines, 1)]
+    (definition,) = ast.parse("\n".join([f"def {name}():", *nested, f" {at_the_end}"])).body
+    for node in ast.walk(definition):
+        ast.copy_location(node, items)
+    return definition
+
+
 class _Respelling(ast.NodeTransformer):
+    def __init__(self, hidden: set[str]) -> None:
+        self._hidden = hidden  # the names that may not mean Python's own functions
+        self._searches: list[ast.stmt] | None = None  # for the statement in hand; None inside a scope of its own
+
+    def visit(self, node: ast.AST) -> Any:
+        if not isinstance(node, ast.stmt | ast.Lambda | ast.ListComp | ast.DictComp | ast.SetComp | ast.GeneratorExp):
+            return super().visit(node)
+        outer, self._searches = self._searches, [] if isinstance(node, ast.stmt) else None
+        node = super().visit(node)
+        searches, self._searches = self._searches, outer
+        return [*searches, node] if searches else node
+
     def visit_Call(self, node: ast.Call) -> ast.AST:
         match node:
+            case ast.Call(ast.Name(name)) if name in self._hidden:
+                pass
             case ast.Call(ast.Name(name), [first, *rest]) if name in _CONSUMERS:
                 node.args = [_as_list(first), *rest]
-            case ast.Call(ast.Name("any" | "all"), [ast.GeneratorExp() as items]):
-                if not any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(items.elt)):
-                    node.args = [_as_list(items)]  # it would end early, but the rest has no effect
+            case ast.Call(ast.Name(name), [ast.GeneratorExp() as items], []) if name in _SEARCHES:
+                if self._searches is not None and not any(isinstance(part, ast.NamedExpr) for part in ast.walk(items)):
+                    inner = f"_sarahlab_{name}_{node.lineno}_{node.col_offset}"
+                    self._searches.append(_as_search(inner, name, self.visit(items)))
+                    return ast.copy_location(ast.Call(ast.Name(inner, ast.Load()), [], []), node)
         return self.generic_visit(node)
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
         match node:
-            case ast.Assign([ast.Tuple()], ast.Call(ast.Name("zip"), [ast.Starred(rows)])):
+            case ast.Assign([ast.Tuple()], ast.Call(ast.Name("zip"), [ast.Starred(rows)])) if "zip" not in self._hidden:
                 node.value = ast.copy_location(ast.Call(ast.Name(_UNZIP, ast.Load()), [rows], []), node.value)
             case ast.Assign([ast.Tuple()], value):
                 node.value = _as_list(value)
@@ -127,17 +166,20 @@ def _nodes_in(definition: ast.FunctionDef) -> list[ast.AST]:
     return [node for statement in definition.body for node in ast.walk(statement)]
 
 
+def _own_names(definition: ast.FunctionDef) -> Iterator[str]:
+    for node in ast.walk(definition):
+        match node:
+            case ast.Name(name, ast.Store()) | ast.arg(name):
+                yield name
+            case ast.FunctionDef(name) if node is not definition:
+                yield name
+
+
 def _off_the_list(definition: ast.FunctionDef, function: FunctionType) -> Iterator[tuple[int, str]]:
     """All that shows without types. It also covers a helper that is never typed, as its caller has an obstacle."""
     nodes = _nodes_in(definition)
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    inner = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
-    own = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
-    own |= {
-        *inner,
-        *function.__code__.co_freevars,
-        *(node.arg for node in ast.walk(definition) if isinstance(node, ast.arg)),
-    }
+    own = {*_own_names(definition), *function.__code__.co_freevars}
     known = vars(builtins) | function.__globals__
     for node in nodes:
         if isinstance(node, ast.stmt | ast.expr) and type(node) not in (*allowed.STATEMENTS, *allowed.EXPRESSIONS):

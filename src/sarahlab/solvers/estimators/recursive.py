@@ -90,9 +90,10 @@ class RecursiveEstimator:
         def advance(samples: Indices) -> tuple[int, int, int]:
             before, limits = self._progress.t, Limits(engine.monitor.blowup, float(until))
             shared = (samples, self._b, engine.sampler.weights, compiled_rule, limits, self._progress)
-            used, ending, progress = self._recursion.advance(
-                lambda kernel, *own: engine.components.run(kernel, *shared, *own)
-            )
+            with explaining_methods(type(compiled_rule)):
+                used, ending, progress = self._recursion.advance(
+                    lambda kernel, *own: engine.components.run(kernel, *shared, *own)
+                )
             self._progress = Progress(*progress)
             self._is_spent = used > self._progress.t - before  # v is ahead of w
             return used, self._progress.t - before, ending
@@ -107,8 +108,7 @@ class RecursiveEstimator:
                 v_norm_sq=lambda: self.v_sq,
                 moves_all=isinstance(self._recursion, _PlainRecursion),
             )
-            with explaining_methods(type(compiled_rule)):
-                engine.run_inner_loop(loop, m)
+            engine.run_inner_loop(loop, m)
             self._moves = engine.moves
 
     def _for_kernels(self, rule: Any) -> Rule:
