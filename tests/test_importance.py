@@ -13,8 +13,7 @@ GRADIENT, STORED_GRADIENT, HESSIAN_VECTOR, OBJECTIVE, COPY, CONCATENATION, ONE_I
 
 @algorithm(slip=0)
 def mixes(oracle, slip):
-    """It slips after the steps by which a compiled method is tried."""
-    own, first = np.arange(3).astype(np.uint32), oracle.sample(4)
+    own, first = np.arange(3), oracle.sample(4)
     oracle.full_gradient()
     for t in range(70):
         w, batch = oracle.w, oracle.sample(4)

@@ -129,7 +129,7 @@ def test_a_rule_that_cannot_be_compiled_is_named():
         v.first_step(Wordy(0.1))
         v.inner_steps(5, Wordy(0.1))
 
-    with pytest.raises(SarahLabError, match=r"Wordy cannot be compiled: test_own_code\.py, line \d+"):
+    with pytest.raises(SarahLabError, match=r"Wordy cannot be compiled:\s+test_own_code\.py, line \d+"):
         solve(LogisticProblem(X, Y), method)
 
 

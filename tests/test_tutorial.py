@@ -133,5 +133,5 @@ def test_each_method_is_headed_by_its_own_bound(lab, monkeypatch):
 
 
 def test_a_bound_cannot_use_a_name_with_two_meanings():
-    with pytest.raises(SarahLabError, match="mu is both a setting and a quantity"):
-        algorithm(mu=0.9, bound="suboptimality <= (1 - mu)**T * gap")(lambda oracle, mu: None)
+    with pytest.raises(SarahLabError, match="gap is both a setting and a quantity"):
+        algorithm(gap=0.9, bound="suboptimality <= (1 - mu)**T * gap")(lambda oracle, gap: None)
