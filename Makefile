@@ -7,7 +7,7 @@ THEORY := chain controls plain_chain scaling descent boundary convex spike loops
 # uv compiles no bytecode. Unless Python may keep its own, every command takes three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-long test-oldest test-torch lint paper contests theory table1 report bench ui
+.PHONY: run test test-long test-oldest test-compiling test-torch lint paper contests theory table1 report bench ui
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=sarah,sarahpp,adaptive seed=0,1,2
@@ -22,6 +22,10 @@ test-long: .venv/installed-dev
 
 test-oldest: .venv-oldest/installed
 	.venv-oldest/bin/python $(PYTEST) $(ON_OLDEST)
+
+# What is compiled depends on Python's bytecode, so this is worth running with another PYTHON.
+test-compiling: .venv-compiling/installed
+	.venv-compiling/bin/python $(PYTEST) tests/test_compiling.py tests/test_first_drafts.py tests/test_listed_forms.py
 
 test-torch: .venv/installed-dev .venv/installed-torch
 	$(BIN)/python -m pytest tests/test_torch.py tests/test_docstrings.py -k torch
@@ -81,6 +85,10 @@ install = { $(1)/bin/python -m pip install --quiet --constraint constraints.txt 
 
 .venv/installed-%: .venv/installed
 	@$(call install,.venv,constraints.txt,'.[$*]')
+	@touch $@
+
+.venv-compiling/installed: pyproject.toml constraints.txt | .venv-compiling/bin/python
+	@$(call install,.venv-compiling,constraints.txt,'.[test]')
 	@touch $@
 
 .venv-oldest/installed: pyproject.toml constraints-oldest.txt | .venv-oldest/bin/python

@@ -16,8 +16,10 @@ def _load_shared_at_once(interpreter: Any, instruction: Any, res: str) -> None:
     """numba would read the x of ``x - f()`` after f, which may rebind it."""
     _load_shared(interpreter, instruction, res)
     assigner = interpreter.assigner
-    if source := assigner.dest_to_src.pop(res, None):
+    is_a_read = instruction.opname == "LOAD_DEREF"  # from Python 3.13 on, a closure's cells also come this way
+    if is_a_read and (source := assigner.dest_to_src.pop(res, None)):
         assigner.src_invalidate[source.name].remove(res)
+        assigner.unused_dests.discard(res)
 
 
 def _type_update_if_possible(template: Any, kinds: tuple[Any, ...], keywords: Any) -> Any:

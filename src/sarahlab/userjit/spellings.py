@@ -8,6 +8,7 @@ import builtins
 import dis
 import linecache
 import re
+import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -93,6 +94,10 @@ def _as_list(node: ast.expr) -> ast.expr:
     )
 
 
+def _binds_a_name(node: ast.expr) -> bool:
+    return any(isinstance(part, ast.NamedExpr) for part in ast.walk(node))
+
+
 def _as_search(name: str, search: str, items: ast.GeneratorExp) -> ast.stmt:
     """The inner function that does what ``search(items)`` does."""
     with_each, at_the_end = _SEARCHES[search]
@@ -128,11 +133,22 @@ class _Respelling(ast.NodeTransformer):
             case ast.Call(ast.Name(name), [first, *rest]) if name in _CONSUMERS:
                 node.args = [_as_list(first), *rest]
             case ast.Call(ast.Name(name), [ast.GeneratorExp() as items], []) if name in _SEARCHES:
-                if self._searches is not None and not any(isinstance(part, ast.NamedExpr) for part in ast.walk(items)):
+                if self._searches is not None and not _binds_a_name(items):
                     inner = f"_sarahlab_{name}_{node.lineno}_{node.col_offset}"
                     self._searches.append(_as_search(inner, name, self.visit(items)))
                     return ast.copy_location(ast.Call(ast.Name(inner, ast.Load()), [], []), node)
         return self.generic_visit(node)
+
+    def visit_ListComp(self, node: ast.ListComp | ast.DictComp) -> ast.AST:
+        """From 3.12 on, Python saves and restores its variable, which numba cannot type in a loop."""
+        self.generic_visit(node)
+        if sys.version_info < (3, 12) or _binds_a_name(node):
+            return node
+        in_its_own_scope = ast.copy_location(ast.Lambda(ast.arguments([], [], None, [], [], None, []), node), node)
+        return ast.copy_location(ast.Call(in_its_own_scope, [], []), node)
+
+    def visit_DictComp(self, node: ast.DictComp) -> ast.AST:
+        return self.visit_ListComp(node)
 
     def visit_Assign(self, node: ast.Assign) -> ast.AST:
         match node:
