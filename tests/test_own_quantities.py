@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from conftest import make_data
 
-from sarahlab import LogisticProblem, PiecewiseProblem, SarahLabError, algorithm, solve
+from sarahlab import LogisticProblem, PiecewiseProblem, SarahLabError, algorithm, plot, solve, sweep
 
 PROBLEM = LogisticProblem(*make_data(n=60, density=1), l2=0.1)
 CALLS = []
@@ -77,6 +77,22 @@ def test_a_checkpoint_has_the_value_at_its_own_iterate(b):
     np.testing.assert_allclose(trace["height"], trace["objective"], rtol=1e-12)
 
 
+@pytest.mark.parametrize("compile", [False, pytest.param(True, marks=pytest.mark.long)])
+def test_a_checkpoint_in_an_occasional_full_gradient_has_the_right_value_or_none(compile):
+    some, every = (solve(PROBLEM, measuring, passes=40, compile=compile, audit=audit).trace for audit in (0, "all"))
+    is_kept = some["potential"].notna()
+    assert 5 < is_kept.sum() < every["potential"].notna().sum()
+    np.testing.assert_allclose(some["potential"][is_kept], every["potential"][is_kept], rtol=1e-12)
+
+
+def test_a_final_value_that_was_not_evaluated_is_refused(lab, monkeypatch):
+    monkeypatch.chdir(lab.folder)
+    frames = sweep(algo=measuring, dataset="synthetic", eta=["0.1/L", "0.2/L"], p=0.2, passes=2.5, compile=False)
+    assert plot(frames, metric="height").axes
+    with pytest.raises(SarahLabError, match="has no final height"):
+        plot(frames, metric="height", x="eta")
+
+
 def test_a_quantity_is_evaluated_only_around_checkpoints():
     @algorithm(eta="0.1/L")
     def sgd(oracle, eta):
@@ -110,9 +126,9 @@ def suboptimality(w, problem):
     [
         (lambda oracle: oracle.measure(noisy), "noisy draws random numbers"),
         (lambda oracle: oracle.measure(drawing, oracle.rng), "drawing draws random numbers"),
-        (lambda oracle: oracle.measure(vector), "must be one real number"),
+        (lambda oracle: oracle.measure(vector), "must return one real number"),
         (lambda oracle: oracle.measure(height, 1), "height failed with TypeError"),
-        (lambda oracle: oracle.measure(suboptimality), "has something called suboptimality already"),
+        (lambda oracle: oracle.measure(suboptimality), "tracks something called suboptimality already"),
         (lambda oracle: oracle.measure(lambda w, problem: 0), "made by def"),
         (lambda oracle: oracle.measure(0.5), "made by def"),
         (lambda oracle: (oracle.log("height", 1), oracle.measure(height)), "two things called height"),

@@ -11,6 +11,7 @@ from sarahlab.analysis.configurations import Configuration
 from sarahlab.analysis.curves import curves_of
 from sarahlab.analysis.style import AXIS_LABELS, short_number
 from sarahlab.analysis.tables import RUN_IDS, seed_column
+from sarahlab.core.errors import SarahLabError
 from sarahlab.core.run import Run, symbol
 from sarahlab.core.schema import Metric, Status, is_known
 from sarahlab.tracking.query import RunSource
@@ -76,6 +77,7 @@ class Quantity(NamedTuple):
         found = []
         for curve in curves_of(source, configurations, self.metric, self.unit):
             if self.target is None:
+                _check_has_an_end(self.metric, curve.runs)
                 worst = -math.inf if self.more_is_better else math.inf
                 finals = [worst if run.has_failed_in(self.metric) else run.final[self.metric] for run in curve.runs]
                 values, spent = np.maximum(finals, curve.floor), math.inf
@@ -84,6 +86,15 @@ class Quantity(NamedTuple):
                 values, spent = passes.reached, float(np.median(passes.at_least))
             found.append(SeedValues(curve.configuration, values.tolist(), spent))
         return found
+
+
+def _check_has_an_end(metric: str, runs: Iterable[Run]) -> None:
+    for run in runs:
+        if metric in (run.unevaluated_at_the_end or "").split():
+            raise SarahLabError(
+                f"{run.label} has no final {metric} with seed {run.seed}, as its last measurement was not evaluated; "
+                "run it with iterations as the budget"
+            )
 
 
 def has_stopped_early(run: Run) -> bool:

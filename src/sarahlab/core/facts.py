@@ -129,9 +129,8 @@ class RunFacts:
     closed_forms: str | None = _tag()  # the exact values that come from a formula and not from running the code
     unclear_ends: str | None = _tag()  # by bound, why it may not cover the end of some repetition, as JSON
     unjudged_bounds: str | None = _tag()  # by bound, why the run has no statistics of its sides, as JSON
-    one_sided_bounds: str | None = (
-        _tag()
-    )  # the names of those with a fixed right side, and a left that is never negative
+    unevaluated_at_the_end: str | None = _tag()  # the method's quantities whose curves end before the run
+    one_sided_bounds: str | None = _tag()  # those with a fixed right side, and a left that is never negative
     largest: Mapping[str, Value] = _group("tag", LARGEST)  # by statistic
     hunts: Mapping[str, Value] = _group("tag", HUNT)  # by bound, what the search that chose this run found, as JSON
 

@@ -121,6 +121,7 @@ class Tag(StrEnum):
     CLOSED_FORMS = "closed_forms"
     UNCLEAR_ENDS = "unclear_ends"
     UNJUDGED_BOUNDS, ONE_SIDED_BOUNDS = "unjudged_bounds", "one_sided_bounds"
+    UNEVALUATED = "unevaluated_at_the_end"
     SKETCH = "iterate_sketch"  # a few numbers that stand for the last iterate, in a run that does not keep it
     ARTIFACT_DIGESTS = "artifact_digests"
     ERROR = "error"

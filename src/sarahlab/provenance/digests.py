@@ -16,7 +16,7 @@ from sarahlab.core.files import PACKAGE
 ALGORITHMS_DIR = PACKAGE / "solvers/algorithms"
 SOLVER_SOURCE = (
     *("kernels", "userjit", "problems", "solvers", "core/arrays.py", "core/values.py"),
-    *("pipeline/measure.py", "pipeline/scoring.py", "pipeline/generators.py"),
+    *("pipeline/measure.py", "pipeline/statistics.py", "pipeline/scoring.py", "pipeline/generators.py"),
 )
 
 

@@ -310,7 +310,7 @@ class Engine:
         if books is not None:
             self.grad_evals, self.function_evals, self.hessian_evals, self.outer_loops, self.logged, seconds = books
             status = Status.COMPLETED
-        self._record(self.grad_evals, seconds, is_last=True)
+        self._record(self.grad_evals, seconds)
         if self.monitor.last_finite is None:
             self._refuse_start()
         grad_norm_sq = self.monitor.measure(self.w).grad_norm_sq
@@ -376,11 +376,11 @@ class Engine:
         if self.monitor.is_at_goal:
             raise Stop(Status.CONVERGED)
 
-    def _record(self, grad_evals: int, seconds: float, is_last: bool = False) -> None:
+    def _record(self, grad_evals: int, seconds: float) -> None:
         measure = self.monitor.measure(self.w)
         progress = (seconds, self.iterations, self._v_norm_sq, self.function_evals, self.hessian_evals)
-        point = Checkpoint(grad_evals, measure.objective, measure.grad_norm_sq, *progress, dict(self.logged), {})
-        self.ledger.fill(point.logged, self.next_mark if is_last else grad_evals)
+        own_values = self.logged | self.ledger.latest_values()
+        point = Checkpoint(grad_evals, measure.objective, measure.grad_norm_sq, *progress, own_values, {})
         self.monitor.record(self.w, point)
         if not self.monitor.points:
             self._refuse_start()

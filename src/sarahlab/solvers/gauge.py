@@ -14,12 +14,13 @@ from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import Lookup, evaluate
 from sarahlab.core.quantities import CONSTANTS, FURTHER_CONSTANTS, advice_on
 from sarahlab.core.schema import Metric
-from sarahlab.problems.base import Problem, is_composite, proximal_term_of
+from sarahlab.problems.base import Problem, proximal_term_of
 from sarahlab.problems.constants import Unknown, minimiser_of
-from sarahlab.problems.proximal import gradient_mapping
 from sarahlab.solvers.algorithm import Algorithm
 from sarahlab.solvers.coverage import step_of
-from sarahlab.solvers.ledger import BadQuantity, Wanted
+from sarahlab.solvers.ledger import Wanted
+from sarahlab.solvers.measures import BadQuantity
+from sarahlab.solvers.monitor import stationarity
 from sarahlab.solvers.running import Solved
 from sarahlab.solvers.settings import Settings, scope_of
 
@@ -47,10 +48,7 @@ def built_in(quantity: str, problem: Problem, w: Vector, step: float | None) -> 
         return max(float(problem.objective(w)) - _f_star(problem), 0.0)
     if quantity == Metric.DISTANCE_SQ:
         return float(np.sum(np.square(w - minimiser_of(problem, quantity))))
-    gradient = problem.gradient(w)
-    if is_composite(problem):
-        gradient = gradient_mapping(proximal_term_of(problem), w, gradient, step or 1 / problem.L)
-    return float(gradient @ gradient)
+    return stationarity(proximal_term_of(problem), w, problem.gradient(w), step or 1 / problem.L)
 
 
 def _f_star(problem: Problem) -> float:
@@ -174,26 +172,31 @@ class Gauge:
         )
 
     def _term(self, term: Term, solved: Solved) -> float:
-        T = solved.result.iterations
+        values = self.values_in(term, solved)
+        if term.taken == "min":
+            return float(np.min(values))
+        if term.taken not in OVER_A_RUN:
+            return values[0]
+        total = math.fsum(values) if np.isfinite(values).all() else math.inf
+        return total if term.taken == "sum" else total / len(values)
+
+    def values_in(self, term: Term, solved: Solved) -> list[float]:
+        """The measurements of which a term is the sum, the mean or the minimum. Any other term has one."""
         if term.quantity == ITERATIONS:
-            return T
+            return [solved.result.iterations]
         if term.taken in OVER_A_RUN:
-            values = self._own_values(term.quantity, solved) if term.is_own else self._audited(term.quantity, solved)
-            if term.taken == "min":
-                return float(np.min(values))
-            total = math.fsum(values) if np.isfinite(values).all() else math.inf
-            return total if term.taken == "sum" else total / len(values)
+            return self._own_values(term.quantity, solved) if term.is_own else self.audited(term.quantity, solved)
         if not term.is_own:
-            return self.built_in(term.quantity, solved.result.w)
+            return [self.built_in(term.quantity, solved.result.w)]
         if (series := solved.ledger.series.get(term.quantity)) is None:
             raise self.never_measured(term.quantity, solved.ledger.seen)
         if term.taken == FIRST:
-            return series.first
+            return [series.first]
         if not solved.ledger.is_measured_here(term.quantity):
             raise NotMeasured(f"{term.quantity} is not measured at the last iterate; measure it after the step too")
         if not series.has_one_value:
             raise NotMeasured(f"{term.quantity} has several values at the last iterate; measure it once there")
-        return series.latest
+        return [series.latest]
 
     def _own_values(self, quantity: str, solved: Solved) -> list[float]:
         """One that is measured at every iterate has T values: from w_0 on if it is measured there, and else to w_T."""
@@ -202,7 +205,7 @@ class Gauge:
         starts_at_zero = series.history[0][0] == 0
         return [value for t, value in series.history if t < solved.result.iterations or not starts_at_zero]
 
-    def _audited(self, quantity: str, solved: Solved) -> list[float]:
+    def audited(self, quantity: str, solved: Solved) -> list[float]:
         audit, T = solved.audit, solved.result.iterations
         assert audit is not None
         if quantity == Metric.SUBOPTIMALITY:

@@ -2,21 +2,18 @@
 
 import copy
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sarahlab.core.arrays import Vector
-from sarahlab.core.errors import SarahLabError, first_line
 from sarahlab.core.facts import FACT_NAMES
-from sarahlab.core.files import place_of_fault
 from sarahlab.core.quantities import CONSTANTS, FURTHER_CONSTANTS
-from sarahlab.core.schema import CURVE_NAME, RESERVED_METRICS
+from sarahlab.core.schema import RESERVED_METRICS
 from sarahlab.problems.base import Problem
+from sarahlab.solvers.measures import BadQuantity, name_of_curve, value_of
 
 MOVE = "(a move)"  # what an observer is told in place of a quantity's name
 _TAKEN = RESERVED_METRICS | FACT_NAMES | {*CONSTANTS, *FURTHER_CONSTANTS, "T", "theory"}
@@ -51,16 +48,14 @@ class RunInProgress(Protocol):
 Observer = Callable[[RunInProgress, str, Callable[[], float]], None]
 
 
-class BadQuantity(SarahLabError):
-    """A function that was given to ``oracle.measure`` does not give one number for one state."""
-
-
 class Wanted(NamedTuple):
     """What a caller that follows a bound needs of the method's own quantities. It gets nothing else."""
 
     quantities: frozenset[str]
     at_the_end: bool = False  # whether the run goes on after its last step, to measure them there
     observer: Observer | None = None  # in place of any record
+    # It is given a quantity, the iterate and the state, and its result is taken for the quantity's value.
+    stand_in: Callable[[Callable[..., Any], Vector, Sequence[Any]], float] | None = None
 
 
 @dataclass
@@ -71,24 +66,11 @@ class Series:
     is_first_random: bool
     latest: float = math.nan
     has_one_value: bool = True  # since the iterate last moved
-    grad_evals: int = 0  # these three as they were at the latest
-    iterations: int = 0
+    grad_evals: int = 0  # these two as they were at the latest
     moves: int = -1
     cost_between: float = math.inf  # two measurements in a row
-    is_next_evaluated: bool = False
+    is_outdated: bool = False  # a later measurement was not evaluated
     history: list[tuple[int, float]] = field(default_factory=list)  # with the iterations at each
-    waiting: list[dict[str, float]] = field(default_factory=list)  # the checkpoints that take the next value
-
-
-def name_of_quantity(function: object) -> str:
-    name = getattr(function, "__name__", "")
-    if not callable(function) or not re.fullmatch(CURVE_NAME, name, re.ASCII):
-        raise BadQuantity(
-            f"oracle.measure takes a function of (w, problem, ...) that is made by def, not {name or repr(function)}"
-        )
-    if name in _TAKEN:
-        raise BadQuantity(f"oracle.measure({name}, ...): a run has something called {name} already; rename it")
-    return name
 
 
 class Ledger:
@@ -114,7 +96,7 @@ class Ledger:
     def due(self, name: str) -> float:
         """From this many gradient evaluations on, a measurement may be the last before a checkpoint."""
         series = self.series.get(name)
-        if series is None or series.waiting or self._keeps_all or series.cost_between == math.inf:
+        if series is None or self._keeps_all or series.cost_between == math.inf:
             return 0
         return self._engine.next_mark - series.cost_between
 
@@ -122,7 +104,7 @@ class Ledger:
         engine, name = self._engine, getattr(function, "__name__", "")
         code = getattr(function, "__code__", None)
         if name not in self.seen:
-            self.seen[name_of_quantity(function)] = code
+            self.seen[name_of_curve("oracle.measure", function, _TAKEN)] = code
         if name in engine.logged or self.seen[name] is not code:
             raise BadQuantity(f"the method measures or logs two things called {name}; rename one")
         if self._wanted is not None and name not in self._wanted.quantities:
@@ -135,36 +117,38 @@ class Ledger:
             if name not in self.series:
                 self.series[name] = Series(value, is_first_random=bool(self._draws()))
             self._keep(name, value)
+        else:
+            self.note_a_skip(name)
+
+    def note_a_skip(self, name: str) -> None:
+        self.series[name].is_outdated = True
+
+    @property
+    def outdated(self) -> list[str]:
+        return [name for name, series in self.series.items() if series.is_outdated]
 
     def note_a_move(self) -> None:
         if self._observer:
             self._observer(self._engine, MOVE, lambda: math.nan)
 
-    def fill(self, checkpoint: dict[str, float], mark: float) -> None:
-        """With each quantity's last measurement before this mark. If that was not evaluated, the next stands in."""
-        iterations = self._engine.iterations
-        for name, series in self.series.items():
-            was_evaluated = series.iterations == iterations or series.grad_evals + series.cost_between >= mark
-            if was_evaluated and series.iterations <= iterations:
-                checkpoint[name] = series.latest
-            else:
-                series.waiting.append(checkpoint)
+    def latest_values(self) -> dict[str, float]:
+        """Of each quantity's last measurement so far, unless that was not evaluated."""
+        return {name: series.latest for name, series in self.series.items() if not series.is_outdated}
 
     def _keep(self, name: str, value: float) -> None:
         engine, series = self._engine, self.series[name]
-        if series.is_next_evaluated:
+        if series.moves >= 0 and not series.is_outdated:
             series.cost_between = engine.grad_evals - series.grad_evals
         series.has_one_value = series.moves != engine.moves or (series.has_one_value and value == series.latest)
-        series.latest = value
-        series.grad_evals, series.iterations, series.moves = engine.grad_evals, engine.iterations, engine.moves
+        series.latest, series.is_outdated = value, False
+        series.grad_evals, series.moves = engine.grad_evals, engine.moves
         if self._keeps_all:
             series.history.append((engine.iterations, value))
-        while series.waiting:
-            series.waiting.pop()[name] = value
-        series.is_next_evaluated = engine.grad_evals >= self.due(name)
 
     def _value(self, name: str, function: Callable[..., Any], state: Sequence[Any]) -> float:
         engine, began = self._engine, self._engine.seconds
+        if self._wanted and self._wanted.stand_in:
+            return self._wanted.stand_in(function, engine.w, copy.deepcopy(state))
         before = self._books()
         value = self._called(name, function, state)
         is_repeated = True
@@ -185,15 +169,7 @@ class Ledger:
         """It gets copies, so that it cannot change the run."""
         if any(isinstance(part, np.random.Generator) or getattr(type(part), "can_draw", False) for part in state):
             raise BadQuantity(_not_of_its_arguments(name))
-        try:
-            value = function(self._engine.w.copy(), self._engine.problem, *copy.deepcopy(state))
-        except (Exception, SystemExit) as error:  # the user's code can fail in any way
-            place = place_of_fault(error, otherwise="it is called with w, the problem and the state that it is given")
-            cause = f"{type(error).__name__}: {first_line(error)}"
-            raise BadQuantity(f"the quantity {name} failed with {cause} ({place})") from None
-        if np.ndim(value) or not isinstance(number := np.asarray(value).item(), Real):
-            raise BadQuantity(f"the quantity {name} must be one real number, not {type(value).__name__}")
-        return float(number)
+        return value_of(function, self._engine.w, self._engine.problem, *copy.deepcopy(state))
 
 
 def _not_of_its_arguments(name: str) -> str:

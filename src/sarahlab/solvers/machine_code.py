@@ -33,6 +33,7 @@ from sarahlab.solvers.compiled_oracle import (
     MAX_LOGS,
     MAX_OUTER_LOOPS,
     MEASURE_DUE,
+    MEASURE_SKIPPED,
     MOVED,
     NEW_LOG,
     OBJECTIVE,
@@ -194,6 +195,10 @@ class Bridge:
                 self._streams[counts[batch]].advance(counts[taken])
         for slot in range(counts[LOGS]):
             engine.logged[self._names[shared.log_keys[slot]]] = float(shared.log_values[slot])
+        for slot, quantity in enumerate(self._quantities):
+            if counts[MEASURE_SKIPPED + slot]:
+                engine.ledger.note_a_skip(quantity.__name__)
+                shared.counts[MEASURE_SKIPPED + slot] = 0
         shared.counts[MOVED] = shared.counts[TAKEN] = shared.counts[OTHER_TAKEN] = 0
 
     def _write_limits(self) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -28,22 +28,32 @@ WHY_LACKING[Metric.TEST_MSE] = WHY_LACKING[Metric.TEST_LOSS] + ", and labels tha
 _NOT_FOR_A_MEASURE = (RESERVED_METRICS - {Metric.TEST_ACCURACY, Metric.TEST_MSE}) | FACT_NAMES
 
 
-def name_of_measure(function: object) -> str:
+class BadQuantity(SarahLabError):
+    """A user's measure does not give one number for one state."""
+
+
+def name_of_curve(where: str, function: object, taken: Collection[str]) -> str:
     name = getattr(function, "__name__", "")
     if not callable(function) or not re.fullmatch(CURVE_NAME, name, re.ASCII):
-        raise SarahLabError(
-            f"metrics: {name or repr(function)[:40]} cannot name a curve; give a function of (w, problem) that is "
+        raise BadQuantity(
+            f"{where}: {name or repr(function)[:40]} cannot name a curve; give a function of (w, problem) that is "
             "made by def, with a name of letters, digits and _"
         )
-    if name in _NOT_FOR_A_MEASURE:
-        raise SarahLabError(f"metrics: every run tracks something called {name} already; rename your function")
+    if name in taken:
+        raise BadQuantity(f"{where}: every run tracks something called {name} already; rename your function")
     return name
+
+
+def name_of_measure(function: object) -> str:
+    return name_of_curve("metrics", function, _NOT_FOR_A_MEASURE)
 
 
 def read_measures(given: object, load: Callable[[str], Any] | None = None) -> tuple[dict[str, Measure], list[str]]:
     """The user's functions by name, and the built-in measures that are asked for. ``load`` takes an import path."""
     own, standard = dict[str, Measure](), list[str]()
-    for each in given if isinstance(given, Sequence) and not isinstance(given, str) else [given] * (given is not None):
+    if given is None:
+        return own, standard
+    for each in given if isinstance(given, Sequence) and not isinstance(given, str) else [given]:
         if isinstance(each, str) and each in STANDARD_MEASURES:
             standard.append(each)
             continue
@@ -77,18 +87,20 @@ def distance_sq(w: Vector, problem: Problem) -> float:
     return float(np.sum(np.square(w - optimum.w)))
 
 
+def value_of(measure: Callable[..., Any], w: Vector, problem: Problem, *state: Any) -> float:
+    """The measure gets a copy of w, which it may change."""
+    name = getattr(measure, "__name__", "")
+    try:
+        value = measure(w.copy(), problem, *state)
+    except (Exception, SystemExit) as error:  # the user's code can fail in any way
+        arguments = "w, the problem and the state that it is given" if state else "w and the problem"
+        place = place_of_fault(error, otherwise=f"it is called with {arguments}")
+        cause = f"{type(error).__name__}: {first_line(error)}"
+        raise BadQuantity(f"the measure {name} failed with {cause} ({place})") from None
+    if np.ndim(value) or not isinstance(number := np.asarray(value).item(), Real):
+        raise BadQuantity(f"the measure {name} must return one real number, not {type(value).__name__}")
+    return float(number)
+
+
 def values_of(measures: Mapping[str, Measure], problem: Problem, w: Vector) -> dict[str, float]:
-    """Each gets a copy of w, which it may change."""
-    values = {}
-    for name, function in measures.items():
-        try:
-            value = function(w.copy(), problem)
-        except (Exception, SystemExit) as error:  # the user's code can fail in any way
-            place = place_of_fault(error, otherwise="it is called with w and the problem")
-            raise SarahLabError(
-                f"the measure {name} failed with {type(error).__name__}: {first_line(error)} ({place})"
-            ) from None
-        if np.ndim(value) or not isinstance(number := np.asarray(value).item(), Real):
-            raise SarahLabError(f"the measure {name} must return one real number, not {type(value).__name__}")
-        values[name] = float(number)
-    return values
+    return {name: value_of(measure, w, problem) for name, measure in measures.items()}

@@ -10,7 +10,7 @@ from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.schema import Metric
 from sarahlab.problems.base import Problem, is_composite, proximal_term_of
-from sarahlab.problems.proximal import gradient_mapping
+from sarahlab.problems.proximal import NO_PENALTY, ProximalTerm, gradient_mapping
 
 EVEN_PASSES = 128  # by default one checkpoint a pass up to here, then 64 for each doubling
 BLOWUP = 1e16
@@ -19,6 +19,14 @@ BLOWUP = 1e16
 def mapping_step(problem: Problem) -> float | None:
     """The step at which the gradient mapping is measured, the same for every method. None without a proximal term."""
     return 1 / problem.L if is_composite(problem) else None
+
+
+def stationarity(term: ProximalTerm, w: Vector, gradient: Vector, eta: float | None) -> float:
+    """The squared gradient, or with a proximal term the squared gradient mapping at the step η."""
+    if term != NO_PENALTY:
+        assert eta is not None
+        gradient = gradient_mapping(term, w, gradient, eta)
+    return float(gradient @ gradient)
 
 
 class Measurement(NamedTuple):
@@ -87,10 +95,7 @@ class CheckpointMonitor:
         return Measurement(self.measure(w).objective, self.stationarity(w, self._gradient, eta))
 
     def stationarity(self, w: Vector, gradient: Vector, eta: float | None = None) -> float:
-        """The squared gradient, or gradient mapping."""
-        if self._mapping_step is not None:
-            gradient = gradient_mapping(self._term, w, gradient, eta or self._mapping_step)
-        return float(gradient @ gradient)
+        return stationarity(self._term, w, gradient, eta or self._mapping_step)
 
     def record(self, w: Vector, point: Checkpoint) -> None:
         """Keep a point if it is finite. At equal cost the later iterate replaces the earlier."""

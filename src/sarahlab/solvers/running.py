@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +32,6 @@ from sarahlab.solvers.settings import Settings
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sarahlab.solvers.machine_code import MachineCode
 SAMPLES, CHOICES, AUDIT = range(3)  # the independent random streams of a run
 
 
@@ -95,6 +94,12 @@ class Result:
         return pd.DataFrame({str(renamed.get(name, name)): columns[name] for name in kept})
 
 
+class Code(Protocol):
+    """What can run in place of a method's function, such as its machine code."""
+
+    def run(self, engine: Engine, generator: np.random.Generator, values: Mapping[str, Any], /) -> None: ...
+
+
 class Solved(NamedTuple):
     result: Result
     checkpoints: list[Checkpoint]
@@ -115,7 +120,7 @@ def run(
     w0: ArrayLike | None = None,
     indices: Sequence[int] | Indices | None = None,
     draws: Draws | None = None,
-    code: "MachineCode | None" = None,
+    code: Code | None = None,
     progress: Callable[[int], None] | None = None,
     watch: Watch | None = None,
     wanted: Wanted | None = None,
