@@ -21,7 +21,7 @@ from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 from sarahlab.refuting.whole_runs import WholeRuns
 from sarahlab.solvers.endings import why_unclear
 from sarahlab.solvers.gauge import Gauge, NotMeasured, Undefined
-from sarahlab.solvers.ledger import BadQuantity
+from sarahlab.solvers.measures import BadQuantity
 from sarahlab.solvers.paths import DOES_NOT_REPEAT, CannotEnumerate, CannotMerge, TooManyPaths, shared_random_state
 from sarahlab.solvers.settings import at_their_defaults
 
@@ -29,6 +29,7 @@ MARGIN = 1e-4  # a counterexample passes the bound by at least this share
 NUDGE = 1e-9  # and still does when its numbers are changed by this share
 RISK = 1e-9  # that samples pass for a counterexample to a true bound, each time that they are tested
 GLANCE, SCRUTINY, IN_FULL = 150, 3000, 12_000  # steps: for any trial, for one that may break the bound, for the last
+LONGEST_BET = 150_000  # steps
 MOST_WAYS = 100  # of a sum that decides nothing until it is complete
 CLEARLY_MOVED = 0.1  # of the start's length
 MAX_SHARE = 1e300
@@ -220,8 +221,10 @@ class Examiner:
 
         def is_enough(total: Total) -> bool:
             fortunes[:] *= 1 + _STAKES * (min(total.last / _to_pass(instance, total), 1e6) - 1)
-            is_hopeless = total.count >= 30 and total.value < total.bound
-            return bool(fortunes.mean() > 1 / RISK) or is_hopeless or total.steps >= 4 * IN_FULL
+            is_hopeless = total.count >= 12 and total.value < total.bound and fortunes.max() < 1
+            # The longer it has run, the further it must have come.
+            is_too_slow = total.steps >= 2 * IN_FULL and fortunes.max() < RISK ** -(total.steps / LONGEST_BET)
+            return bool(fortunes.mean() > 1 / RISK) or is_hopeless or is_too_slow
 
         return self._total(trial, instance, is_enough, seed), bool(fortunes.mean() > 1 / RISK)
 

@@ -28,6 +28,7 @@ class Proposals:
         # A method's own quantity may loop over the components.
         self.most_alike = MAX_UNMERGED if theorem.bound.own_quantities() else MAX_COUNT
         self._is_for_a_lemma, self._may_be_composite = theorem.bound.is_a_lemma, theorem.covers_a_proximal_term
+        self._may_be_summed_in_part = theorem.bound.may_be_one_sided
         self._bounded = next((name for name in ("G", "sigma_sq_max") if name in theorem.constants), "")
 
     def fresh(self, is_long: bool) -> Trial:
@@ -97,6 +98,22 @@ class Proposals:
             trial = trial.with_setting(key, self._setting(key))
         return trial.tidied()
 
+    def plain_at_its_limit(self) -> Trial:
+        """With the longest step, and perhaps with many components, or a start from which noise alone leads away."""
+        trial = self.plain()
+        counts = trial.counts * self._pick({1: 3, self._count(): 1})
+        if not self._may_be_summed_in_part:
+            counts = np.minimum(counts, MOST_ALIKE_FOR_A_LEMMA)
+        trial = replace(trial, counts=np.minimum(counts, self.most_alike))
+        if self._rng.random() < 0.4:
+            trial = replace(trial, slopes=self._rng.normal(size=(2, 1)) * self._between(3, 300))
+        if self._step in self.knobs:
+            trial = trial.with_setting(self._step, Multiple(1.0, "theory"))
+        if self._horizon in self.knobs:
+            may_be_long = self._may_be_summed_in_part or self._is_for_a_lemma
+            trial = trial.with_setting(self._horizon, self._horizon_of(may_be_long and self._rng.random() < 0.4))
+        return replace(self._new_path(trial), is_sampled=self._may_be_summed_in_part).tidied()
+
     def strides_from(self, trial: Trial) -> Iterator[Trial]:
         """The trials that differ from a plain one in one respect, and clearly. Their order is random."""
         others = [replace(trial, slopes=trial.slopes * factor) for factor in (0, 0.3, 3) if trial.slopes.any()]
@@ -118,6 +135,7 @@ class Proposals:
         moves |= {self._new_slope: 2 * (len(trial.counts) > 1), self._new_knot: 2 * bool(trial.knots.size)}
         if trial.start.size > 1:
             moves |= {self._new_axes: 3, self._new_eigenvalue: 3, self._new_direction: 2}
+            moves[self._new_variable] = 2 * (trial.start.size < MAX_VARIABLES)
         moves |= {self._new_term: 2 * self._may_be_composite, self._new_path: 2 * self._is_for_a_lemma}
         for _ in range(self._pick({1: 3, 2: 2, 3: 1})):
             trial = self._pick(moves)(trial)
@@ -211,6 +229,14 @@ class Proposals:
         wanted = self._pick({spectrum[place] * self._wobble(): 3, spectrum[0]: 1, spectrum[-1]: 1})
         curvatures[kind] += (wanted - spectrum[place]) * np.outer(axes[:, place], axes[:, place])
         return replace(trial, curvatures=curvatures)
+
+    def _new_variable(self, trial: Trial) -> Trial:
+        """It is a copy of the last one, and is coupled to no other."""
+        curvatures = np.pad(trial.curvatures, [(0, 0), (0, 0), (0, 1), (0, 1)])
+        curvatures[:, :, -1, -1] = curvatures[:, :, -2, -2]
+        slopes = np.column_stack([trial.slopes, trial.slopes[:, -1]])
+        start, kinks = np.append(trial.start, trial.start[-1]), np.append(trial.kinks, trial.kinks[-1])
+        return replace(trial, curvatures=curvatures, slopes=slopes, start=start, kinks=kinks)
 
     def _new_direction(self, trial: Trial) -> Trial:
         shift = self._rng.normal(size=trial.start.size) * np.abs(trial.start).max() * self._between(0.02, 1)

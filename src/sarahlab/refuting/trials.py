@@ -112,7 +112,8 @@ def knobs_of(theorem: Theorem) -> dict[str, Knob]:
     if horizon not in theorem.fixed:
         loops = [key for key in _counts_of(theorem) if key != "b"] if horizon == ITERATIONS else []
         limits = _limits_on("T", theorem) if "T" not in algorithm.defaults else []
-        knobs[horizon] = Knob([ONE, *limits, *loops, *(f"{key} + 1" for key in loops)], is_whole=True)
+        passes = ["n"] if any({"T", "n"} <= relation.names for relation in theorem.relations) else []
+        knobs[horizon] = Knob([ONE, *limits, *passes, *loops, *(f"{key} + 1" for key in loops)], is_whole=True)
     return knobs
 
 
