@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 
 from joblib import Parallel, delayed
 
-from benchmarks import held_out_slips, published, slips, theorems
+from benchmarks import further_slips, held_out_slips, published, slips, theorems
 from benchmarks.common import Row
 from sarahlab import refute
 
@@ -21,6 +21,7 @@ GROUPS = {
     "held-out mistake": theorems.HELD_OUT,
     "slip in a lemma": slips.IN_LEMMAS,
     "slip in a theorem": slips.IN_THEOREMS,
+    "further slip": further_slips.SLIPS,
     "held-out slip": held_out_slips.SLIPS,
     "true theorem": theorems.TRUE,
     "published theorem": published.PUBLISHED,
@@ -61,7 +62,7 @@ def mistakes() -> Iterator[Row]:
 
 
 def slips_in_proofs() -> Iterator[Row]:
-    return _found("slip in a lemma", "slip in a theorem", "held-out slip")
+    return _found("slip in a lemma", "slip in a theorem", "further slip", "held-out slip")
 
 
 def true_theorems() -> Iterator[Row]:

@@ -200,7 +200,7 @@ def test_the_packages_that_are_imported_are_those_that_are_declared():
     modules -= {*sys.stdlib_module_names, "sarahlab", "hydra_plugins", "submitit", "torch"}  # the last two are extras
     providers = packages_distributions()
     imported = {min(providers[module], key=len).lower() for module in modules}
-    assert imported == declared - {"hydra-joblib-launcher", "defusedxml"}  # Hydra and openpyxl look for these
+    assert imported == declared - {"hydra-joblib-launcher", "defusedxml", "clarabel"}  # other libraries look for these
 
 
 def test_the_oldest_versions_that_are_allowed_are_those_that_are_tested():

@@ -16,6 +16,7 @@ for module in (
 ):
     import_module(f"sarahlab.{module}")
 for module in (
+    "cvxpy",
     "hypothesis",
     "pytest",
     "sarahlab.analysis.plots.files",

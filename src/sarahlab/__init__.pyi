@@ -3,12 +3,14 @@ from .analysis.plotting import plot as plot
 from .commands.refute import both_sides as both_sides
 from .commands.refute import refute as refute
 from .commands.sweep import sweep as sweep
+from .commands.worst_case import worst_case as worst_case
 from .core.errors import SarahLabError as SarahLabError
 from .core.schema import Status as Status
 from .data.load import load_data as load_data
 from .problems.base import Problem as Problem
 from .problems.chain import ChainProblem as ChainProblem
 from .problems.checks import check as check
+from .problems.interpolated import InterpolatedProblem as InterpolatedProblem
 from .problems.least_squares import LeastSquaresProblem as LeastSquaresProblem
 from .problems.logistic import LogisticProblem as LogisticProblem
 from .problems.losses import HuberProblem as HuberProblem

@@ -28,6 +28,7 @@ from sarahlab.refuting.hunt import Hunt, search_on
 from sarahlab.refuting.outcome import Outcome
 from sarahlab.refuting.search import Progress
 from sarahlab.refuting.theorem import NotCovered, Theorem
+from sarahlab.refuting.totals import Total
 from sarahlab.refuting.trials import ONE, Multiple
 from sarahlab.refuting.watchdog import Watchdog
 from sarahlab.tracking.answers import Answer, show_answer
@@ -148,7 +149,7 @@ def _track(outcomes: Sequence[Outcome], config: JobConfig, sweep: Sweep) -> list
 
 
 def _job(outcome: Outcome, config: JobConfig, experiment: str) -> JobConfig:
-    settings = outcome.settings
+    settings, kind = outcome.numbers, type(outcome.problem).__name__
     own = {key: value for key, value in settings.items() if key not in SETTINGS}
     return JobConfig.read(
         {
@@ -156,9 +157,9 @@ def _job(outcome: Outcome, config: JobConfig, experiment: str) -> JobConfig:
             **{key: settings.get(key) for key in SETTINGS},
             "algo": {key: value for key, value in config.given["algo"].items() if key not in SETTINGS} | own,
             "problem": {
-                "name": "piecewise",
-                "_target_": "sarahlab.PiecewiseProblem",
-                **outcome.instance.problem.options,
+                "name": kind.removesuffix("Problem").lower(),
+                "_target_": f"sarahlab.{kind}",
+                **outcome.problem.options,
             },
             "dataset": usual_dataset(),
             "tracking": {"experiment": experiment},
@@ -173,19 +174,11 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
 
     from sarahlab.analysis.plotting import plot_lines
 
-    horizon, found = outcome.bound.horizon, outcome.result
-    reported = found.total.transition.iterations if found.total.transition else found.horizon
-    points = {reported: found.total}
-    others = np.unique(np.linspace(1, max(found.horizon, 6), 12).round().astype(int)).tolist()
-    with Watchdog() as watchdog, suppress(OutOfTime):
-        examiner = outcome.search.examiner.watched_by(watchdog, time.time() + SECONDS_FOR_A_CURVE)
-        for steps in (each for each in others if each != found.horizon and horizon in found.trial.settings):
-            with suppress(NotCovered, MethodFailed):
-                trial = found.trial.with_setting(horizon, Multiple(steps, ONE))
-                total = examiner.glance(trial, fewest_steps=STEPS_FOR_A_POINT).total
-                points.setdefault(total.transition.iterations if total.transition else steps, total)
+    horizon, total = outcome.bound.horizon, outcome.total
+    reported = total.transition.iterations if total.transition else int(outcome.settings.budgets[horizon])
+    points = _at_other_horizons(outcome) | {reported: total}
     is_exact = all(total.is_complete for total in points.values())
-    measured = "measured" if is_exact else "sampled mean" if found.total.is_sampled else "measured, at least"
+    measured = "measured" if is_exact else "sampled mean" if outcome.total.is_sampled else "measured, at least"
     rows = [(steps, total.value, measured) for steps, total in sorted(points.items())]
     rows += [(steps, total.bound, "the bound") for steps, total in sorted(points.items())]
     left = outcome.bound.left if outcome.bound.is_a_lemma else f"expected {outcome.bound.left}"
@@ -197,12 +190,28 @@ def _against_the_bound(outcome: Outcome) -> "Figure":
     return figure
 
 
+def _at_other_horizons(outcome: Outcome) -> dict[int, Total]:
+    horizon, found = outcome.bound.horizon, outcome.result
+    points: dict[int, Total] = {}
+    if found is None or horizon not in found.trial.settings:
+        return points
+    others = np.unique(np.linspace(1, max(found.horizon, 6), 12).round().astype(int)).tolist()
+    with Watchdog() as watchdog, suppress(OutOfTime):
+        examiner = outcome.search.examiner.watched_by(watchdog, time.time() + SECONDS_FOR_A_CURVE)
+        for steps in (each for each in others if each != found.horizon):
+            with suppress(NotCovered, MethodFailed):
+                trial = found.trial.with_setting(horizon, Multiple(steps, ONE))
+                total = examiner.glance(trial, fewest_steps=STEPS_FOR_A_POINT).total
+                points.setdefault(total.transition.iterations if total.transition else steps, total)
+    return points
+
+
 def _components(outcome: Outcome) -> "Figure":
     import pandas as pd
 
     from sarahlab.analysis.plotting import plot_lines
 
-    problem = outcome.instance.problem
+    problem = outcome.problem
     shares, start, firsts = np.linspace(-1.5, 1.5, 121), problem.initial_point(), np.cumsum([0, *problem.counts[:-1]])
     start = start if start.any() else np.ones(problem.d)
     lines = {

@@ -194,3 +194,4 @@ class HuntRecord(NamedTuple):
     evidence: str
     tries: int
     variables: int = 3  # the most that a try may have had. A record without this is of a search with three
+    proved: str = ""  # the sizes at which the worst case was within the bound

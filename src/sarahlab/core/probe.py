@@ -30,6 +30,7 @@ class Setup:
     # Given a tiny problem and settings: this algorithm's exact E F(w_end) and mean of E‖∇F‖², or None.
     over_every_path: Callable[..., tuple[float, float] | None]
     audit: float = 0.0  # the density; infinite if every iterate is evaluated
+    experiment: str = ""  # the name under which it is tracked
 
 
 class EveryIterate(NamedTuple):

@@ -145,6 +145,7 @@ class Job:
             within_theory=not settings.outside_theory,
             tests_theory=settings.understated_L or "theory" in names_in("eta", config.typed.get("eta")),
             over_every_path=partial(_over_every_path, config.algorithm),
+            experiment=config.experiment,
         )
         if self.given["audit"] != "auto":
             return replace(setup, audit=read_audit(self.given["audit"]))

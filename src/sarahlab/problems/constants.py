@@ -7,6 +7,7 @@ import numpy as np
 from sarahlab.core.arrays import Vector
 from sarahlab.core.errors import SarahLabError
 from sarahlab.problems.base import Problem, noise_of
+from sarahlab.problems.interpolated import ProblemOfAClass
 from sarahlab.problems.optima import ConvexLinearProblem
 from sarahlab.problems.piecewise import PiecewiseProblem
 
@@ -17,6 +18,8 @@ class Unknown(SarahLabError):
 
 def further_constant(name: str, problem: Problem, start: Vector, sampling: str | None) -> float:
     """Each is exact, or else a value with which its assumption holds too."""
+    if isinstance(problem, ProblemOfAClass) and (stated := problem.further_constant(name)) is not None:
+        return stated
     if name == "gap":
         return float(problem.objective(start)) - _lowest_value(problem)
     if name == "dist_sq":

@@ -11,6 +11,7 @@ from tqdm.auto import tqdm
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
+from sarahlab.refuting.exact.smallest import smallest_cases
 from sarahlab.refuting.examiner import MethodFailed, OutOfTime
 from sarahlab.refuting.outcome import Outcome
 from sarahlab.refuting.search import Progress, Search
@@ -19,11 +20,10 @@ from sarahlab.refuting.theorem import NotCovered, Theorem
 from sarahlab.refuting.watchdog import Watchdog
 
 TURN = 0.3  # seconds for one theorem, before the next
-ALONE, ROUND = (
-    4.0,
-    4.0,
-)  # seconds before workers are started, which most mistakes do not last, and between their reports
+ALONE = 4.0  # seconds before workers are started, which most mistakes do not last
+ROUND = 4.0  # seconds between their reports
 SECONDS_TO_START_WORKERS = 10.0
+SECONDS_TO_LOAD_THE_SOLVER = 1.0
 _LAYOUT = "{desc} |{bar}| {n:.0f}/{total:.0f} s{postfix}"
 
 # Given the progress on some theorems, by their places, it has workers search on: for so many seconds, up to a deadline.
@@ -48,6 +48,10 @@ class Hunt:
                 for theorem in self.theorems
             ]
             try:
+                # The search comes first, as it finds most mistakes sooner, and on problems that a person can check.
+                is_by_the_clock = self._tries == math.inf
+                self._search(searches, None, bar, min(ALONE, self._seconds / 4) if is_by_the_clock else math.inf)
+                self._try_the_smallest_cases(searches, watchdog)
                 self._search(searches, workers, bar)
                 for search in searches:
                     self._look_again(search)
@@ -73,9 +77,12 @@ class Hunt:
             print(f"{theorem.bound.name:<{width}}  {verdicts[theorem.bound.name]}")
         print()
 
-    def _search(self, searches: list[Search], workers: Workers | None, bar: "tqdm[None]") -> None:
+    def _search(
+        self, searches: list[Search], workers: Workers | None, bar: "tqdm[None]", until: float = math.inf
+    ) -> None:
         deadline = self._end - min(0.1 * self._seconds, len(searches))  # the rest is for a last look
-        while (going := [each for each in searches if not each.is_over]) and time.time() < deadline:
+        pause = min(deadline, self._began + until)
+        while (going := [each for each in searches if not each.is_over]) and time.time() < pause:
             if workers and time.time() - self._began > ALONE and self._seconds > ALONE + SECONDS_TO_START_WORKERS:
                 workers({searches.index(each): each.progress for each in going}, ROUND, deadline)
             else:
@@ -89,11 +96,22 @@ class Hunt:
             bar.set_postfix_str(f"{sum(each.progress.tries for each in searches):,} tries, {closest:.1%} of the bound")
             bar.update(min(time.time() - self._began, self._seconds) - bar.n)
 
+    def _try_the_smallest_cases(self, searches: list[Search], watchdog: Watchdog) -> None:
+        """They share a third of the time that is left."""
+        standing = [each for each in searches if not each.progress.counterexample and not each.why_no_verdict]
+        seconds = (self._end - time.time()) / 3
+        if seconds < SECONDS_TO_LOAD_THE_SOLVER:
+            return
+        began = time.time()
+        for done, search in enumerate(standing, 1):
+            search.smallest = smallest_cases(search.theorem, watchdog, began + seconds * done / len(standing))
+
     def _look_again(self, search: Search) -> None:
         """With more paths, or with fresh samples: the best of many sampled means is too high."""
         progress, examiner = search.progress, search.examiner
         found, examiner.deadline = progress.counterexample, self._end
-        if not (seen := found or progress.closest) or (found and found.total.is_sampled):
+        seen = found or progress.closest
+        if not seen or search.smallest.refuted or (found and found.total.is_sampled):
             return
         with suppress(OutOfTime, MethodFailed, NotCovered):
             result = examiner.in_full(seen.trial, search.next_seed())

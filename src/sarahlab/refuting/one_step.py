@@ -1,7 +1,7 @@
 """The sides of a lemma at one state of a run: the method goes down one path, and then down every way from there."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -16,7 +16,7 @@ from sarahlab.core.schema import Status
 from sarahlab.refuting.totals import NO_LIMIT, Branch, Total, Transition, share_moved
 from sarahlab.solvers.engine import Stop
 from sarahlab.solvers.gauge import Gauge, NotMeasured, Undefined
-from sarahlab.solvers.ledger import MOVE, RunInProgress, Wanted
+from sarahlab.solvers.ledger import MOVE, RunInProgress
 from sarahlab.solvers.paths import DOES_NOT_REPEAT, CannotEnumerate, Path, Paths, TooManyPaths
 from sarahlab.solvers.running import Solved, run
 
@@ -133,6 +133,25 @@ class OneStep:
             raise elsewhere
         return self._total(path, past, past.states[-1], solved)
 
+    def at_every_state(self) -> Iterator[Transition]:
+        """That some path reaches before iteration T."""
+        pasts, seen = list[_Past](), set()
+
+        def run_with(draws: Path) -> Solved:
+            pasts.append(_Past(self._gauge, draws, math.inf))
+            return self._run(pasts[-1], self._T, draws)
+
+        for path, solved, _ in Paths(run_with, most_ways=self._most_ways):
+            for state in pasts[-1].states:
+                place = (state.number, *path.outcomes[: state.draws])
+                if state.iterations < self._T and place not in seen:
+                    seen.add(place)
+                    transition = self._total(path, pasts[-1], state, solved).transition
+                    assert transition is not None
+                    yield transition
+        if not seen:
+            raise self._why_no_state(solved)
+
     def _walk(self, path: Path, last_state: float) -> tuple[_Past, Solved]:
         past = _Past(self._gauge, path, last_state)
         return past, path.follow(partial(self._run, past, self._T))
@@ -140,7 +159,7 @@ class OneStep:
     def _run(self, follower: _Past | _Future, iterations: int, draws: Path) -> Solved:
         gauge = self._gauge
         settings = replace(gauge.settings, budgets={ITERATIONS: iterations})
-        wanted = Wanted(gauge.bound.own_quantities(), observer=follower)
+        wanted = gauge.wanted._replace(at_the_end=False, observer=follower)
         return run(gauge.problem, gauge.algorithm, settings, 0, math.inf, 0, draws=draws, watch=NO_LIMIT, wanted=wanted)
 
     def _why_no_state(self, solved: Solved) -> NotMeasured:

@@ -7,13 +7,16 @@ from typing import Any, Self
 
 from sarahlab.core.bounds import Bound, HuntRecord
 from sarahlab.core.quantities import CONSTANTS, FURTHER_CONSTANTS
+from sarahlab.problems.interpolated import InterpolatedProblem
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.examiner import RISK, Result
 from sarahlab.refuting.proposals import MAX_VARIABLES
 from sarahlab.refuting.search import Search
-from sarahlab.refuting.theorem import Instance
+from sarahlab.refuting.totals import Total
 from sarahlab.refuting.trials import Knob
 from sarahlab.refuting.wording import listed, problem_in_words, transition_in_words
+from sarahlab.solvers.gauge import constants_of
+from sarahlab.solvers.settings import Settings
 
 WIDTH = 100
 _ALWAYS_SHOWN = ("L", "L_avg", "L_F", "mu")
@@ -23,7 +26,7 @@ _ALWAYS_SHOWN = ("L", "L_avg", "L_F", "mu")
 class Counterexample:
     """What ``refute`` returns. ``solve(found.problem, method, **found.settings)`` runs one of its paths."""
 
-    problem: PiecewiseProblem
+    problem: PiecewiseProblem | InterpolatedProblem
     settings: dict[str, Any]  # with the budget
     measured: float  # the expectation, or a lower limit of it. Where it ``is_sampled``, an estimate
     bound: float
@@ -40,15 +43,23 @@ class Outcome:
     """Of the search for one theorem: its counterexample, or else the trial that came closest."""
 
     search: Search
-    result: Result
-    instance: Instance
+    problem: PiecewiseProblem | InterpolatedProblem
+    settings: Settings
+    total: Total
+    share: float
     seconds: float
+    result: Result | None = None  # of the search. Without one, the problem is that of a worst case
 
     @classmethod
     def of(cls, search: Search, seconds: float) -> Self:
+        if search.smallest.refuted:
+            case, found = search.smallest.refuted
+            assert found.problem is not None and found.total is not None
+            return cls(search, found.problem, case.settings, found.total, found.reached, seconds)
         result = search.progress.counterexample or search.progress.closest
         assert result is not None
-        return cls(search, result, search.examiner.instance(result.trial), seconds)
+        instance = search.examiner.instance(result.trial)
+        return cls(search, instance.problem, instance.settings, result.total, result.share, seconds, result)
 
     @property
     def bound(self) -> Bound:
@@ -56,28 +67,26 @@ class Outcome:
 
     @property
     def is_refuted(self) -> bool:
-        return self.search.progress.counterexample is not None
+        return bool(self.search.progress.counterexample or self.search.smallest.refuted)
 
     @property
-    def settings(self) -> dict[str, Any]:
-        """As numbers. One that hands over a constant of the problem keeps its default."""
-        settings = self.instance.settings
-        sampling = {"sampling": settings.sampling} if "sampling" in self.instance.typed else {}
-        return (
-            {key: value for key, value in settings.values.items() if key not in CONSTANTS} | sampling | settings.budgets
-        )
+    def numbers(self) -> dict[str, Any]:
+        """The settings with the budget. One that hands over a constant of the problem keeps its default."""
+        values = {key: value for key, value in self.settings.values.items() if key not in CONSTANTS}
+        if "sampling" in self.search.theorem.fixed:
+            values["sampling"] = self.settings.sampling
+        return values | self.settings.budgets
 
     def counterexample(self) -> Counterexample:
-        total, instance = self.result.total, self.instance
-        about = self.bound.name, total.is_sampled, self.in_words()
-        return Counterexample(instance.problem, self.settings, total.value, total.bound, *about)
+        about = self.bound.name, self.total.is_sampled, self.in_words()
+        return Counterexample(self.problem, self.numbers, self.total.value, self.total.bound, *about)
 
     def record(self, method: str) -> HuntRecord:
-        total, problem = self.result.total, self.instance.problem
+        total, problem = self.total, self.problem
         return HuntRecord(
             origin=self.bound.origin,
             is_refuted=self.is_refuted,
-            case=f"the search's problem with n = {problem.n}: {method}, {listed(self.settings)}",
+            case=f"the search's problem with n = {problem.n}: {method}, {listed(self.numbers)}",
             measured=total.value,
             bound=total.bound,
             is_sampled=total.is_sampled,
@@ -85,12 +94,17 @@ class Outcome:
             evidence=self._evidence,
             tries=self.search.progress.tries,
             variables=MAX_VARIABLES,
+            proved="" if self.is_refuted else self.search.smallest.sizes,
         )
 
     @property
     def verdict(self) -> str:
         verdict = "refuted" if self.is_refuted else "no counterexample found"
-        return f"{verdict} (sampled)" if self.result.total.is_sampled else verdict
+        if self.total.is_sampled:
+            verdict += " (sampled)"
+        if self.search.smallest.proved and not self.is_refuted:
+            verdict += f"; proved for {self.search.smallest.sizes}"
+        return verdict
 
     def headline(self, method: str) -> str:
         return (
@@ -111,19 +125,19 @@ class Outcome:
         return "\n".join(lines)
 
     def _rows(self) -> Iterator[tuple[str, str]]:
-        instance, total, share = self.instance, self.result.total, self.result.share
+        total, share, theorem = self.total, self.share, self.search.theorem
         if not self.is_refuted:
+            if self.search.smallest.proved:
+                yield "Proved", self.search.smallest.proof
             yield "Searched", f"{self._searched} That is no proof: the bound may fail on other problems."
             yield "Closest", self._closeness
-        for k, line in enumerate(problem_in_words(instance.problem)):
+        for k, line in enumerate(problem_in_words(self.problem)):
             yield "" if k else "Problem", line
         shown = [*_ALWAYS_SHOWN, *(name for name in FURTHER_CONSTANTS if name in self.search.theorem.constants)]
         shown += sorted(name for name in self.bound.names - self.bound.terms.keys() if "(" in name)
-        yield (
-            "Constants",
-            listed({name: instance.gauge.constant(name) for name in shown if name not in self.settings}, 4),
-        )
-        yield "Settings", listed(self.settings) + self._step_in_words
+        constant = constants_of(self.bound, self.problem, theorem.algorithm, self.numbers, self.settings)
+        yield "Constants", listed({name: constant(name) for name in shown if name not in self.numbers}, 4)
+        yield "Settings", listed(self.numbers) + self._step_in_words
         if total.transition:
             yield from transition_in_words(total.transition)
         digits = 6 if total.is_one_sided else 9  # the sides of a lemma are close together
@@ -139,6 +153,7 @@ class Outcome:
     @property
     def _closeness(self) -> str:
         result = self.result
+        assert result is not None
         if result.share == 0:
             return "0 % of the bound, since no try measured more than rounding. The case follows."
         among = ", among the tries in which the method moved" if result.has_moved else ", but the method hardly moved"
@@ -165,7 +180,7 @@ class Outcome:
 
     @property
     def _evidence(self) -> str:
-        total = self.result.total
+        total = self.total
         if total.is_sampled:
             lost = f", with 0 for the {total.lost:,} that overflowed or ended early" if total.lost else ""
             risk = f", which a true bound would give with a chance below {RISK:g}" if self.is_refuted else ""
@@ -179,7 +194,7 @@ class Outcome:
 
     @property
     def _step_in_words(self) -> str:
-        settings, step = self.instance.settings, self.search.theorem.coverage.step
+        settings, step = self.settings, self.search.theorem.coverage.step
         if not settings.eta_theory or step is None:
             return "."
         share = settings.values[step] / settings.eta_theory
@@ -201,6 +216,8 @@ class Outcome:
             yield "Each try tested one state, on a path that was drawn at random."
         elif progress.limits.unmerged and not progress.limits.sampled:
             yield "The method can tell equal components apart, so they were not merged, and most tries had a small n."
+        if self.search.smallest.why_not:
+            yield f"{self.search.smallest.why_not}."
         if progress.undecided:
             yield f"{progress.undecided:,} further tries gave no result, the first because {progress.first_undecided}."
         if progress.failed:
@@ -209,20 +226,20 @@ class Outcome:
     def script(self, target: str) -> str:
         """``target`` is the import path of a user's method."""
         module, _, name = target.rpartition(".")
-        total = self.result.total
+        total, kind = self.total, type(self.problem).__name__
         extent = ""
         if total.transition:
             extent = f", after={list(total.transition.path)}, state={total.transition.number}"
-        elif total.is_sampled:
+        elif self.result and total.is_sampled:
             extent = f", samples={total.count}, seed={self.result.seed}"
         elif not total.is_complete:
             extent = f", paths={total.count}"
         comment = "\n".join(f"# {line}" for line in self.in_words().splitlines())
         own = f'sys.path.insert(0, "")  # run this in the folder of the command\nfrom {module} import {name} as method'
         return (
-            f"{comment}\n{'import sys' * bool(target)}\n\nfrom sarahlab import PiecewiseProblem, both_sides\n\n"
+            f"{comment}\n{'import sys' * bool(target)}\n\nfrom sarahlab import {kind}, both_sides\n\n"
             f"{own if target else f'method = {self.search.theorem.algorithm.name!r}'}\n\n"
-            f"problem = {self.instance.problem!r}\nsettings = {self.settings!r}\n"
+            f"problem = {self.problem!r}\nsettings = {self.numbers!r}\n"
             f"measured, bound = both_sides(problem, method, {self.bound.name!r}, settings{extent})\n"
             'print("measured:", measured)\nprint("bound:", bound)\n'
         )

@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize
 
+from sarahlab.refuting.exact.smallest import SmallestCases
 from sarahlab.refuting.examiner import (
     GLANCE,
     IN_FULL,
@@ -30,7 +31,8 @@ from sarahlab.refuting.watchdog import TookTooLong, Watchdog
 FRESH_TRIALS, PATIENCE, LONGEST_CLIMB = 16, 10, 40
 GAIN = 1.01  # less is no reason to go on climbing
 UNEVEN, HIGH_ENOUGH = 1.2, 10.0  # of a heft: beside its share, and in itself
-EFFORT = {"short": 2, "long": 2, "rising": 3}
+EFFORT = {"short": 2, "long": 2, "plain": 3, "rising": 2}
+STRETCH = 3  # of a horizon
 FIRST_RUNG, MOST_STRIDES = 4, 10
 _SHARE, _HEFT, _OUTLOOK = attrgetter("share"), attrgetter("heft"), attrgetter("outlook")
 LITTLE_CHANCE = 0.01  # if the summed paths have less, samples may show more
@@ -97,12 +99,14 @@ class Search:
         self.theorem, self.progress, self.most_tries = theorem, progress, most_tries
         self.proposals = Proposals(theorem, progress.rng)
         self.examiner = Examiner(theorem, self.proposals.knobs, progress.limits, watchdog)
+        self.smallest = SmallestCases()
         self._rejected: list[str] = []  # the reasons, until a try works
 
     @property
     def is_over(self) -> bool:
         progress = self.progress
-        return bool(progress.counterexample or progress.refusal) or progress.tries >= self.most_tries
+        is_settled = progress.counterexample or self.smallest.refuted or progress.refusal
+        return bool(is_settled) or progress.tries >= self.most_tries
 
     def advance(self, seconds: float, deadline: float) -> None:
         """Whole climbs for about so long, so that the trials depend on the seed alone. The deadline cuts one short."""
@@ -131,6 +135,9 @@ class Search:
         if self._sort == "rising":
             self._follow_a_rise()
             return
+        if self._sort == "plain":
+            self._climb_from_a_plain_trial()
+            return
         rng, is_long = self.progress.rng, self._sort == "long"
         known = [each for sort, each in self.progress.best.items() if sort[0] == is_long and not _is_tight(each)]
         if known and rng.random() < 0.35:
@@ -147,6 +154,28 @@ class Search:
             self._polish(max(starts, key=_SHARE))
         else:
             self._climb(max(starts, key=_SHARE), _SHARE)
+
+    def _climb_from_a_plain_trial(self) -> None:
+        """Most mistakes show on two quadratics at the longest step, but some only when noise has built up."""
+        rng = self.progress.rng
+        fresh = filter(None, (self._try(self.proposals.plain_at_its_limit()) for _ in range(FRESH_TRIALS)))
+        starts = [each for each in fresh if each.share > 0 and not _is_tight(each)]
+        if not starts:
+            return
+        best = max((starts[k] for k in rng.integers(len(starts), size=FRESH_TRIALS // 2)), key=_SHARE)
+        self._climb(self._stretched(best), _SHARE)
+
+    def _stretched(self, best: Result) -> Result:
+        """Ever longer runs, while they come closer to the bound."""
+        horizon = self.theorem.bound.horizon
+        while old := best.trial.settings.get(horizon):
+            trial = best.trial.with_setting(horizon, old._replace(factor=STRETCH * old.factor))
+            is_random = best.total.is_one_sided and best.total.count > 1
+            longer = self._try(replace(trial, is_sampled=is_random))
+            if not longer or longer.share <= best.share:
+                break
+            best = longer
+        return best
 
     def _sampled(self, summed: Result) -> Result | None:
         """A failure may be spread over many long paths, of which a few add up to nothing."""
@@ -268,7 +297,7 @@ class Search:
     def why_no_verdict(self) -> str:
         """Empty if the search found a counterexample, or can say that it found none."""
         progress, name = self.progress, self.theorem.algorithm.name
-        if progress.counterexample:
+        if progress.counterexample or self.smallest.refuted:
             return ""
         if progress.refusal:
             return progress.refusal

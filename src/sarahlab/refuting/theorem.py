@@ -12,7 +12,7 @@ from sarahlab.core.bounds import ITERATIONS, Bound, Relation
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
 from sarahlab.core.schema import Metric
-from sarahlab.problems.base import noise_of
+from sarahlab.problems.base import Problem, noise_of
 from sarahlab.problems.constants import grad_norms_sq_at_the_optimum
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.provenance.loaded_code import names_used_by
@@ -108,13 +108,17 @@ class Theorem:
             if value != bound.fixed.get(key, value) or (key == ITERATIONS and bound.horizon != ITERATIONS):
                 raise SarahLabError(f"{key}={value} cannot be fixed for {bound.name}; choose another bound by name")
 
+    def why_outside(self, problem: Problem, typed: Mapping[str, Any], settings: Settings) -> list[str]:
+        scope = scope_of(problem, self.algorithm, typed, settings)
+        return [*settings.outside_theory, *(each.otherwise for each in self._further if not each.is_met(scope))]
+
     def instance(self, problem: PiecewiseProblem, typed: Mapping[str, Any]) -> Instance:
         """Raises ``SarahLabError``, with the reason, where it says nothing or the search should not go."""
         self._check_is_clear_of_rounding(problem)
         typed = {**typed, **self.fixed}
         settings = resolve(problem, self.algorithm, typed)
         scope = scope_of(problem, self.algorithm, typed, settings)
-        if reasons := [*settings.outside_theory, *(each.otherwise for each in self._further if not each.is_met(scope))]:
+        if reasons := self.why_outside(problem, typed, settings):
             raise SarahLabError(reasons[0])
         horizon, b = scope(self.bound.horizon), settings.values.get("b", 1)
         steps = horizon if self.bound.horizon == ITERATIONS else horizon * (settings.values.get("m", 0) + 1)

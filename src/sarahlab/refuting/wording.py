@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sarahlab.problems.interpolated import InterpolatedProblem
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.refuting.totals import Transition
 
@@ -27,8 +28,14 @@ def _steps(count: int) -> str:
     return "1 step" if count == 1 else f"{count} steps"
 
 
-def problem_in_words(problem: PiecewiseProblem) -> Iterator[str]:
+def problem_in_words(problem: PiecewiseProblem | InterpolatedProblem) -> Iterator[str]:
     variables = "one variable" if problem.d == 1 else f"{problem.d} variables"
+    if isinstance(problem, InterpolatedProblem):
+        yield (
+            f"F is the mean of {problem.n} components in {variables}, which were built from the worst case. "
+            f"Their curvature lies between {problem.low:g} and {problem.high:g}."
+        )
+        return
     convex = "convex " if problem.convex else ""
     components = f"one {convex}component" if problem.n == 1 else f"the mean of {problem.n:,} {convex}components"
     term, start = ",", numbers_in_words(problem.initial_point())

@@ -1,0 +1,1 @@
+"""The worst case of a method over a whole class of problems, by a semidefinite program."""

@@ -1,0 +1,200 @@
+"""The semidefinite program: the inner products and the values that some problem of a class can have."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from sarahlab.core.arrays import Vector
+from sarahlab.core.quantities import SMOOTHNESS
+from sarahlab.problems.interpolated import CONVEXITY, InterpolatedProblem
+from sarahlab.refuting.exact.formal import UNITS, FormalProblem
+from sarahlab.refuting.exact.forms import Form, Inequality, Sum
+
+SLACK = 1e-6  # of the curvature, which is left for the solver's error when functions are built
+Range = tuple[float, float]  # of a second derivative
+
+
+class ProblemClass(NamedTuple):
+    n: int
+    limits: Mapping[str, float]  # upper ones of the smoothness, and lower ones of the strong convexity
+    convex: bool  # each component
+
+    @property
+    def of_f(self) -> Range:
+        high = min(self.limits.get(name, math.inf) for name in SMOOTHNESS)
+        return self.limits.get("mu", 0.0 if self.convex else -high), high
+
+    @property
+    def of_a_component(self) -> Range:
+        if self.n == 1:
+            return self.of_f
+        L, L_avg, L_F = (self.limits.get(name, math.inf) for name in SMOOTHNESS)
+        high = min(L, math.sqrt(self.n) * L_avg, self.n * L_F if self.convex else math.inf)
+        return self.limits.get("mu_each", 0.0 if self.convex else -high), high
+
+    @property
+    def sufficient(self) -> Range:
+        """Components within this range make a problem of the class."""
+        low, high = self.of_f
+        return max([low, *(self.limits[name] for name in CONVEXITY if name in self.limits)]), high
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether its inequalities are sufficient as well as necessary."""
+        return self.of_a_component == self.sufficient and (self.sufficient[0] >= 0 or self.n <= 2)
+
+
+class Example(NamedTuple):
+    problem: InterpolatedProblem
+    excess: float  # of the left side over the right, as the program has it
+
+
+class Program:
+    """Its unknowns are the Gram matrix of the units that matter, row by row, and then the values."""
+
+    def __init__(self, formal: FormalProblem, inequality: Inequality) -> None:
+        self._formal, self._inequality = formal, inequality
+        forms = [form for _, form in (*inequality.left, *inequality.right)]
+        self._minima = list({id(form): form for form in forms if form.least_of}.values())
+        parts = [part for form in forms for part in form.least_of or [form]]
+        matters = np.any([part.vectors.any(axis=0) | (part.values != 0) for part in parts], axis=0)
+        points: list[int] = []
+        for point in reversed(range(len(formal.points))):  # a point depends on the gradients at earlier ones
+            if point == 0 or matters[formal.units_of(point)].any():
+                points.insert(0, point)
+                matters |= formal.points[point] != 0
+        gradients = np.array([formal.gradients_at(point) for point in points])
+        values = np.array([formal.values_at(point) for point in points])
+        self._units, self._values = (
+            gradients.any(axis=(0, 1)) | np.eye(1, UNITS, dtype=bool)[0],
+            values.any(axis=(0, 1)),
+        )
+        self.size = int(self._units.sum())
+        self._x, self._g = formal.points[points][:, self._units], gradients[..., self._units]
+        self._f = np.pad(values[..., self._values], [(0, 0), (0, 0), (0, len(self._minima))])
+
+    def highest_share(self, problems: ProblemClass, of_the_excess: bool = False) -> float:
+        """An upper limit of the left side, or of its excess, where the right side is at most 1.
+
+        It is the dual solution's, plus what that solution's residual amounts to at the worst case.
+        """
+        left, right = self._sides()
+        aim, rows = left - of_the_excess * right, self._stacked(self._necessary(problems))
+        if not (solution := self._solve(aim, right, rows)):
+            return math.inf
+        unknowns, multipliers, share = solution
+        matrix, values = self._split(share * right - aim - multipliers @ rows)
+        gram, worst_values = self._split(unknowns)
+        shortfall = max(-np.linalg.eigvalsh(matrix)[0], 0.0)
+        return float(share + shortfall * np.trace(gram) + np.abs(values) @ np.abs(worst_values))
+
+    def examples(self, problems: ProblemClass) -> Iterator[Example]:
+        """With the highest share, and then with the highest excess at a fixed size, which is always finite."""
+        (low, high), (left, right) = problems.sufficient, self._sides()
+        inside = low + SLACK * (high - low) / 2, high - SLACK * (high - low) / 2
+        blocks = [self._curving(self._g[:, i], self._f[:, i], inside) for i in range(problems.n)]
+        rows = self._stacked(blocks + list(self._above_the_floor(inside[1])) * (low < 0))
+        trace = np.append(np.eye(self.size), np.zeros(self._f.shape[2]))
+        for aim, limited in ((left, right), (left - right, trace)):
+            if solution := self._solve(aim, limited, rows):
+                yield Example(self._built(solution[0], low, high), float((left - right) @ solution[0]))
+
+    def _necessary(self, problems: ProblemClass) -> Iterator[Vector]:
+        n, limits, (low, high) = problems.n, problems.limits, problems.of_a_component
+        g, f = self._g.mean(axis=1), self._f.mean(axis=1)
+        if high < math.inf:
+            yield from (self._curving(self._g[:, i], self._f[:, i], (low, high)) for i in range(n))
+        if problems.of_f != (low, high):
+            yield self._curving(g, f, problems.of_f)
+        if limits.get("L_avg", math.inf) < high:
+            a, b = np.triu_indices(len(g), 1)
+            moves, changes = self._x[a] - self._x[b], (self._g[a] - self._g[b]).swapaxes(0, 1)
+            yield limits["L_avg"] ** 2 * self._dot(moves, moves) - sum(self._dot(each, each) for each in changes) / n
+        if problems.of_f[0] < 0:  # a step of descent cannot lead below F*
+            yield self._value(f - f[0]) - self._dot(g, g) / (2 * problems.of_f[1])
+            if n == 2 and high < math.inf:
+                yield from self._above_the_floor(high)
+        if limits.get("mu_PL", 0) > limits.get("mu", 0):
+            yield self._dot(g, g) - 2 * limits["mu_PL"] * self._value(f - f[0])
+
+    def _curving(self, g: Vector, f: Vector, curvature: Range) -> Vector:
+        """Some function with this curvature has these gradients and values just if no row is negative."""
+        (low, high), (a, b) = curvature, np.nonzero(1 - np.eye(len(g)))
+        moves = self._x[a] - self._x[b]
+        changes = g[a] - g[b] - low * moves
+        rise = self._value(f[a] - f[b]) - self._dot(g[b] + low / 2 * moves, moves)
+        return rise - self._dot(changes, changes) / (2 * (high - low))
+
+    def _above_the_floor(self, L: float) -> Iterator[Vector]:
+        """For each two components, no mean of their upper parabolas at two points falls below their value at w*."""
+        x, n = self._x, self._formal.n
+        a, b = np.indices((len(x), len(x))).reshape(2, -1)
+        centres, heights = [], []
+        for g, f in zip(self._g.swapaxes(0, 1), self._f.swapaxes(0, 1), strict=True):
+            centres.append((x - g / L) / 2)
+            heights.append(self._value(f - f[0]) + L / 2 * self._dot(x, x) - self._dot(g + L * x, g + L * x) / (4 * L))
+        for i, k in list(itertools.combinations(range(n), 2)) or [(0, 0)]:
+            yield (heights[i][a] + heights[k][b]) / 2 - L * self._dot(centres[i][a], centres[k][b])
+
+    def _built(self, unknowns: Vector, low: float, high: float) -> InterpolatedProblem:
+        gram, values = self._split(unknowns)
+        spectrum, axes = np.linalg.eigh(gram)
+        basis = (axes * np.sqrt(np.abs(spectrum)))[:, spectrum >= 1e-9 * spectrum[-1]]
+        x = self._x @ basis
+        slopes = (self._g @ basis).swapaxes(0, 1) - low * x
+        heights = (self._f @ values).T - low / 2 * np.sum(x**2, axis=1) - np.sum(slopes**2, axis=2) / (2 * (high - low))
+        return InterpolatedProblem(x - slopes / (high - low), heights, (low, high), basis[0], self._formal.constants)
+
+    def _solve(self, aim: Vector, limited: Vector, rows: Any) -> tuple[Vector, Vector, float] | None:
+        """The unknowns with the highest aim, and the multipliers of the rows and of the limit of 1."""
+        import cvxpy as cp  # late, as it takes a second
+
+        # Both are brought to one size, for the solver's tolerances.
+        of_aim, of_limit = (np.abs(each).max() or 1.0 for each in (aim, limited))
+        gram, values = cp.Variable((self.size, self.size), PSD=True), cp.Variable(self._f.shape[2])
+        unknowns = cp.hstack([cp.vec(gram, order="C"), values])
+        constraints = [rows @ unknowns >= 0, limited / of_limit @ unknowns <= 1]
+        try:
+            with warnings.catch_warnings(action="ignore"):  # the solution is checked, whatever the solver thinks of it
+                cp.Problem(cp.Maximize(aim / of_aim @ unknowns), constraints).solve(cp.CLARABEL, max_threads=1)
+        except cp.SolverError:
+            return None
+        if unknowns.value is None:
+            return None
+        multipliers, share = (np.maximum(each.dual_value, 0.0) * of_aim for each in constraints)
+        return unknowns.value / of_limit, multipliers, float(share / of_limit)
+
+    def _stacked(self, blocks: Any) -> Any:
+        """With each minimum at most its parts. The rows have length 1."""
+        minima = [self._row(part) - self._row(form) for form in self._minima for part in form.least_of]
+        rows = sparse.vstack([sparse.csr_array(np.atleast_2d(block)) for block in itertools.chain(blocks, minima)])
+        lengths = np.sqrt((rows * rows).sum(axis=1))
+        return sparse.diags_array(1 / lengths[lengths > 0]) @ rows.tocsr()[lengths > 0]
+
+    def _sides(self) -> tuple[Vector, Vector]:
+        return self._total(self._inequality.left), self._total(self._inequality.right)
+
+    def _total(self, side: Sum) -> Vector:
+        return sum((weight * self._row(form) for weight, form in side), self._row(Form()))
+
+    def _row(self, form: Form) -> Vector:
+        vectors = form.vectors[:, self._units]
+        minima = [form is each for each in self._minima]
+        return np.concatenate([(vectors.T @ form.matrix @ vectors).ravel(), form.values[self._values], minima])
+
+    def _dot(self, first: Vector, second: Vector) -> Vector:
+        """A row for the inner product of each two vectors."""
+        products = np.einsum("pj,pk->pjk", first, second).reshape(len(first), self.size**2)
+        return np.pad(products, [(0, 0), (0, self._f.shape[2])])
+
+    def _value(self, values: Vector) -> Vector:
+        return np.pad(values, [(0, 0), (self.size**2, 0)])
+
+    def _split(self, row: Vector) -> tuple[Vector, Vector]:
+        matrix = row[: self.size**2].reshape(self.size, self.size)
+        return (matrix + matrix.T) / 2, row[self.size**2 :]

@@ -1,0 +1,222 @@
+"""One bound at one n and T: proved for a whole class of problems, refuted on real functions, or left undecided."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sarahlab.core.bounds import ITERATIONS, Relation
+from sarahlab.core.errors import SarahLabError
+from sarahlab.core.expressions import names_in
+from sarahlab.core.files import place_of_fault
+from sarahlab.core.quantities import CONSTANTS, NON_NEGATIVE, POSITIVE, SMOOTHNESS
+from sarahlab.problems.interpolated import CONVEXITY, InterpolatedProblem
+from sarahlab.refuting.exact.formal import UNITS, FormalProblem, NotLinear
+from sarahlab.refuting.exact.forms import Inequality, Tracer, is_never_negative
+from sarahlab.refuting.exact.linearity import MOST_PATHS, LinearRuns
+from sarahlab.refuting.exact.program import ProblemClass, Program
+from sarahlab.refuting.examiner import MARGIN
+from sarahlab.refuting.expectation import total_of
+from sarahlab.refuting.independence import OWN_RANDOMNESS, Memory, has_own_randomness
+from sarahlab.refuting.theorem import Theorem
+from sarahlab.refuting.totals import Total
+from sarahlab.refuting.wording import listed
+from sarahlab.solvers.algorithm import CONVEX_COMPONENTS
+from sarahlab.solvers.gauge import constants_of
+from sarahlab.solvers.paths import CannotEnumerate, TooManyPaths, shared_random_state
+from sarahlab.solvers.settings import resolve
+
+MAX_SIZE = 72  # vectors in one program
+TOLERANCE = 1e-5  # by which a share may pass 1, as the solver cannot tell a tight bound from one so nearly true
+_INTERPOLATION = (Relation("sigma_sq", "==", "0"), Relation("sigma_sq", "<=", "0"))
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """What ``worst_case`` returns. Printing it tells what was shown, and for which problems and settings."""
+
+    name: str  # of the bound
+    share: float  # the left side is at most so many times the right, on every problem of the class
+    holds: bool | None  # None if it is undecided
+    settings: dict[str, Any]  # with the budget
+    problem: InterpolatedProblem | None = field(default=None, repr=False)  # the counterexample
+    reached: float = math.nan  # the share on that
+    total: Total | None = field(default=None, repr=False)
+    _words: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        return self._words
+
+
+class TooLarge(SarahLabError):
+    pass
+
+
+class SmallCase:
+    """Making one runs the method and solves nothing. ``given`` holds settings, and constants of the class."""
+
+    def __init__(self, theorem: Theorem, n: int, T: int, given: Mapping[str, Any], max_size: int = MAX_SIZE) -> None:
+        self.theorem, self.T, algorithm = theorem, T, theorem.algorithm
+        stated = {key: value for key, value in given.items() if key in (*SMOOTHNESS, *CONVEXITY)}
+        self.typed = {key: value for key, value in given.items() if key not in stated} | {ITERATIONS: T}
+        self._constants = _all_constants(theorem, stated)
+        convex = CONVEX_COMPONENTS in theorem.conditions
+        self.problems = ProblemClass(n, {}, convex or self._constants["mu_each"] > 0)
+        self._memory, random_state = Memory(algorithm), shared_random_state()
+        with self._refusing(max_size):
+            if theorem.bound.horizon != ITERATIONS or "d" in theorem.constants | self._names_typed:
+                raise SarahLabError("its bound or its settings depend on the dimension, or on a count of loops")
+            formal = self._formal()
+            self.settings = resolve(formal, algorithm, self.typed)
+            self.outside_theory = theorem.why_outside(formal, self.typed, self.settings)
+            self.problems = self.problems._replace(limits=self._limits(stated))
+            self._runs = [LinearRuns(formal, algorithm, self.settings)]
+            constant = constants_of(theorem.bound, formal, algorithm, self.typed, self.settings)
+            inequalities = list(Tracer(theorem.bound, formal, algorithm, self.settings, constant).inequalities())
+            if has_own_randomness(algorithm) or shared_random_state() != random_state:
+                raise CannotEnumerate(OWN_RANDOMNESS)
+            self._programs = [(Program(formal, inequality), inequality) for inequality in inequalities]
+            self.size = max(program.size for program, _ in self._programs)
+            if (steps := max(map(_steps_in, inequalities))) > T:
+                self._runs.append(
+                    LinearRuns(self._formal(), algorithm, replace(self.settings, budgets={ITERATIONS: steps}))
+                )
+        if self.size > max_size:
+            raise TooLarge(f"n = {n} with T = {T} needs a program on {self.size} vectors, and the limit is {max_size}")
+
+    def solve(self) -> WorstCase:
+        with self._refusing():
+            for runs in self._runs:
+                runs.check_in_other_bases()
+        self._memory.check_is_unchanged()
+        shares = [self._share(program, inequality) for program, inequality in self._programs]
+        settings = {key: value for key, value in self.settings.values.items() if key not in CONSTANTS}
+        settings |= {key: self.typed[key] for key in ("sampling", ITERATIONS) if key in self.typed}
+        found = WorstCase(
+            self.theorem.bound.name, max(shares), True if max(shares) <= 1 + TOLERANCE else None, settings
+        )
+        for share, (program, inequality) in sorted(zip(shares, self._programs, strict=True), key=lambda pair: -pair[0]):
+            if share > 1 + MARGIN and (example := self._counterexample(program, inequality)):
+                problem, total = example
+                reached = total.value / total.bound if total.bound > 0 else math.inf
+                found = replace(found, holds=False, problem=problem, total=total, reached=reached)
+                break
+        return replace(found, _words=self._in_words(found))
+
+    @property
+    def problems_in_words(self) -> str:
+        problems, limits = self.problems, self.problems.limits
+        signs = {name: "≤" if name in SMOOTHNESS else "≥" for name in limits}
+        traits = [f"{name} {signs[name]} {value:g}" for name, value in limits.items()]
+        if "sigma_sq" in self._constants:
+            traits.append("sigma_sq = 0")
+        if self.theorem.covers_a_proximal_term:
+            traits.append("no proximal term")
+        kind = "convex" if problems.convex else "smooth"
+        return f"every sum of n = {problems.n} {kind} components with {', '.join(traits)}"
+
+    def _share(self, program: Program, inequality: Inequality) -> float:
+        share = program.highest_share(self.problems)
+        # A share below 1 proves nothing of the problems on which the right side is negative.
+        if share <= 1 + TOLERANCE and not is_never_negative(self.theorem.bound, inequality.right):
+            return share if program.highest_share(self.problems, of_the_excess=True) <= TOLERANCE else math.inf
+        return share
+
+    def _counterexample(self, program: Program, inequality: Inequality) -> tuple[InterpolatedProblem, Total] | None:
+        at = inequality.transition
+        state: dict[str, Any] = {"after": at.path, "state": at.number} if at else {}
+        with suppress(SarahLabError):  # the solution was too inaccurate to make a problem of
+            for problem, excess in program.examples(self.problems):
+                total = total_of(self.theorem.bound, problem, self.theorem.algorithm, self.typed, **state)
+                is_clear = total.value - total.bound > MARGIN * max(abs(total.value), abs(total.bound))
+                if is_clear and math.isclose(total.value - total.bound, excess, rel_tol=0.05):
+                    return problem, total
+        return None
+
+    def _in_words(self, found: WorstCase) -> str:
+        bound, verdict = self.theorem.bound, {True: "holds", False: "refuted", None: "undecided"}[found.holds]
+        lines = [f"{self.theorem.algorithm.name}, {bound.name}: {verdict} at {listed(found.settings)}"]
+        lines.append(f"  Claim      {bound.sense}, {bound}.")
+        lines.append(f"  Problems   The case covers {self.problems_in_words}, in any dimension.")
+        if math.isfinite(found.share):
+            limit = "reaches" if self.problems.is_exact and found.holds is not None else "is at most"
+            lines.append(f"  Share      The left side {limit} {found.share:.5f} times the right.")
+        else:
+            lines.append("  Share      No limit of the left side over the right was found.")
+        if found.total:
+            sides = f"{found.total.value:.6g} and {found.total.bound:.6g}"
+            lines.append(f"  Replayed   On real functions, built from the solution, the sides are {sides}.")
+        elif found.holds is None:
+            cause = "the solver's accuracy" if self.problems.is_exact else "inequalities that are only necessary"
+            lines.append(
+                f"  Replayed   No functions were found that break the bound. The excess may come from {cause}."
+            )
+        if self.outside_theory:
+            lines.append(f"  Note       This is outside the theorem: {'; '.join(self.outside_theory)}.")
+        return "\n".join(lines)
+
+    def _formal(self, **changed: float) -> FormalProblem:
+        return FormalProblem(self.problems.n, self._constants | changed, self.problems.convex)
+
+    @property
+    def _names_typed(self) -> set[str]:
+        numeric = self.theorem.algorithm.numeric_settings
+        return set().union(*(names_in(key, value) for key, value in self.typed.items() if key in numeric))
+
+    def _limits(self, stated: Mapping[str, Any]) -> dict[str, float]:
+        """The class is the widest that the theorem speaks of: it limits only the constants that it names."""
+
+        def moves_the_step(name: str) -> bool:
+            other = resolve(self._formal(**{name: 2 * self._constants[name]}), self.theorem.algorithm, self.typed)
+            return other.eta_theory != self.settings.eta_theory
+
+        named = {*self.theorem.names, *stated}
+        if callable(self.theorem.algorithm.theory):
+            named |= set(filter(moves_the_step, SMOOTHNESS))
+        if named.isdisjoint(SMOOTHNESS):
+            named |= (self.theorem.constants | self._names_typed).intersection(SMOOTHNESS) or {"L"}
+        limits = {name: self._constants[name] for name in SMOOTHNESS if name in named}
+        limits |= {name: self._constants[name] for name in CONVEXITY if name in stated and self._constants[name] > 0}
+        return limits | ({"mu": self._constants["mu"]} if self._constants["mu"] > 0 else {})
+
+    @contextmanager
+    def _refusing(self, max_size: int = MAX_SIZE) -> Iterator[None]:
+        lead = f"{self.theorem.algorithm.name} has no exact worst case for {self.theorem.bound.name}, as"
+        try:
+            yield
+        except TooManyPaths:
+            size = f"over {MOST_PATHS} paths or {UNITS - 1} vectors"
+            raise TooLarge(
+                f"n = {self.problems.n} with T = {self.T} has {size}, and the limit is {max_size} vectors"
+            ) from None
+        except NotLinear as reason:
+            place = place_of_fault(reason, otherwise="as a run in another basis shows")
+            raise SarahLabError(f"{lead} it is not linear in its gradients: {reason} ({place}); use refute") from None
+        except (CannotEnumerate, SarahLabError) as reason:
+            raise SarahLabError(f"{lead} {reason}; use refute") from None
+
+
+def _all_constants(theorem: Theorem, stated: Mapping[str, Any]) -> dict[str, float]:
+    """Those that are not stated follow from those that are."""
+    given = {key: (POSITIVE if key in SMOOTHNESS else NON_NEGATIVE).of(key, value) for key, value in stated.items()}
+    L = given.get("L", max(1.0, given.get("L_avg", 0.0), given.get("L_F", 0.0)))
+    L_avg, mu_each = given.get("L_avg", L), given.get("mu_each", 0.0)
+    mu = given.get("mu", mu_each)
+    constants = {"L": L, "L_avg": L_avg, "L_F": L_avg, "mu_PL": mu, "mu": mu, "mu_each": mu_each} | given
+    if not mu_each <= mu <= constants["mu_PL"] < constants["L_F"] <= L_avg <= L:
+        raise SarahLabError(
+            f"the constants must rise as mu_each ≤ mu ≤ mu_PL < L_F ≤ L_avg ≤ L, and are {listed(constants)}"
+        )
+    for name in CONVEXITY:
+        if not constants[name] and Relation(name, ">", "0") in theorem.relations:
+            raise SarahLabError(f"the theorem needs {name} > 0, so give it, as in {name}=0.1")
+    if any(relation in _INTERPOLATION for relation in theorem.relations):
+        constants["sigma_sq"] = 0.0
+    return constants
+
+
+def _steps_in(inequality: Inequality) -> int:
+    """A lemma's next measurement may come after step T."""
+    at = inequality.transition
+    return at.iterations + max(branch.steps for branch in at.branches) if at else 0

@@ -1,0 +1,70 @@
+"""What the worst case says of a theorem on the smallest cases, within the time of a search."""
+
+import time
+from importlib import import_module
+from typing import NamedTuple
+
+from sarahlab.core.bounds import ITERATIONS
+from sarahlab.core.errors import first_line
+from sarahlab.problems.interpolated import CONVEXITY
+from sarahlab.refuting.exact.small_case import SmallCase, TooLarge, WorstCase
+from sarahlab.refuting.theorem import Theorem
+from sarahlab.refuting.watchdog import TookTooLong, Watchdog
+from sarahlab.refuting.wording import listed
+from sarahlab.solvers.endings import why_unclear
+
+N, LONGEST, MU = 2, 4, 0.1
+QUICK_SIZE = 32  # vectors, with which a program takes about a second
+
+
+class SmallestCases(NamedTuple):
+    proved: tuple[tuple[SmallCase, WorstCase], ...] = ()
+    refuted: tuple[SmallCase, WorstCase] | None = None
+    why_not: str = ""  # the first case could not be analysed
+
+    @property
+    def sizes(self) -> str:
+        """Of those that are proved."""
+        horizons = [case.T for case, _ in self.proved]
+        if len(horizons) > 1 and horizons[-1] == len(horizons):
+            return f"n = {N}, T ≤ {horizons[-1]}"
+        return f"n = {N}, T = {' and '.join(map(str, horizons))}" if horizons else ""
+
+    @property
+    def proof(self) -> str:
+        case, found = self.proved[-1]
+        return (
+            f"For {self.sizes}, the bound holds on {case.problems_in_words}, in any dimension. "
+            f"That is for one choice of settings at each T, and the last was {listed(found.settings)}."
+        )
+
+
+def smallest_cases(theorem: Theorem, watchdog: Watchdog, deadline: float) -> SmallestCases:
+    """At the longest step, and with the other settings at their defaults."""
+    fixed, step = dict(theorem.fixed), theorem.coverage.step
+    given = ({step: "theory"} if step else {}) | dict.fromkeys(theorem.constants.intersection(CONVEXITY), MU) | fixed
+    proved: list[tuple[SmallCase, WorstCase]] = []
+    for T in [int(given.pop(ITERATIONS))] if isinstance(fixed.get(ITERATIONS), int) else range(1, LONGEST + 1):
+        if ITERATIONS in given or time.time() > deadline:
+            break
+        try:
+            with watchdog.allowing(deadline - time.time()):
+                case = SmallCase(theorem, N, T, given, QUICK_SIZE)
+            if case.outside_theory:
+                continue
+            import_module("cvxpy")  # which must not be interrupted
+            with watchdog.allowing(deadline - time.time()):
+                found = case.solve()
+        except (TooLarge, TookTooLong):
+            break
+        except Exception as error:  # the user's code can fail in any way, and the search reports that
+            return SmallestCases(
+                tuple(proved), why_not="" if proved else first_line(error).removesuffix("; use refute")
+            )
+        if found.holds:
+            proved.append((case, found))
+        elif found.total:
+            doubts = (why_unclear(theorem.algorithm, theorem.bound, found.settings, end) for end in found.total.endings)
+            if theorem.bound.origin or not any(doubts):
+                return SmallestCases(refuted=(case, found))
+    return SmallestCases(tuple(proved))
