@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := -m pytest -n 3 --dist loadfile --no-loadscope-reorder --ignore tests/test_torch.py
 ON_OLDEST ?= $(foreach topic,compiling contract formats habits pipeline runs,tests/test_$(topic).py)
-THEORY := chain controls plain_chain scaling descent boundary convex spike loops cost proximal
+THEORY := chain controls plain_chain scaling descent boundary worst_case convex spike loops cost proximal
 
 # uv compiles no bytecode. Unless Python may keep its own, every command takes three times as long to start.
 unexport PYTHONDONTWRITEBYTECODE

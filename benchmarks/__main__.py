@@ -9,7 +9,19 @@ from sarahlab.core.process import use_one_thread
 
 def main(chosen: list[str]) -> None:
     use_one_thread()
-    from benchmarks import formats, internals, outside, pipeline, race, reading, refuting, release, solvers, waiting
+    from benchmarks import (
+        formats,
+        internals,
+        outside,
+        pipeline,
+        race,
+        reading,
+        refuting,
+        release,
+        solvers,
+        waiting,
+        worst_cases,
+    )
     from benchmarks.common import Row
     from sarahlab.core.errors import SarahLabError, suggest
     from sarahlab.core.files import make_dir, outputs_dir
@@ -45,6 +57,8 @@ def main(chosen: list[str]) -> None:
         "true_theorems": refuting.true_theorems,
         "slips_in_proofs": refuting.slips_in_proofs,
         "published_theorems": refuting.published_theorems,
+        "worst_case_sizes": worst_cases.sizes,
+        "worst_case_corpus": worst_cases.on_the_corpus,
         "first_run": waiting.first_run,
         "redrawing": partial(waiting.redrawing, out),
         "large_stores": waiting.large_stores,

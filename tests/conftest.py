@@ -243,9 +243,9 @@ def elastic_net(l1, l2):
 
 def findings(lab, experiment=None):
     """By name, without drawing them."""
+    from sarah_paper.study import study
     from sarahlab.analysis.claims.findings import findings_of
     from sarahlab.analysis.claims.own_bounds import own_claims
-    from sarahlab.studies.sarah.study import study
     from sarahlab.study.results import Results
 
     results = Results(lab.source(), experiment)

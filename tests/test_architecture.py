@@ -16,16 +16,16 @@ from packaging.version import Version
 
 import sarahlab
 import sarahlab.study
+from sarah_paper.study import study
 from sarahlab.configs.overrides import plain
 from sarahlab.core.schema import Metric, Tag
 from sarahlab.pipeline.job_config import JobConfig
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.studies.sarah.study import study
 
 PACKAGE = ROOT / "src/sarahlab"
 # A package may import only those before it.
 LAYERS = ("core", "provenance", "kernels", "userjit", "data", "problems", "solvers", "refuting", "configs", "tracking")
-LAYERS += ("pipeline", "analysis", "tuning", "runs", "study", "studies", "commands")
+LAYERS += ("pipeline", "analysis", "tuning", "runs", "study", "commands")
 ONLY = {
     "analysis": {"core", "provenance", "tracking"},
     "tracking": {"core", "provenance", "configs"},
@@ -87,13 +87,9 @@ def test_other_libraries_internals_have_one_home_each():
     assert PACKAGE / "userjit/functions.py" not in homes  # which every solve imports
 
 
-def test_only_the_entry_points_import_a_study_and_no_helper_lies_loose():
-    importers = {
-        file.relative_to(ROOT / "src").parts[1]
-        for file, tree in trees(ROOT / "src")
-        if any(name.startswith("sarahlab.studies") for name in imports(tree))
-    }
-    assert importers == {"commands"}
+def test_the_library_names_the_paper_once_and_no_helper_lies_loose():
+    naming = [file for file in PACKAGE.rglob("*.py") if "sarah_paper" in file.read_text(encoding="utf-8")]
+    assert naming == [PACKAGE / "core/files.py"]
     assert {file.name for file in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py", "cli.py"}
 
 
@@ -101,7 +97,7 @@ def test_the_papers_study_uses_public_names_only():
     public = {f"sarahlab.{name}" for name in sarahlab.__all__}
     public |= {f"sarahlab.study.{name}" for name in sarahlab.study.__all__}
     assert len(sarahlab.study.__all__) <= 30
-    for folder in (PACKAGE / "studies/sarah", ROOT / "examples/paper", ROOT / "examples/other_papers"):
+    for folder in (ROOT / "src/sarah_paper", ROOT / "examples/paper", ROOT / "examples/other_papers"):
         for file, tree in trees(folder):
             assert {name for name in imports(tree) if name.startswith("sarahlab")} <= public, file
             levels = [node.level for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
@@ -164,7 +160,7 @@ def test_only_the_schema_spells_a_metric_or_a_tag():
     ("module", "unwanted"),
     [
         ("sarahlab.commands.analyse", "numba"),
-        ("sarahlab.studies.sarah.study", "matplotlib"),
+        ("sarah_paper.study", "matplotlib"),
         ("sarahlab.study.running", "matplotlib"),
     ],
 )
@@ -200,7 +196,7 @@ def test_the_packages_that_are_imported_are_those_that_are_declared():
     modules -= {*sys.stdlib_module_names, "sarahlab", "hydra_plugins", "submitit", "torch"}  # the last two are extras
     providers = packages_distributions()
     imported = {min(providers[module], key=len).lower() for module in modules}
-    assert imported == declared - {"hydra-joblib-launcher", "defusedxml", "clarabel"}  # other libraries look for these
+    assert imported == declared - {"hydra-joblib-launcher", "defusedxml"}  # Hydra and openpyxl look for these
 
 
 def test_the_oldest_versions_that_are_allowed_are_those_that_are_tested():

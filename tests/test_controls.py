@@ -7,7 +7,7 @@ import pytest
 import yaml
 from conftest import ROOT, findings
 
-from sarahlab.studies.sarah.study import study
+from sarah_paper.study import study
 
 FLAT = {"dataset": "file", "dataset.path": "flat.npz", "problem": "least_squares", "audit": "all"}
 SCALING = {"algo": "wasteful", "iterations": 40, "dataset.rows": "4,9,16"}
@@ -28,7 +28,7 @@ GRIDS = {  # by experiment; a user's file takes the place of ours
 ON_THE_CHAIN = ("-m", "hydra/launcher=basic")
 LOOPS = ("gamma=1/4", "m=100/mu", "repeats=20", "dataset=digits", "dataset.rows=16")
 CONTROLS = {
-    "uphill": ["lemma1", "theorem1", "theorem2", "lemma2", "step_size_bound"],
+    "uphill": ["lemma1", "theorem1", "theorem2", "lemma2", "step_size_bound", "worst_case_step"],
     "wasteful": ["corollary1", "corollary2", "corollary3", "corollary4", "remark1", "first_hit_on_data"],
     "dawdle": ["theorem3", "theorem4", "corollary5"],
     "stands_still": ["proxsarah_theorem"],
@@ -53,6 +53,7 @@ def judged(shared_lab):
         config = {"hydra": {"mode": "MULTIRUN", "sweeper": {"params": FLAT | {"problem.l2": 1e-9}, "grids": grids}}}
         (folder / f"conf/experiment/{name}.yaml").write_text("# @package _global_\n" + yaml.safe_dump(config))
         shared_lab.run(f"experiment={name}", f"tracking.experiment={name}")
+    shared_lab.run("experiment=theory_worst_case", "algo=uphill", "problem.n=2", "m=1")
     shared_lab.run("problem=quadratic", "algo=dawdle", "problem.mu=1", "iterations=60")
     shared_lab.run("-m", "problem=spike", "algo=crawl", "problem.n=4,8,16", "iterations=5n")
     on_a_spike = ("problem=spike", "problem.n=4", "gamma=1/4", "checkpoint_every=never", "compile=false")

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from conftest import make_data
 
+from sarah_paper import spike
+from sarah_paper.bounds import Loop
+from sarah_paper.closed_forms import descent_boundary, expectation
 from sarahlab import LogisticProblem, QuadraticProblem, solve
 from sarahlab.solvers import paths
 from sarahlab.solvers.algorithms import ALGORITHMS
 from sarahlab.solvers.paths import CannotEnumerate, every_path
 from sarahlab.solvers.settings import resolve
-from sarahlab.studies.sarah import spike
-from sarahlab.studies.sarah.bounds import Loop
-from sarahlab.studies.sarah.closed_forms import descent_boundary, expectation
 
 
 @pytest.mark.parametrize(("b", "m", "loops"), [(1, 4, 1), (1, 2, 2), (2, 3, 1)])

@@ -28,6 +28,7 @@ TINY = {
     "theory_spike": ("problem.n=5", "problem.k=1", "gamma=1,1/4", "iterations=5n", "m=n,5n", "repeats=5"),
     "theory_convex": (*SMALL, "gamma=1/4", "iterations=80", "repeats=1", "seed=0"),
     "theory_cost": ("dataset=digits", "dataset.rows=50,100,200", "gamma=1/2,1/8", "tol=1e-6", "seed=0"),
+    "theory_worst_case": ("problem.n=2", "m=1"),
     "theory_proximal": ("dataset.rows=16", "problem=logistic", "b=2", "repeats=3"),
     "proxsarah_2020": (*SMALL, "seed=0", "passes=2", "b=8"),
     "sarah_2017": (*SMALL, "seed=0", "passes=2"),
@@ -56,7 +57,7 @@ def run_experiment(lab, name, *overrides):
 
 @pytest.fixture(scope="module")
 def reported(shared_lab):
-    assert {*TINY, *COMPARED} == {file.stem for file in ROOT.glob("conf/experiment/*.yaml")}
+    assert {*TINY, *COMPARED, "theory_quick"} == {file.stem for file in ROOT.glob("conf/experiment/*.yaml")}
     for name, overrides in TINY.items():
         run_experiment(shared_lab, name, *overrides)
     for name, overrides in COMPARED.items():
@@ -68,6 +69,18 @@ def reported(shared_lab):
         patch.setattr(ConstrainedLayoutEngine, "execute", lambda *_: None)
         analyse.report(["--out", "."])
     return shared_lab
+
+
+@pytest.mark.long
+def test_the_quick_experiment_judges_both_predictions_and_its_control_fails(lab):
+    lab.run("experiment=theory_quick")
+    lab.run(script="scripts/theory.py")
+    folder = lab.folder / "outputs/theory"
+    verdicts = {each["claim"]: each["verdict"] for each in json.loads((folder / "verdicts.json").read_text())}
+    assert [verdicts[name] for name in ("step_size_bound", "first_hit_on_chain", "control_gd")] == [
+        *("holds", "holds", "violated")
+    ]
+    assert (folder / "step_size_bound.png").is_file() and (folder / "first_hit_on_chain.png").is_file()
 
 
 def table(lab, name):

@@ -8,8 +8,8 @@ import pytest
 from conftest import findings
 from constructed import track
 
+from sarah_paper import spike
 from sarahlab import PiecewiseProblem, expectation
-from sarahlab.studies.sarah import spike
 
 
 def summed_in_fractions(p, eta, gamma, m, T):

@@ -5,11 +5,11 @@ import itertools
 import pytest
 from conftest import findings
 
+from sarah_paper import spike
+from sarah_paper.bounds import LOOP_STEPS, Loop
 from sarahlab import PiecewiseProblem, QuadraticProblem, SarahLabError, solve, sweep
 from sarahlab.refuting.theorem import Theorem
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.studies.sarah import spike
-from sarahlab.studies.sarah.bounds import LOOP_STEPS, Loop
 
 SETTINGS = {"eta": 0.5, "gamma": 0.5, "m": 200}
 

@@ -7,6 +7,7 @@ from conftest import make_data
 from sarahlab import LogisticProblem, PiecewiseProblem, SarahLabError, algorithm, plot, solve, sweep
 
 PROBLEM = LogisticProblem(*make_data(n=60, density=1), l2=0.1)
+LARGE = {"dataset": "synthetic", "dataset.n": 2000}
 CALLS = []
 
 
@@ -79,15 +80,21 @@ def test_a_checkpoint_has_the_value_at_its_own_iterate(b):
 
 @pytest.mark.parametrize("compile", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_a_checkpoint_in_an_occasional_full_gradient_has_the_right_value_or_none(compile):
-    some, every = (solve(PROBLEM, measuring, passes=40, compile=compile, audit=audit).trace for audit in (0, "all"))
+    large = LogisticProblem(*make_data(n=2000, density=1), l2=0.1)
+    keys = {"passes": 12, "p": "1/n", "compile": compile}
+    some, every = (solve(large, measuring, audit=audit, **keys).trace for audit in (0, "all"))
     is_kept = some["potential"].notna()
-    assert 5 < is_kept.sum() < every["potential"].notna().sum()
+    assert 3 < is_kept.sum() < every["potential"].notna().sum()
     np.testing.assert_allclose(some["potential"][is_kept], every["potential"][is_kept], rtol=1e-12)
+
+
+def test_with_few_steps_in_a_pass_the_curve_has_no_gap():
+    assert solve(PROBLEM, measuring, passes=20, p=0.3, compile=False).trace["height"][2:].notna().all()
 
 
 def test_a_final_value_that_was_not_evaluated_is_refused(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
-    frames = sweep(algo=measuring, dataset="synthetic", eta=["0.1/L", "0.2/L"], p=0.2, passes=2.5, compile=False)
+    frames = sweep(algo=measuring, eta=["0.1/L", "0.2/L"], p="1/n", passes=8, seed=[5, 6], compile=False, **LARGE)
     assert plot(frames, metric="height").axes
     with pytest.raises(SarahLabError, match="has no final height"):
         plot(frames, metric="height", x="eta")

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from sarah_paper import spike
 from sarahlab import PiecewiseProblem, QuadraticProblem, SarahLabError, algorithm, check, expectation, solve
 from sarahlab.commands.refute import theorems_of
 from sarahlab.refuting.proposals import Proposals
 from sarahlab.solvers.algorithms import ALGORITHMS
-from sarahlab.studies.sarah import spike
 
 NOISY = PiecewiseProblem([[0, 1, 0], [2, -0.5, 3]], counts=[3, 2], slopes=[2, -3], knots=[-0.5, 2], start=3)
 

@@ -175,7 +175,7 @@ def test_a_power_law_needs_three_sizes_close_checkpoints_a_failing_control_and_a
 
 @pytest.mark.long
 def test_a_copy_of_our_study_draws_and_judges_as_the_commands_do(lab):
-    shutil.copytree(ROOT / "src/sarahlab/studies/sarah", lab.folder / "copy_of_it")
+    shutil.copytree(ROOT / "src/sarah_paper", lab.folder / "copy_of_it")
     lab.run("experiment=paper", "dataset=digits", "seed=0", "passes=3", "hydra/launcher=basic")
     lab.run("-m", "problem=quadratic", "eta=theory", "m=3", "outer_loops=2", "repeats=5")
     lab.run("figures", "--paper", "--out", "ours", script=CLI)

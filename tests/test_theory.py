@@ -10,10 +10,10 @@ import pytest
 from conftest import ROOT, EditedCopy, findings
 from constructed import track
 
+from sarah_paper import spike
+from sarah_paper.exhibits import comparisons
 from sarahlab import SarahLabError, algorithm, load_runs
 from sarahlab.analysis.run_set import select
-from sarahlab.studies.sarah import spike
-from sarahlab.studies.sarah.exhibits import comparisons
 
 EXPERIMENT = """# @package _global_
 audit: all

@@ -11,7 +11,6 @@ for module in (
     "commands.sweep",
     "pipeline.app",
     "pipeline.sweep",
-    "studies.sarah.closed_forms",
     "tuning.tuner",
 ):
     import_module(f"sarahlab.{module}")
@@ -19,6 +18,7 @@ for module in (
     "cvxpy",
     "hypothesis",
     "pytest",
+    "sarah_paper.closed_forms",
     "sarahlab.analysis.plots.files",
     "sarahlab.analysis.plots.plot",
     "sklearn.datasets",

@@ -9,11 +9,11 @@ from sarahlab.analysis.comparison.records import comparisons_in, is_a_try
 from sarahlab.analysis.conditions import unmatched
 from sarahlab.analysis.plots.appearance import appearing
 from sarahlab.analysis.run_set import Runs, check_code_version, select
+from sarahlab.commands.built_in_paper import papers_study
 from sarahlab.commands.options import add_look, add_naming, analysis_parser, as_flags, look_in, naming_in
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.run import Run
 from sarahlab.core.schema import DEFAULT_EXPERIMENT, Purpose, Tag
-from sarahlab.studies.sarah.study import study
 from sarahlab.study import Study
 from sarahlab.study.building import build
 from sarahlab.study.judging import needing_samples
@@ -23,8 +23,8 @@ from sarahlab.study.usual import of_a_comparison, of_runs
 from sarahlab.tracking.location import command
 from sarahlab.tracking.query import RunSource
 
-*FIGURE_SETS, THEORY = study.sections
-_OF_THE_PAPER = {each.name for part in study.parts for each in part.experiments}
+*FIGURE_SETS, THEORY = papers_study().sections
+_OF_THE_PAPER = {each.name for part in papers_study().parts for each in part.experiments}
 _LAYOUT = {key: key for key in ("metric", "x", "y", "target", "profile", "color_by")} | {"facet_by": "panels"}
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sarahlab.commands.built_in_paper import papers_bounds
 from sarahlab.commands.parsing import Parser
 from sarahlab.core.configured import Configured
 from sarahlab.core.errors import SarahLabError, suggest
@@ -88,9 +89,7 @@ def theorems_of(algorithm: "Algorithm", fixed: Mapping[str, Any]) -> list["Theor
 
     bounds = list(algorithm.bounds.values())
     if algorithm.held_to and algorithm.theory is not None:
-        from sarahlab.studies.sarah.bounds import bounds_on
-
-        built_in = bounds_on(algorithm.held_to, algorithm.defaults)
+        built_in = papers_bounds(algorithm.held_to, algorithm.defaults)
         bounds += [bound for bound in built_in if bound.name not in algorithm.bounds]
     return [Theorem(algorithm, bound, fixed) for bound in bounds]
 

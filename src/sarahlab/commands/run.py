@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cache
 
+from sarahlab.commands.built_in_paper import papers_study
 from sarahlab.commands.parsing import Parser
 from sarahlab.configs.composer import Composer
 from sarahlab.configs.overrides import as_hydra_takes_them
@@ -17,11 +18,9 @@ def main(arguments: Sequence[str]) -> None:
 
 @cache
 def probes() -> list[Probe]:
-    """Imported late, as the claims that hold them take seconds to load."""
     from sarahlab.analysis.claims.claim import probes_of
-    from sarahlab.studies.sarah.study import study
 
-    return probes_of(study.claims)
+    return probes_of(papers_study().claims)
 
 
 def check(arguments: Sequence[str]) -> None:

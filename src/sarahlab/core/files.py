@@ -19,6 +19,7 @@ import yaml
 from sarahlab.core.errors import SarahLabError, first_line
 
 PACKAGE = Path(__file__).parents[1]
+PAPER = "sarah_paper"  # the package whose study and bounds the commands offer. Nothing else names it
 OWN_CONFIG_DIR = ContextVar("own_config_dir", default=Path("conf"))  # a user's, which --config-dir can change
 
 

@@ -22,6 +22,7 @@ from typing import Any, NamedTuple, Self
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.expressions import names_in
+from sarahlab.core.files import PAPER
 from sarahlab.core.probe import Probe, Setup
 from sarahlab.core.process import SWEEP
 from sarahlab.core.schema import COST_UNIT, FINAL_ONLY, KEEP_TARGET, MAX_COST, UNCERTIFIED_NOTE, Metric, Reason
@@ -340,7 +341,7 @@ def _builtin_version(name: str) -> str:
 
 def _probe_version(probes: Sequence[Probe]) -> str | None:
     """A user's probe is known as their method is, so that an edit elsewhere in their study costs no run."""
-    ours = sorted({probe.applies.__module__ for probe in probes if is_builtin(probe.applies.__module__)})
+    ours = sorted({probe.applies.__module__ for probe in probes if probe.applies.__module__.startswith(f"{PAPER}.")})
     if theirs := [_users_probe_version(probe, SWEEP.get()) for probe in probes if probe.applies.__module__ not in ours]:
         return digest([theirs, _modules_version(*ours)])
     return _modules_version(*ours) if probes else None

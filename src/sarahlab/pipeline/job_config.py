@@ -13,6 +13,7 @@ from sarahlab.core.quantities import NON_NEGATIVE, read_seed, size_up_to
 from sarahlab.core.schema import CONFIGURED, COST_UNIT, FINAL_ONLY, METRICS, TARGET_PARAMS
 from sarahlab.data.options import DataOptions
 from sarahlab.pipeline.user_code import importable, is_builtin, load
+from sarahlab.problems.interpolated import InterpolatedProblem
 from sarahlab.problems.piecewise import PiecewiseProblem
 from sarahlab.solvers import settings
 from sarahlab.solvers.algorithm import Algorithm
@@ -200,7 +201,8 @@ def _check_problem(name: str, target: str, options: Mapping[str, Any]) -> bool:
         signature.bind(*data, **options)
     except TypeError as error:
         raise SarahLabError(f"problem={name} {error}") from None
-    if is_builtin(target) and load(target).code is not PiecewiseProblem:  # which takes lists, and checks them itself
+    takes_lists = load(target).code in (PiecewiseProblem, InterpolatedProblem)  # and checks them itself
+    if is_builtin(target) and not takes_lists:
         for key, value in options.items():
             if not isinstance(value, bool) and not names_in(f"problem.{key}", value):
                 NON_NEGATIVE.of(f"problem.{key}", value)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from sarahlab.core.arrays import Indices, Vector
 from sarahlab.core.errors import SarahLabError
@@ -13,7 +14,6 @@ from sarahlab.core.quantities import SMOOTHNESS
 from sarahlab.problems.base import Optimum, Problem
 
 CONVEXITY = ("mu", "mu_each", "mu_PL")
-MOST_EXCHANGES = 100_000
 
 
 class ProblemOfAClass(Problem):
@@ -85,19 +85,9 @@ class InterpolatedProblem(ProblemOfAClass):
         return self._value_and_gradient(i, w)[1]
 
     def _value_and_gradient(self, i: int, w: Vector) -> tuple[float, Vector]:
-        """The lowest mixture of the parabolas at w. Weight moves from the worst in use to the best, until they tie."""
         bend, offsets, heights = self.high - self.low, w - self._centres[i], self._heights[i]
-        at_w = bend * np.sum(offsets**2, axis=1) / 2 + heights
-        weights, rounding = np.eye(len(heights))[at_w.argmin()], 1e-14 * np.abs([*at_w, *heights]).max()
-        for _ in range(MOST_EXCHANGES):
-            offset = weights @ offsets
-            costs = bend * offsets @ offset + heights
-            best, worst = costs.argmin(), np.where(weights > 0, costs, -np.inf).argmax()
-            gain, stiffness = costs[worst] - costs[best], bend * np.sum((offsets[best] - offsets[worst]) ** 2)
-            if not gain > rounding:
-                break
-            moved = gain / stiffness if gain < stiffness * weights[worst] else weights[worst]
-            weights[[best, worst]] += moved, -moved
+        weights = _lowest_mixture(bend * offsets @ offsets.T, heights)
+        offset = weights @ offsets
         value = self.low * (w @ w) / 2 + bend * (offset @ offset) / 2 + weights @ heights
         return float(value), self.low * w + bend * offset
 
@@ -116,3 +106,20 @@ class InterpolatedProblem(ProblemOfAClass):
         for name, value in tightest.items():
             if self.constants[name] < value if name in SMOOTHNESS else self.constants[name] > value:
                 raise SarahLabError(f"{name} = {self.constants[name]} does not follow from the curvature")
+
+
+def _lowest_mixture(products: Vector, heights: Vector) -> Vector:
+    """The weights a ≥ 0 with a sum of 1 at which aᵀ products a/2 + heights·a is least."""
+    count, lowest = len(heights), (np.diag(products) / 2 + heights).argmin()
+    if (products[lowest] + heights).argmin() == lowest:  # as at the points that were interpolated, and then exactly
+        return np.eye(count)[lowest]
+
+    import clarabel  # late, as most runs never need it
+
+    settings, scale = clarabel.DefaultSettings(), np.abs(products).max()
+    settings.verbose, settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = False, 1e-14, 1e-14, 1e-14
+    aim = sparse.csc_array(np.triu(products) / scale), (heights - heights.min()) / scale
+    limits = sparse.csc_array(np.vstack([np.ones(count), -np.eye(count)])), np.eye(count + 1)[0]
+    cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(count)]
+    weights = np.maximum(clarabel.DefaultSolver(*aim, *limits, cones, settings).solve().x, 0.0)
+    return weights / weights.sum()

@@ -18,7 +18,7 @@ def own_files(module: str) -> dict[str, Path]:
 
     def is_own(name: str, file: Path) -> bool:
         if file.is_relative_to(PACKAGE):
-            return file.is_relative_to(PACKAGE / "studies")
+            return False
         return name.partition(".")[0] == module.partition(".")[0] or not is_library(file)
 
     return _files_reached([module], is_own)

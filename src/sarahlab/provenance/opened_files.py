@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from sarahlab.core.files import PACKAGE, cache_dir, config_dir, is_library, outputs_dir
+from sarahlab.core.files import PACKAGE, PAPER, cache_dir, config_dir, is_library, outputs_dir
 
 
 class OpenedFiles:
@@ -29,7 +29,13 @@ class OpenedFiles:
             vars(module).get("__file__") for name, module in list(sys.modules.items()) if module and name != "__main__"
         ]
         paths = {Path(path) for path in (*self._paths, *modules) if isinstance(path, str)}
-        not_theirs = [PACKAGE, PACKAGE.with_name("hydra_plugins"), config_dir(), outputs_dir(), cache_dir()]
+        not_theirs = [
+            PACKAGE,
+            *map(PACKAGE.with_name, ("hydra_plugins", PAPER)),
+            config_dir(),
+            outputs_dir(),
+            cache_dir(),
+        ]
         found = set()
         for path in paths:
             if not path.is_relative_to(Path.cwd()) or any(map(path.is_relative_to, not_theirs)) or is_library(path):

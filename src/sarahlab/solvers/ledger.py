@@ -16,6 +16,7 @@ from sarahlab.problems.base import Problem
 from sarahlab.solvers.measures import BadQuantity, name_of_curve, value_of
 
 MOVE = "(a move)"  # what an observer is told in place of a quantity's name
+FEW_STEPS = 256  # in a pass
 _TAKEN = RESERVED_METRICS | FACT_NAMES | {*CONSTANTS, *FURTHER_CONSTANTS, "T", "theory"}
 
 
@@ -28,6 +29,7 @@ class RunInProgress(Protocol):
     iterations: int
     moves: int
     logged: dict[str, float]
+    snapshot: Vector | None
 
     @property
     def w(self) -> Vector: ...
@@ -95,10 +97,13 @@ class Ledger:
 
     def due(self, name: str) -> float:
         """From this many gradient evaluations on, a measurement may be the last before a checkpoint."""
-        series = self.series.get(name)
+        engine, series = self._engine, self.series.get(name)
         if series is None or self._keeps_all or series.cost_between == math.inf:
             return 0
-        return self._engine.next_mark - series.cost_between
+        # A full gradient comes without warning, so a method that takes them is followed closely where that is cheap.
+        if engine.snapshot is not None and engine.iterations * engine.problem.n <= FEW_STEPS * engine.grad_evals:
+            return 0
+        return engine.next_mark - series.cost_between
 
     def measure(self, function: Callable[..., Any], state: Sequence[Any]) -> None:
         engine, name = self._engine, getattr(function, "__name__", "")

@@ -17,7 +17,7 @@ MIN_SAMPLES_OF_LOOPS = 200  # the fewest at which the tests for rare paths were 
 # These experiments' runs are not audited or are meant to be past the bound, and have claims of their own.
 _SPECIALISED = (
     *(designs.BOUNDARY, designs.SCALING, designs.CHAIN, designs.CONTROLS, designs.PLAIN_CHAIN),
-    *(designs.COST, designs.LOOPS, designs.TABLE1_RATES, designs.TABLE1_STEPS),
+    *(designs.COST, designs.LOOPS, designs.TABLE1_RATES, designs.TABLE1_STEPS, designs.WORST_CASE, designs.QUICK),
 )
 
 

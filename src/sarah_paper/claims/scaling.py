@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sarahlab.study import (
     Case,
@@ -24,9 +24,6 @@ from sarahlab.study import (
 from .. import designs
 from ..probes import INITIAL_OBJECTIVE
 from .inequalities import is_known, lacks_lower_bound, not_at_the_bound, runs_as
-
-if TYPE_CHECKING:
-    pass
 
 EPSILONS = (1.6e-4, 4e-5, 1e-5)
 SETTLED = 0.1  # a sum that grows by less than this share has stopped growing

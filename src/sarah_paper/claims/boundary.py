@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 Series = dict[float, Case]  # by m
 
 SWEEP = Design(
-    (designs.BOUNDARY,),
+    (designs.BOUNDARY, designs.QUICK),
     axes=("algo", "dataset", "problem", "problem.mu", "m", "eta"),
     subject=lambda run: (run.dataset, run.problem),
 )
@@ -123,6 +123,7 @@ def declare(theory: Study) -> None:
         "where it is not known exactly, the geometric middle of the steps that bracket it.",
         applies=lambda run: (
             runs_as(run, "sarah")
+            and not is_known(run.tol)
             and run.b == 1
             and run.sampling == "uniform"
             and is_known(run.eta * run.eta_theory * run.m)

@@ -152,13 +152,13 @@ _SARAH_PASSES, _GD_PASSES = (f"{who} reaches ε at a cost of order √n/ε" for 
 SARAH_ON_SHARED = FirstHit(
     "first_hit_on_chain",
     f"The first hit on the shared chain: {_SARAH_PASSES}",
-    Design((designs.CHAIN,), _AXES),
+    Design((designs.CHAIN, designs.QUICK), _AXES),
     is_shared=True,
 )
 GD_ON_SHARED = FirstHit(
     "control_gd",
     f"Control, which must fail: on the shared chain, {_GD_PASSES}",
-    Design((designs.CONTROLS,), (*_AXES, "eta")),
+    Design((designs.CONTROLS, designs.QUICK), (*_AXES, "eta")),
     is_shared=True,
     is_of_gd=True,
 )

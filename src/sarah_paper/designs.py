@@ -36,3 +36,5 @@ DESCENT, BOUNDARY, SCALING, CHAIN, CONTROLS, PLAIN_CHAIN, CONVEX, SPIKE, LOOPS, 
         *("convex", "spike", "loops", "cost", "proximal"),
     )
 )
+WORST_CASE = theory.experiment("theory_worst_case")
+QUICK = theory.experiment("theory_quick", optional=True)  # some cases of BOUNDARY, CHAIN and CONTROLS

@@ -1,1 +1,0 @@
-"""What is particular to one paper: its claims, their probes, its figures and its tables."""
