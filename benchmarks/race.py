@@ -1,4 +1,9 @@
-"""Seconds to a gap of 1e-10, with every solver given just enough iterations."""
+"""Seconds to a gap of 1e-10, with every solver given just enough iterations.
+
+Each solver gets the fewest iterations that reach the gap, to within 5 %, and its set-up counts. Plain NumPy checks
+the gap against a dual bound. A side's settings are the same on every data set, and our times are the median of five
+seeds. A solver is given up on once it stalls, passes 20 s, or takes twice as long as the fastest of its side.
+"""
 
 import math
 import runpy

@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's Figures 1 to 7. docs/paper.md explains each choice that the paper leaves open.
+# The paper's Figures 1 to 7. docs/findings.md explains each choice that the paper leaves open.
 tracking:
   experiment: paper
 

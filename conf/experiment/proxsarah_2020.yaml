@@ -1,5 +1,8 @@
 # @package _global_
 # Pham et al. 2020: ProxSARAH against proximal baselines on a nonconvex loss with L1, at the settings of their code.
+# Their paper prints the step 2/(4 + Lγ), where their code has 2/(2.02 + Lγ); all are outside the theorem. They
+# measure the gradient mapping at a step of 0.5, and we at 1/L. Their SGD lowers its step once a pass, and ours at
+# every step.
 tracking:
   experiment: proxsarah-2020
 

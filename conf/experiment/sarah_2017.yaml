@@ -1,5 +1,7 @@
 # @package _global_
 # Nguyen et al. 2017: SARAH and SVRG at the best settings that the paper reports. SAG and SGD are swept.
+# That paper has about 17 passes to a gap of 1e-15 on ijcnn1, and about 40 on covtype. We could not check its
+# settings for SAG and SGD, how it counts an inner step, or which 70 % of covtype it used.
 tracking:
   experiment: sarah-2017
 

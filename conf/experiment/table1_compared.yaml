@@ -1,5 +1,7 @@
 # @package _global_
 # For `sarahlab compare`: every method on a convex and a nonconvex problem.
+# The sigmoid loss has a plateau near F = 0.24, so a small gradient counts there only within 1 % of the best
+# decrease seen.
 tracking:
   experiment: table1-compared
 

@@ -1,4 +1,8 @@
-"""The baselines of BS-SVRG (Zhou et al.), on their ill-conditioned problem. Run ``sarahlab study bs_svrg.py``."""
+"""The baselines of BS-SVRG (Zhou et al.), on their ill-conditioned problem. Run ``sarahlab study bs_svrg.py``.
+
+BS-SVRG itself is not run. The published passes were read from the authors' picture. They store the snapshot's
+slopes, and so does this study.
+"""
 
 from sarahlab import plot
 from sarahlab.study import Study

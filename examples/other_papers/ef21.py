@@ -1,4 +1,9 @@
-"""EF21 (Richtárik et al.) against gradient descent, in the bits that a client sends. Run ``sarahlab study ef21.py``."""
+"""EF21 (Richtárik et al.) against gradient descent, in the bits that a client sends. Run ``sarahlab study ef21.py``.
+
+No published number is compared. The authors start at a random point, and count only 32 bits for each value. This
+study starts at 0, and also counts each value's index and the first whole gradient. Only what the clients send is
+counted.
+"""
 
 import math
 

@@ -1,4 +1,9 @@
-"""PROMISE (Frangella et al.): SketchySVRG against SVRG and SAGA. Run ``sarahlab study promise.py``."""
+"""PROMISE (Frangella et al.): SketchySVRG against SVRG and SAGA. Run ``sarahlab study promise.py``.
+
+The settings and published numbers come from the authors' repository. SVRG and SAGA have the best steps of their
+grid. An epoch of SAGA costs one pass and one of the others three, so epochs do not rank them by cost. The
+preconditioner is a d × d matrix, which suits only a small d. Its rank and ρ are not tuned.
+"""
 
 import math
 

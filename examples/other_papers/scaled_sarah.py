@@ -1,4 +1,9 @@
-"""Scaled SARAH (Sadiev et al.) against SARAH, on badly scaled columns. Run ``sarahlab study scaled_sarah.py``."""
+"""Scaled SARAH (Sadiev et al.) against SARAH, on badly scaled columns. Run ``sarahlab study scaled_sarah.py``.
+
+No published number is compared. The authors have no L2 term, choose the step from a grid, charge a difference of
+gradients only b, and use the step's own batch for the Hessian. In practice dataset.scale=max_abs removes this kind
+of bad scaling.
+"""
 
 import numpy as np
 

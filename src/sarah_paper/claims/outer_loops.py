@@ -1,6 +1,9 @@
-"""This project's own bounds for SARAH++, which are not the paper's. docs/sarahpp.md proves them.
+"""This project's own bounds for SARAH++, which are not the paper's. docs/findings.md proves them.
 
 Each has a control: the same runs against a sharper bound that is false.
+
+A run is judged by ``loop_rate`` if ``outer_loops`` is its only budget, by ``loop_steps`` with ``outer_loops=1``,
+and by ``total_cost`` if it has ``tol`` and more ``passes`` than the bound.
 """
 
 from collections.abc import Callable

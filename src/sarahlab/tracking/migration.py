@@ -2,6 +2,21 @@
 
 It only adds tags, and to each run all at once. So it can be killed at any point, and the release that wrote a store
 can still read it. Where the store takes no tags, the runs are migrated in memory each time.
+
+Format 2 adds the algorithm's look and rate, whose code ran, digests of held-out rows and probes, the largest
+samples, whether a run was random, logged curves, a method's bounds, targets, the gradient mapping, records of
+comparisons, a run's sweep and source, and runs that hold figures.
+
+Format 3 adds the rise above the start, the size of w, which exact values came from a formula, a code for why a run
+is outside its theorem, digests of a built-in algorithm and of a user's loaded code and files, and a comparison's
+untuned and equal settings, its looks at the seeds and its study, ``dist_sq`` and ``sigma_sq``, the result of a
+search for a counterexample, the versions and resolutions of measures, the unit of a cost, runs that keep only their
+final values, and digests of a run's artifacts.
+
+Format 4 adds runs that go on past their target, a comparison's challengers, the digest of the source that a run
+reaches, the sweep of code that is never skipped, the sweeps that skipped a run, what a run was launched for,
+relative paths, a budget in another cost, the settings that a label covers, and a pack's prepared data and original
+ids.
 """
 
 import json
