@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := -m pytest -n 3 --dist loadfile --no-loadscope-reorder --ignore tests/test_torch.py
-ON_OLDEST ?= $(foreach topic,compiling contract formats habits pipeline runs,tests/test_$(topic).py)
+PYTEST := -m pytest -n 3 --dist loadfile --no-loadscope-reorder --ignore tests/problems/test_torch.py
+ON_OLDEST ?= tests/userjit/test_compiling.py tests/solvers/test_contract.py tests/data/test_formats.py \
+	tests/pipeline/test_mlflow_and_hydra_conventions.py tests/pipeline/test_pipeline.py tests/runs/test_runs.py tests/refuting/test_worst_case.py
 THEORY := chain controls plain_chain scaling descent boundary worst_case convex spike loops cost proximal
 
 # uv compiles no bytecode. Unless Python may keep its own, every command takes three times as long to start.
@@ -25,10 +26,10 @@ test-oldest: .venv-oldest/installed
 
 # What is compiled depends on Python's bytecode, so this is worth running with another PYTHON.
 test-compiling: .venv-compiling/installed
-	.venv-compiling/bin/python $(PYTEST) tests/test_compiling.py tests/test_first_drafts.py tests/test_listed_forms.py
+	.venv-compiling/bin/python $(PYTEST) tests/userjit
 
 test-torch: .venv/installed-dev .venv/installed-torch
-	$(BIN)/python -m pytest tests/test_torch.py tests/test_docstrings.py -k torch
+	$(BIN)/python -m pytest tests/problems/test_torch.py tests/manual/test_docstrings.py -k torch
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

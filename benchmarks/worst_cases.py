@@ -1,18 +1,19 @@
 """The sizes that the worst case reaches, and what it says of the true theorems and the planted mistakes."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from benchmarks import theorems
 from benchmarks.common import Row
 from benchmarks.refuting import GROUPS
 from sarahlab import SarahLabError, worst_case
 from sarahlab.commands.refute import theorems_of
+from sarahlab.refuting.exact.small_case import WorstCase
 from sarahlab.refuting.exact.smallest import smallest_cases
 from sarahlab.refuting.watchdog import Watchdog
 
 AIM, AMPLE = 5, 600  # seconds
-CASES = {
+CASES: dict[str, Callable[[int, int], WorstCase]] = {
     "SARAH's Theorem 1, with m = T − 1": lambda n, T: worst_case(
         "sarah", n=n, iterations=T, bound="theorem1", eta="theory", m=T - 1
     ),

@@ -1,48 +1,19 @@
-import multiprocessing
 import os
-import re
-import runpy
-import shlex
 import shutil
-import signal
-import socket
-import subprocess
-import sys
-import tarfile
 import tempfile
-import time
-import warnings
-from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
-from unittest.mock import patch
 
-import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import settings
-from packaging.version import Version
+from support.lab import OFFLINE, Lab, free_port, lab_with_store
+from support.places import DATA_DIR
+from support.servers import GATED
 
 from sarahlab.core.process import collect_garbage_rarely, use_one_thread
 
-ROOT = Path(__file__).parents[1]
-CLI = "src/sarahlab/__main__.py"
-DATA_DIR = os.environ.get("SARAH_DATA_DIR") and Path(os.environ["SARAH_DATA_DIR"]).absolute()
-NODE = "node.test"
-OFFLINE = [
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"),
-    f"--host-resolver-rules=MAP {NODE} 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--no-proxy-server",
-]
-
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def pytest_configure(config):
@@ -63,196 +34,6 @@ def pytest_configure(config):
         os.environ["SARAH_DATA_DIR"] = str(DATA_DIR)
 
 
-def real_file(name):
-    if not DATA_DIR or not (DATA_DIR / name).is_file():
-        pytest.skip(f"needs {name} under SARAH_DATA_DIR")
-    return DATA_DIR / name
-
-
-def make_data(seed=0, n=30, d=6, density=0.6):
-    rng = np.random.default_rng(seed)
-    X = rng.standard_normal((n, d)) * (rng.random((n, d)) < density)
-    X[0, 0] = 1.0
-    return X, rng.choice([-1.0, 1.0], n)
-
-
-def documented_code(page, containing):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.S)
-    (block,) = (block for block in blocks if containing in block)
-    return block
-
-
-def follow(lab, page):
-    """Save each block under the name in its first line, and run each line of a shell block. Returns all output."""
-    outputs = []
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", page, re.S):
-        if language != "sh":
-            file = lab.folder / block.splitlines()[0].removeprefix("# ")
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(block, encoding="utf-8")
-            continue
-        for program, *arguments in map(shlex.split, block.splitlines()):
-            outputs.append(lab.run(*arguments, script=CLI) if program == "sarahlab" else lab.python(*arguments))
-    return "".join(outputs)
-
-
-def released_programs():
-    """By section, the programs of the last release's manual."""
-    _, *sections = (ROOT / "tests/fixtures/manual-1c211c4.md").read_text(encoding="utf-8").split("\n## ")
-    return dict(section.split("\n", 1) for section in sections)
-
-
-def read_exactly(csv):
-    """To the last bit, which older versions of pandas do only when asked."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The 'float_precision' argument is deprecated")
-        return pd.read_csv(csv, float_precision="round_trip")
-
-
-def wait_until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.05)
-
-
-_NEEDS_A_NEW_PROCESS = re.compile("hydra/sweeper=|hydra/launcher=s")  # as the workers of other libraries do
-_FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["warm"])
-
-
-def _main(folder, env, log, script, arguments):
-    os.chdir(folder)
-    os.environ.update(env)
-    for stream in (1, 2):
-        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
-    sys.argv = [script, *arguments]
-    runpy.run_path(str(ROOT / script), run_name="__main__")
-
-
-class Lab:
-    """Real commands in a folder of their own."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.env = {}
-
-    @property
-    def uri(self):
-        return self.env.get("MLFLOW_TRACKING_URI", f"sqlite:///{self.folder}/outputs/mlflow.db")
-
-    def start(self, *arguments, script="run.py"):
-        return subprocess.Popen(
-            [sys.executable, ROOT / script, *arguments],
-            cwd=self.folder,
-            env=os.environ | self.env,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-            # A shell's background job ignores Ctrl-C, and its children would inherit that.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-        )
-
-    def run(self, *arguments, status=0, script="run.py"):
-        if any(map(_NEEDS_A_NEW_PROCESS.match, arguments)):
-            process = self.start(*arguments, script=script)
-            output, found = process.communicate(timeout=280)[0], process.returncode
-        else:
-            with tempfile.NamedTemporaryFile("r") as log:
-                process = _FORKS.Process(target=_main, args=(self.folder, self.env, log.name, script, arguments))
-                with patch.dict(os.environ, PYTHONPATH=str(ROOT / "tests")):  # where a new server finds `warm`
-                    process.start()
-                process.join(280)
-                process.kill()
-                output, found = log.read(), process.exitcode
-        assert found == status, output
-        assert "Traceback" not in output, output
-        return output
-
-    def python(self, script):
-        process = self.start(script=self.folder / script)
-        output = process.communicate(timeout=280)[0]
-        assert process.returncode == 0, output
-        return output
-
-    def source(self):
-        from sarahlab.tracking.query import RunSource
-
-        return RunSource(self.uri)
-
-    def client(self):
-        from mlflow import MlflowClient
-
-        return MlflowClient(self.uri)
-
-    def every_run(self):
-        """Straight from MLflow: partial and repeated runs too."""
-        client = self.client()
-        return client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
-
-
-class EditedCopy:
-    """Of the package, which commands in the lab then run."""
-
-    def __init__(self, lab, root):
-        self.lab, self.root = lab, root
-        for folder in ("src", "conf"):
-            shutil.copytree(ROOT / folder, root / folder, ignore=shutil.ignore_patterns("__pycache__"))
-        self.env = {"PYTHONPATH": str(root / "src"), "PYTHONDONTWRITEBYTECODE": "1"}
-
-    def edit(self, old, new):
-        (file,) = (file for file in self.root.rglob("*.py") if old in file.read_text() and file.name != "migration.py")
-        file.write_text(file.read_text().replace(old, new))
-
-    def python(self, *arguments, **variables):
-        environment, command = os.environ | self.env | variables, [sys.executable, *arguments]
-        done = subprocess.run(command, cwd=self.lab.folder, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0 and "Traceback" not in done.stderr, done.stderr
-        return done
-
-    def run(self, *arguments, **variables):
-        return self.python("-m", "sarahlab", *arguments, **variables)
-
-
-@contextmanager
-def serving(lab, *arguments):
-    """The first link that is printed, and the lines before it."""
-    process, lines = lab.start("ui", *(arguments or ("--port", "0")), script=CLI), []
-    try:
-        while not (found := re.search(r"http://127\.0\.0\.1:\S+", line := process.stdout.readline())):
-            assert line, lines
-            lines.append(line)
-        yield found[0], lines
-    finally:
-        process.send_signal(signal.SIGINT)
-        rest = process.communicate(timeout=60)[0]
-    assert "Traceback" not in rest, rest
-
-
-def unpack(lab, name):
-    with tarfile.open(ROOT / f"tests/fixtures/{name}.tar.xz") as archive:
-        archive.extractall(lab.folder, filter="data")
-
-
-def elastic_net(l1, l2):
-    """The arguments of LogisticRegression, which needs its penalty named before scikit-learn 1.8."""
-    is_old = Version(version("scikit-learn")) < Version("1.8")
-    return {"l1_ratio": l1 / (l1 + l2)} | ({"penalty": "elasticnet"} if is_old and l1 else {})
-
-
-def findings(lab, experiment=None):
-    """By name, without drawing them."""
-    from sarah_paper.study import study
-    from sarahlab.analysis.claims.findings import findings_of
-    from sarahlab.analysis.claims.own_bounds import own_claims
-    from sarahlab.study.results import Results
-
-    results = Results(lab.source(), experiment)
-    claims = [*study.claims, *own_claims(list(results.of(None, for_a_claim=True)))]
-    return {each.name: each for claim in claims for each in findings_of(claim, results.of(claim.source, True))}
-
-
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     """MLflow's migrations take seconds, so most labs start from a copy of their result."""
@@ -260,12 +41,6 @@ def empty_store(tmp_path_factory):
 
     create(database := tmp_path_factory.mktemp("empty") / "mlflow.db")
     return database
-
-
-def lab_with_store(folder, empty_store):
-    (folder / "outputs").mkdir()
-    shutil.copy(empty_store, folder / "outputs")
-    return Lab(folder)
 
 
 @pytest.fixture(scope="module")
@@ -298,3 +73,11 @@ def lab(tmp_path, empty_store):
 @pytest.fixture(scope="module")
 def shared_lab(tmp_path_factory, empty_store):
     return lab_with_store(tmp_path_factory.mktemp("lab"), empty_store)
+
+
+@pytest.fixture
+def gated(lab):
+    (lab.folder / "conf/algo").mkdir(parents=True)
+    (lab.folder / "conf/algo/gated.yaml").write_text("_target_: gated.gated\n")
+    (lab.folder / "gated.py").write_text(GATED)
+    return lab

@@ -9,10 +9,10 @@ import tomllib
 from importlib.metadata import packages_distributions
 
 import pytest
-from conftest import ROOT
 from hydra import compose, initialize_config_dir
 from packaging.requirements import Requirement
 from packaging.version import Version
+from support.places import ROOT
 
 import sarahlab
 import sarahlab.study
