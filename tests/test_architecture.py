@@ -113,7 +113,7 @@ def names_of_the_paper(text):
     numbered = r"(?:theorem|lemma|corollar(?:y|ie)|remark|algorithm|table)s?[ _]?\d"
     return re.findall(
         rf"(?<![a-z])(?:{names}|{numbered})(?![a-z])",
-        re.sub(r"sarah[-_]?(lab|(?=[A-Z]+_[A-Z]))", "", text, flags=re.I),
+        re.sub(r"sarah[-_]?(lab|paper|(?=[A-Z]+_[A-Z]))", "", text, flags=re.I),
         re.I,
     )
 

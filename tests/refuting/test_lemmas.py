@@ -122,7 +122,7 @@ def test_the_output_says_which_bounds_stand_and_which_fall(capsys):
     bounds = {"descent": "next(suboptimality) <= suboptimality", "sharper": "next(suboptimality) <= suboptimality/2"}
     assert refute(stated(gd, "1/L_F", bound=bounds), AMPLE, tries=100).name == "sharper"
     output = capsys.readouterr().out
-    assert "descent  no counterexample found\nsharper  refuted\n" in output
+    assert re.search("descent  no counterexample found.*\nsharper  refuted\n", output)
     assert "among the tries in which the method moved" in " ".join(output.split())
 
 

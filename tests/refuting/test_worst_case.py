@@ -185,6 +185,36 @@ def test_an_infinite_share_is_refuted_too():
     assert found.holds is False and found.share == math.inf
 
 
+@pytest.mark.parametrize("L", [1e-6, 1e-3, 1, 1e4, 1e8])
+@pytest.mark.parametrize(
+    "bound", ["distance_sq <= dist_sq", "grad_norm_sq <= first(grad_norm_sq)", "suboptimality <= gap"]
+)
+def test_the_share_does_not_depend_on_the_units(L, bound):
+    found = worst_case(stated(gd, "2.1/L", "convex", bound=bound), n=1, iterations=2, L=L)
+    assert found.holds is False and found.share == pytest.approx(1.1**4, rel=1e-4)
+
+
+@pytest.mark.parametrize("step", [1e-2, 1e-4, 1e-7])
+@pytest.mark.parametrize("bound", ["distance_sq <= dist_sq", "suboptimality <= gap"])
+def test_forgotten_noise_is_found_however_short_the_step(step, bound):
+    assert worst_case(stated(sgd, f"{step}/L", "convex", bound=bound), n=2, iterations=2).holds is False
+
+
+def test_a_rate_far_below_the_noise_term_is_not_proved_by_the_solvers_rounding():
+    method = stated(sgd, "1/L", "mu_each > 0", bound="distance_sq <= 1e-14*dist_sq + 9*sigma_sq")
+    assert not worst_case(method, n=2, iterations=2, mu_each=0.997).holds  # the rate is 0.003⁴
+
+
+def decaying(oracle, eta):
+    while True:
+        oracle.step(0.99 * oracle.w - eta * oracle.full_gradient())
+
+
+def test_the_minimiser_need_not_be_at_the_origin():
+    found = worst_case(stated(decaying, "1/L", "convex", bound="suboptimality <= L*dist_sq"), n=1, iterations=2)
+    assert found.holds is False and found.problem.optimum().w.any()
+
+
 def test_an_excess_that_no_built_functions_show_is_undecided():
     """The share under average smoothness passes 1 at a shorter step than that of components which are each smooth."""
     case = {"n": 2, "iterations": 4, "m": 3, "eta": "1.7*theory", "bound": "theorem1"}
@@ -237,6 +267,7 @@ DIRECTIONS = {
     "a mask": lambda oracle, g: g * (np.arange(oracle.d) % 2),
     "a line search": lambda oracle, g: g if oracle.objective(oracle.w - g) < 1e9 else g / 2,
     "clipped in a plain copy": lambda oracle, g: g * min(1, 1e9 / np.linalg.norm(plain(g))),
+    "a window on a plain copy": lambda oracle, g: 0 * g if 3.14 < np.abs(plain(g)).max() < 3.15 else g,
     "a drift": lambda oracle, g: g + 1e-12,
     "the dimension": lambda oracle, g: g / oracle.d,
 }
@@ -251,12 +282,12 @@ def test_a_method_that_is_not_linear_is_refused(name):
         while True:
             oracle.step(oracle.w - eta * direction(oracle, oracle.full_gradient()))
 
-    with pytest.raises(SarahLabError, match=r"is not linear in its gradients.*use refute"):
+    with pytest.raises(SarahLabError, match=r"is not seen to be linear in its gradients.*use refute"):
         worst_case(method, n=1, iterations=2)
 
 
 def test_the_stopping_rule_of_sarahpp_is_refused():
-    with pytest.raises(SarahLabError, match="not linear in its gradients"):
+    with pytest.raises(SarahLabError, match="linear in its gradients"):
         worst_case("sarahpp", n=2, iterations=3, m=2, gamma=1e-6, eta=0.1, bound="theorem3")
 
 
@@ -273,7 +304,7 @@ def test_the_stopping_rule_of_sarahpp_is_refused():
         (
             "sarah",
             {"iterations": 7, "m": 6, "bound": "theorem1"},
-            r"on 130 vectors, and the limit is 72; .* is iterations=6",
+            r"on 129 vectors, and the limit is 72; .* is iterations=6",
         ),
     ],
 )
@@ -284,7 +315,7 @@ def test_what_cannot_be_analysed_is_refused(method, case, message):
 
 def test_refute_keeps_what_is_proved_apart_from_what_was_not_found(capsys):
     assert refute(theorems.TRUE["GD, convex (tight)"], 600, tries=5) is None
-    assert "gd: no counterexample found; proved for n = 2, T ≤ 4" in capsys.readouterr().out
+    assert "gd: no counterexample found; proved for n = 2, T ≤ 4 at one choice of settings" in capsys.readouterr().out
 
 
 NEARLY = """

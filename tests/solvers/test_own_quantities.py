@@ -92,6 +92,18 @@ def test_with_few_steps_in_a_pass_the_curve_has_no_gap():
     assert solve(PROBLEM, measuring, passes=20, p=0.3, compile=False).trace["height"][2:].notna().all()
 
 
+def test_a_quantity_that_is_measured_at_random_moments_has_a_curve():
+    @algorithm(eta="0.1/L")
+    def sgd(oracle, eta):
+        while True:
+            if oracle.rng.random() < 0.1:
+                oracle.measure(height)
+            oracle.step(oracle.w - eta * oracle.gradient(oracle.w, oracle.sample()))
+
+    some, every = (solve(PROBLEM, sgd, passes=20, compile=False, audit=audit).trace["height"] for audit in (0, "all"))
+    assert some.isna().sum() <= 2 and some[5:].equals(every[5:])
+
+
 def test_a_final_value_that_was_not_evaluated_is_refused(lab, monkeypatch):
     monkeypatch.chdir(lab.folder)
     frames = sweep(algo=measuring, eta=["0.1/L", "0.2/L"], p="1/n", passes=8, seed=[5, 6], compile=False, **LARGE)

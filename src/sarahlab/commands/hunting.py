@@ -213,11 +213,16 @@ def _components(outcome: Outcome) -> "Figure":
 
     problem = outcome.problem
     shares, start, firsts = np.linspace(-1.5, 1.5, 121), problem.initial_point(), np.cumsum([0, *problem.counts[:-1]])
+    best = problem.optimum().w
+    assert best is not None
+    start = start - best
     start = start if start.any() else np.ones(problem.d)
     lines = {
         f"kind {k + 1} ({count} of {problem.n})": partial(problem.batch_objective, batch=np.array([first]))
         for k, (count, first) in enumerate(zip(problem.counts, firsts, strict=True))
     }
-    x, unit = ("w", start[0]) if problem.d == 1 else (f"t, where w = t × {np.round(start, 3).tolist()}", 1.0)
-    rows = [(t * unit, f(t * start), name) for name, f in (lines | {"F": problem.objective}).items() for t in shares]
+    x, unit = ("w − w*", start[0]) if problem.d == 1 else ("t, where w = w* + t (w₀ − w*)", 1.0)
+    rows = [
+        (t * unit, f(best + t * start), name) for name, f in (lines | {"F": problem.objective}).items() for t in shares
+    ]
     return plot_lines(pd.DataFrame(rows, columns=[x, "value", "function"]), x, "value", by="function")

@@ -104,9 +104,7 @@ def checked_theorems(algorithm: "Algorithm", fixed: Mapping[str, Any], name: str
     from sarahlab.solvers.settings import check
 
     if unfixable := sorted(fixed.keys() - {*fixable_settings(algorithm), Metric.ITERATIONS.value}):
-        raise SarahLabError(
-            f"{unfixable[0]} cannot be fixed in a search; iterations and the settings of {algorithm.name} can"
-        )
+        raise SarahLabError(f"{unfixable[0]} cannot be fixed; only iterations and the settings of {algorithm.name} can")
     check(algorithm, fixed)
     if not (theorems := theorems_of(algorithm, fixed)):
         example = 'bound="mean_grad_norm_sq <= 2*gap/(eta*T)"'

@@ -31,9 +31,9 @@ class ProblemOfAClass(Problem):
 class InterpolatedProblem(ProblemOfAClass):
     """The problems that ``worst_case`` builds. Every component's second derivative is within ``curvature``.
 
-    With that as (low, high), component i is low ‖w‖²/2 plus the largest convex function that lies below each parabola
-    (high − low) ‖w − centres[i][j]‖²/2 + heights[i][j]. All are then tilted so that ∇F(0) = 0, which must be the
-    minimum. ``constants`` may state looser ones than the curvature gives. This is a Huber function::
+    With that as (low, high) and x = w − ``minimiser``, component i is low ‖x‖²/2 plus the largest convex function below
+    each parabola (high − low) ‖x − centres[i][j]‖²/2 + heights[i][j]. It is then tilted and lifted, so that it has
+    ``slopes[i]`` and ``values[i]`` at x = 0. ``constants`` may be looser than the curvature. This is a Huber function::
 
         problem = InterpolatedProblem([[[-2], [0], [2]]], [[2, 0, 2]], curvature=[0, 1], start=[3])
         solve(problem, "gd", iterations=10)
@@ -45,6 +45,9 @@ class InterpolatedProblem(ProblemOfAClass):
         heights: ArrayLike,
         curvature: Sequence[float],
         start: ArrayLike,
+        minimiser: ArrayLike = 0.0,
+        slopes: ArrayLike = 0.0,
+        values: ArrayLike = 0.0,
         constants: Mapping[str, float] | None = None,
     ) -> None:
         self._centres, self._heights, self._start = (np.array(each, float) for each in (centres, heights, start))
@@ -52,18 +55,21 @@ class InterpolatedProblem(ProblemOfAClass):
         tightest = dict.fromkeys(SMOOTHNESS, self.high) | dict.fromkeys(CONVEXITY, max(self.low, 0.0))
         super().__init__(len(self._centres), tightest | dict(constants or {}), convex=self.low >= 0)
         self.d, self.counts = self._start.size, [1] * self.n
+        self._minimiser, self._values = np.zeros(self.d) + minimiser, np.zeros(self.n) + values
+        self._slopes, self.f_star = np.zeros((self.n, self.d)) + slopes, float(self._values.mean())
         self._check(tightest)
-        self.options: dict[str, Any] = {"centres": self._centres.tolist(), "heights": self._heights.tolist()}
-        self.options |= {"curvature": [self.low, self.high], "start": self._start.tolist(), "constants": self.constants}
+        arrays = {"centres": self._centres, "heights": self._heights, "curvature": np.array([self.low, self.high])}
+        arrays |= {"start": self._start, "minimiser": self._minimiser, "slopes": self._slopes, "values": self._values}
+        self.options: dict[str, Any] = {key: array.tolist() for key, array in arrays.items()}
+        self.options["constants"] = self.constants
 
-        slopes = np.array([self.component_gradient(i, np.zeros(self.d)) for i in range(self.n)])
-        if self.constants.get("sigma_sq") != 0:
-            slopes[:] = slopes.mean(axis=0)
-        self._heights -= np.einsum("ijk,ik->ij", self._centres, slopes)
-        self._centres += slopes[:, None] / (self.high - self.low)
-        self.f_star = self.objective(np.zeros(self.d))
-        if not self.convex and self.f_star - self._floor() > 1e-7 * (self.objective(self._start) - self.f_star):
-            raise SarahLabError("the minimum of F must be at 0")
+        for i in range(self.n):
+            tilt = self._rise(i, np.zeros(self.d))[1]
+            self._heights[i] -= self._centres[i] @ tilt
+            self._centres[i] += tilt / (self.high - self.low)
+            self._heights[i] -= self._rise(i, np.zeros(self.d))[0]
+        if not self.convex and -self._floor() > 1e-7 * (self.objective(self._start) - self.f_star):
+            raise SarahLabError("the minimum of F must be at the minimiser")
 
     def __repr__(self) -> str:
         return f"InterpolatedProblem({', '.join(f'{key}={value}' for key, value in self.options.items())})"
@@ -73,26 +79,32 @@ class InterpolatedProblem(ProblemOfAClass):
 
     def optimum(self) -> Optimum:
         assert self.f_star is not None
-        return Optimum(self.f_star, np.zeros(self.d))
+        return Optimum(self.f_star, self._minimiser.copy())
 
     def objective(self, w: Vector) -> float:
-        return self.batch_objective(w, np.arange(self.n))
+        """Here and in the gradient, the slopes cancel."""
+        return float(np.mean([self._rise(i, w - self._minimiser)[0] for i in range(self.n)] + self._values))
+
+    def gradient(self, w: Vector) -> Vector:
+        return np.mean([self._rise(i, w - self._minimiser)[1] for i in range(self.n)], axis=0)
 
     def batch_objective(self, w: Vector, batch: Indices) -> float:
-        return float(np.mean([self._value_and_gradient(i, w)[0] for i in batch]))
+        x = w - self._minimiser
+        return float(np.mean([self._rise(i, x)[0] + self._slopes[i] @ x + self._values[i] for i in batch]))
 
     def component_gradient(self, i: int, w: Vector) -> Vector:
-        return self._value_and_gradient(i, w)[1]
+        return self._rise(i, w - self._minimiser)[1] + self._slopes[i]
 
-    def _value_and_gradient(self, i: int, w: Vector) -> tuple[float, Vector]:
-        bend, offsets, heights = self.high - self.low, w - self._centres[i], self._heights[i]
+    def _rise(self, i: int, x: Vector) -> tuple[float, Vector]:
+        """The value and the gradient of a component, without its linear part."""
+        bend, offsets, heights = self.high - self.low, x - self._centres[i], self._heights[i]
         weights = _lowest_mixture(bend * offsets @ offsets.T, heights)
         offset = weights @ offsets
-        value = self.low * (w @ w) / 2 + bend * (offset @ offset) / 2 + weights @ heights
-        return float(value), self.low * w + bend * offset
+        value = self.low * (x @ x) / 2 + bend * (offset @ offset) / 2 + weights @ heights
+        return float(value), self.low * x + bend * offset
 
     def _floor(self) -> float:
-        """Of a nonconvex F. The mean of two components is least where each is on one of its parabolas."""
+        """Of a nonconvex F, from F*. The mean of two components is least where each is on one of its parabolas."""
         centres, heights = self._centres, self._heights
         pairs = list(itertools.combinations(range(self.n), 2)) or [(0, 0)]
         floors = [(heights[i, :, None] + heights[k]) / 2 - self.high * centres[i] @ centres[k].T for i, k in pairs]
@@ -103,6 +115,8 @@ class InterpolatedProblem(ProblemOfAClass):
             raise SarahLabError("each component needs as many centres as heights, and each centre the start's length")
         if not (0 <= self.low < self.high or -self.high == self.low < 0):
             raise SarahLabError("curvature must be (low, high), with 0 <= low < high or with low = -high")
+        if np.abs(self._slopes.sum(axis=0)).max() > 1e-12 * np.abs(self._slopes).max():
+            raise SarahLabError("the slopes must average to 0")
         for name, value in tightest.items():
             if self.constants[name] < value if name in SMOOTHNESS else self.constants[name] > value:
                 raise SarahLabError(f"{name} = {self.constants[name]} does not follow from the curvature")

@@ -27,6 +27,7 @@ from sarahlab.solvers.settings import at_their_defaults
 
 MARGIN = 1e-4  # a counterexample passes the bound by at least this share
 NUDGE = 1e-9  # and still does when its numbers are changed by this share
+SMALLEST_EXCESS = 1e-9  # beside the problem's scale, if the sides may have any sign
 RISK = 1e-9  # that samples pass for a counterexample to a true bound, each time that they are tested
 GLANCE, SCRUTINY, IN_FULL = 150, 3000, 12_000  # steps: for any trial, for one that may break the bound, for the last
 LONGEST_BET = 150_000  # steps
@@ -198,6 +199,8 @@ class Examiner:
         shifted = (again(_with(instance, start=instance.problem.initial_point() * (1 + shift))) for shift in _SHIFTS)
         excesses = (each.total.value - each.total.bound for each in shifted)
         excess = seen.total.value - seen.total.bound
+        if excess < SMALLEST_EXCESS * instance.gauge.largest_scale:  # so near w*, a shift may not reach the next float
+            return None
         return seen if all(math.isclose(each, excess, rel_tol=0.1) for each in excesses) else None
 
     def _nudged(self, instance: Instance) -> Iterator[Instance]:

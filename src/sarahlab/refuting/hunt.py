@@ -11,7 +11,7 @@ from tqdm.auto import tqdm
 
 from sarahlab.core.errors import SarahLabError
 from sarahlab.core.quantities import POSITIVE, SIZE, read_seed
-from sarahlab.refuting.exact.smallest import smallest_cases
+from sarahlab.refuting.exact.smallest import SmallestCases, smallest_cases
 from sarahlab.refuting.examiner import MethodFailed, OutOfTime
 from sarahlab.refuting.outcome import Outcome
 from sarahlab.refuting.search import Progress, Search
@@ -99,10 +99,11 @@ class Hunt:
     def _try_the_smallest_cases(self, searches: list[Search], watchdog: Watchdog) -> None:
         """They share a third of the time that is left."""
         standing = [each for each in searches if not each.progress.counterexample and not each.why_no_verdict]
-        seconds = (self._end - time.time()) / 3
+        seconds, began = (self._end - time.time()) / 3, time.time()
         if seconds < SECONDS_TO_LOAD_THE_SOLVER:
+            for search in standing:
+                search.smallest = SmallestCases(why_not="The time was too short for the worst case")
             return
-        began = time.time()
         for done, search in enumerate(standing, 1):
             search.smallest = smallest_cases(search.theorem, watchdog, began + seconds * done / len(standing))
 

@@ -103,7 +103,7 @@ class Outcome:
         if self.total.is_sampled:
             verdict += " (sampled)"
         if self.search.smallest.proved and not self.is_refuted:
-            verdict += f"; proved for {self.search.smallest.sizes}"
+            verdict += f"; proved for {self.search.smallest.sizes} at one choice of settings"
         return verdict
 
     def headline(self, method: str) -> str:

@@ -56,7 +56,7 @@ def _opened(batch: Any) -> Any:
     return batch.unsealed() if isinstance(batch, _Sealed) else batch
 
 
-class _Opaque:
+class Opaque:
     """Anything that Python or NumPy may ask of a value calls ``_refuse``, unless a subclass answers it."""
 
     __array_ufunc__ = None  # so that NumPy leaves operators to this class
@@ -73,7 +73,7 @@ class _Opaque:
                 setattr(cls, f"__{name}__", cls._refuse)
 
 
-class _Sealed(_Opaque):
+class _Sealed(Opaque):
     """A batch that can be handed back to the oracle, whole or as its only sample."""
 
     def __init__(self, draw: Callable[[], Indices], size: int, is_one_sample: bool, draws: Draws) -> None:
@@ -92,7 +92,7 @@ class _Sealed(_Opaque):
         return iter([self[0]])
 
 
-class _Uniform(_Opaque):
+class _Uniform(Opaque):
     """A uniform number that has no value yet. Each comparison is a coin, and narrows its range."""
 
     def __init__(self, low: float, high: float, draws: Draws) -> None:

@@ -50,7 +50,7 @@ HAS_VALUES = 16  # the model computes the components' values, so the engine need
 RESTARTED_AT = 17
 ALLOWED = 18  # the first of a slot for each optional call
 MEASURE_DUE = ALLOWED + len(OPTIONAL_CALLS)  # and of one for each measured quantity, as the ledger gives it
-MEASURE_SKIPPED = MEASURE_DUE + MAX_QUANTITIES  # and of one that says that a measurement was not handed over
+MEASURE_SKIPPED = MEASURE_DUE + MAX_QUANTITIES  # and of one that counts the measurements that were not handed over
 COUNTS = MEASURE_SKIPPED + MAX_QUANTITIES
 
 MAX_LOGS = 64
@@ -452,7 +452,7 @@ def log(oracle: Any, name: int, value: float) -> None:
 def receiver_of_a_measure(oracle: Any, slot: int) -> Any:
     counts = oracle.shared.counts
     if counts[GRAD_EVALS] < counts[MEASURE_DUE + slot] and counts[ITERATIONS] < counts[MAX_ITERATIONS]:
-        counts[MEASURE_SKIPPED + slot] = 1
+        counts[MEASURE_SKIPPED + slot] += 1
         return 0
     _ask(oracle, UPDATE, 0)
     return oracle.engine

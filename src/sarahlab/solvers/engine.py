@@ -379,7 +379,7 @@ class Engine:
     def _record(self, grad_evals: int, seconds: float) -> None:
         measure = self.monitor.measure(self.w)
         progress = (seconds, self.iterations, self._v_norm_sq, self.function_evals, self.hessian_evals)
-        own_values = self.logged | self.ledger.latest_values()
+        own_values = self.logged | self.ledger.for_a_checkpoint()
         point = Checkpoint(grad_evals, measure.objective, measure.grad_norm_sq, *progress, own_values, {})
         self.monitor.record(self.w, point)
         if not self.monitor.points:

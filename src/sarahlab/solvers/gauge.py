@@ -131,7 +131,7 @@ class Gauge:
             if name == ITERATIONS:
                 continue
             # As for a squared norm, whose vector is off by the root of this.
-            error = self._resolution * max(abs(value), largest, self._largest_scale)
+            error = self._resolution * max(abs(value), largest, self.largest_scale)
             moved = {**terms, name: value + error + 2 * math.sqrt(abs(value) * error)}
             excess = self.value_of(self.bound.left, moved) - self.value_of(self.bound.right, moved)
             rounding += abs(excess - (left - right))
@@ -216,7 +216,7 @@ class Gauge:
         return audit.grad_norms_sq[:T]
 
     @cached_property
-    def _largest_scale(self) -> float:
+    def largest_scale(self) -> float:
         """The unit of a method's own quantity is unknown. This is the largest among those of w², F and ∇F²."""
         start, L = self.problem.initial_point(), self.problem.L
         gradient = self.problem.gradient(start)

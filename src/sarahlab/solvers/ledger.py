@@ -16,7 +16,7 @@ from sarahlab.problems.base import Problem
 from sarahlab.solvers.measures import BadQuantity, name_of_curve, value_of
 
 MOVE = "(a move)"  # what an observer is told in place of a quantity's name
-FEW_STEPS = 256  # in a pass
+FEW = 256  # measurements in a pass
 _TAKEN = RESERVED_METRICS | FACT_NAMES | {*CONSTANTS, *FURTHER_CONSTANTS, "T", "theory"}
 
 
@@ -71,6 +71,8 @@ class Series:
     grad_evals: int = 0  # these two as they were at the latest
     moves: int = -1
     cost_between: float = math.inf  # two measurements in a row
+    count: int = 0  # of all measurements
+    has_a_gap: bool = False
     is_outdated: bool = False  # a later measurement was not evaluated
     history: list[tuple[int, float]] = field(default_factory=list)  # with the iterations at each
 
@@ -100,8 +102,9 @@ class Ledger:
         engine, series = self._engine, self.series.get(name)
         if series is None or self._keeps_all or series.cost_between == math.inf:
             return 0
-        # A full gradient comes without warning, so a method that takes them is followed closely where that is cheap.
-        if engine.snapshot is not None and engine.iterations * engine.problem.n <= FEW_STEPS * engine.grad_evals:
+        # Full gradients and irregular measurements come without warning, so all are evaluated if that is cheap.
+        is_unforeseen = engine.snapshot is not None or series.has_a_gap
+        if is_unforeseen and series.count * engine.problem.n <= FEW * engine.grad_evals:
             return 0
         return engine.next_mark - series.cost_between
 
@@ -123,9 +126,10 @@ class Ledger:
                 self.series[name] = Series(value, is_first_random=bool(self._draws()))
             self._keep(name, value)
         else:
-            self.note_a_skip(name)
+            self.note_skips(name, 1)
 
-    def note_a_skip(self, name: str) -> None:
+    def note_skips(self, name: str, count: int) -> None:
+        self.series[name].count += count
         self.series[name].is_outdated = True
 
     @property
@@ -136,8 +140,10 @@ class Ledger:
         if self._observer:
             self._observer(self._engine, MOVE, lambda: math.nan)
 
-    def latest_values(self) -> dict[str, float]:
-        """Of each quantity's last measurement so far, unless that was not evaluated."""
+    def for_a_checkpoint(self) -> dict[str, float]:
+        """Each quantity's last measurement so far, unless that was not evaluated."""
+        for name in self.outdated:
+            self.series[name].has_a_gap = True
         return {name: series.latest for name, series in self.series.items() if not series.is_outdated}
 
     def _keep(self, name: str, value: float) -> None:
@@ -145,7 +151,7 @@ class Ledger:
         if series.moves >= 0 and not series.is_outdated:
             series.cost_between = engine.grad_evals - series.grad_evals
         series.has_one_value = series.moves != engine.moves or (series.has_one_value and value == series.latest)
-        series.latest, series.is_outdated = value, False
+        series.latest, series.is_outdated, series.count = value, False, series.count + 1
         series.grad_evals, series.moves = engine.grad_evals, engine.moves
         if self._keeps_all:
             series.history.append((engine.iterations, value))

@@ -197,7 +197,7 @@ class Bridge:
             engine.logged[self._names[shared.log_keys[slot]]] = float(shared.log_values[slot])
         for slot, quantity in enumerate(self._quantities):
             if counts[MEASURE_SKIPPED + slot]:
-                engine.ledger.note_a_skip(quantity.__name__)
+                engine.ledger.note_skips(quantity.__name__, counts[MEASURE_SKIPPED + slot])
                 shared.counts[MEASURE_SKIPPED + slot] = 0
         shared.counts[MOVED] = shared.counts[TAKEN] = shared.counts[OTHER_TAKEN] = 0
 

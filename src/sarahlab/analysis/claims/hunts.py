@@ -49,6 +49,6 @@ def what_was_tried(claim: Claim, runs: Runs, judged: Runs) -> str:
     search = "no counterexample was sought"
     if longest := max(records, key=lambda record: record.tries, default=None):
         search = f"a search found no counterexample in {longest.tries:,} tries with d ≤ {longest.variables}"
-        if longest.proved:
-            search += f"; proved for {longest.proved}, at one choice of settings"
+        if longest.proved and not claim.bound_is_a_minimum:  # which is about many steps
+            search += f"; proved for {longest.proved} at one choice of settings"
     return f"run on {where}; {search}" if problems else search

@@ -11,6 +11,7 @@ from sarahlab.problems.interpolated import ProblemOfAClass
 from sarahlab.solvers.paths import CannotEnumerate, TooManyPaths
 
 UNITS = 607  # a length that no array of a method has by chance
+ORIGIN = UNITS - 1  # this unit leads from 0 to w*
 
 
 class NotLinear(CannotEnumerate):
@@ -18,13 +19,17 @@ class NotLinear(CannotEnumerate):
 
 
 class FormalProblem(ProblemOfAClass):
-    """Unit 0 leads from w* to the start. Each point has n further units, and point 0 is w*."""
+    """Unit 0 leads from w* to the start. Each point has n further units, and point 0 is w*.
+
+    A component is a linear function, with its value and gradient at w*, plus one that is 0 and flat there. The units of
+    point 0 belong to the first, and those of later points to the second. So whatever does not matter cancels exactly.
+    """
 
     d = UNITS
 
     def __init__(self, n: int, constants: Mapping[str, float], convex: bool) -> None:
         super().__init__(n, constants, convex)
-        self.points = np.zeros((1, UNITS))
+        self.points = np.eye(1, UNITS, ORIGIN)
         self.asked: list[int] = []  # the number of each point at which anything was evaluated
 
     def further_constant(self, name: str) -> float:
@@ -33,16 +38,18 @@ class FormalProblem(ProblemOfAClass):
         return self.constants[name]
 
     def initial_point(self) -> Vector:
-        return np.eye(1, UNITS)[0]
+        return self.points[0] + np.eye(1, UNITS)[0]
 
     def optimum(self) -> Optimum:
-        return Optimum(self.value_at(0, range(self.n)), np.zeros(self.d))
+        return Optimum(self.value_at(0, range(self.n)), self.position_of(0))
 
     def number_of(self, w: Vector) -> int:
         distances = np.abs(self.points - w).max(axis=1)
         if not distances.min() <= 1e-13:
-            if self.units_of(len(self.points))[-1] >= UNITS:
+            if self.units_of(len(self.points))[-1] >= ORIGIN:
                 raise TooManyPaths("it has too many gradients")
+            if w[self.units_of(len(self.points))[0] : ORIGIN].any():
+                raise NotLinear("it adds a vector that is no gradient")
             self.points, distances = np.vstack([self.points, w]), np.append(distances, -1.0)
         self.asked.append(int(distances.argmin()))
         return self.asked[-1]
@@ -50,16 +57,19 @@ class FormalProblem(ProblemOfAClass):
     def units_of(self, point: int) -> Indices:
         return 1 + point * self.n + np.arange(self.n)
 
-    def gradients_at(self, point: int) -> Vector:
-        gradients = np.eye(self.n, UNITS, self.units_of(point)[0])
-        if point == 0:
-            gradients[-1] = -gradients[:-1].sum(axis=0)
-            gradients *= self.constants.get("sigma_sq") != 0
-        return gradients
+    def position_of(self, point: int) -> Vector:
+        return self.points[point].copy()
 
-    def values_at(self, point: int) -> Vector:
-        """Of each component, as coefficients of the unknowns. Those of later points count from the value at w*."""
-        return np.maximum(*(np.eye(self.n, UNITS, self.units_of(each)[0]) for each in (0, point)))
+    def rises_at(self, point: int) -> Vector:
+        """Of each component above its linear part: the units of its gradient, or the unknowns of its value."""
+        return np.eye(self.n, UNITS, self.units_of(point)[0]) if point else np.zeros((self.n, UNITS))
+
+    def gradients_at(self, point: int) -> Vector:
+        slopes = np.zeros((self.n, UNITS))
+        if self.constants.get("sigma_sq") != 0:
+            slopes[:-1] = np.eye(self.n - 1, UNITS, 1)
+            slopes[-1] = -slopes.sum(axis=0)
+        return slopes + self.rises_at(point)
 
     def value_at(self, point: int, components: Sequence[int] | Indices) -> float:
         """No value is known, so the point's number stands for it."""
@@ -88,17 +98,22 @@ class Replayed(FormalProblem):
         self._rounding = 1e-10 * np.abs(basis).max()
 
     def initial_point(self) -> Vector:
-        return self._basis[0].copy()
+        return super().initial_point() @ self._basis
+
+    def position_of(self, point: int) -> Vector:
+        return self.points[point] @ self._basis
 
     def number_of(self, w: Vector) -> int:
         if self.expected:
             point = self.points[number := self.expected.pop()]
             if np.abs(point @ self._basis - w).max() <= self._rounding * (1 + np.abs(point).sum()):
                 return number
-        raise NotLinear("its course changes with the lengths or the directions of its vectors")
+        raise NotLinear("its course changes with the dimension, the scale or the axes")
 
     def gradients_at(self, point: int) -> Vector:
         return super().gradients_at(point) @ self._basis
 
     def value_at(self, point: int, components: Sequence[int] | Indices) -> float:
-        return float(np.mean((self.values_at(point) @ self._values)[list(components)]))
+        linear = self.gradients_at(0) @ (self.position_of(point) - self.position_of(0))
+        values = (self.rises_at(point) + np.eye(self.n, UNITS, 1)) @ self._values + linear
+        return float(np.mean(values[list(components)]))

@@ -116,8 +116,9 @@ class Tracer(Gauge):
     def _built_in_form(self, quantity: str, w: Vector) -> Form:
         problem = self.problem
         if quantity == Metric.SUBOPTIMALITY:
-            return Form(values=np.mean(problem.values_at(problem.number_of(w)) - problem.values_at(0), axis=0))
-        return Form(np.array([w if quantity == Metric.DISTANCE_SQ else problem.gradient(w)]), np.eye(1))
+            return Form(values=problem.rises_at(problem.number_of(w)).mean(axis=0))
+        vector = w - problem.position_of(0) if quantity == Metric.DISTANCE_SQ else problem.gradient(w)
+        return Form(without_rounding(vector)[None], np.eye(1))
 
     def _listed(self, make: Callable[[], Form]) -> float:
         self._forms.append(cache(make))
@@ -138,7 +139,8 @@ def _form_of(problem: FormalProblem, quantity: Callable[..., Any], w: Vector, st
     problem.asked = []
     value_of(quantity, keep(w), problem, *_with_each_vector(state, keep))
     asked, problem.asked = problem.asked, []
-    seen += [part for point in {0, *asked} for part in (problem.points[[point]], problem.values_at(point))]
+    seen += [part for point in {0, *asked} for part in (problem.points[[point]], problem.rises_at(point))]
+    seen.append(np.eye(problem.n, UNITS, 1))
     units = np.eye(UNITS)[np.vstack(seen).any(axis=0)]
 
     def value(basis: Vector, values: Vector = _NO_VALUES) -> float:
@@ -152,13 +154,20 @@ def _form_of(problem: FormalProblem, quantity: Callable[..., Any], w: Vector, st
         matrix = np.diag([value(unit[:, None]) for unit in units])
         for j, k in itertools.combinations(range(len(units)), 2):
             matrix[j, k] = matrix[k, j] = (value((units[j] + units[k])[:, None]) - matrix[j, j] - matrix[k, k]) / 2
-        form = Form(units, matrix, np.array([value(np.zeros((UNITS, 1)), unit) for unit in units]) @ units)
+        of_values = np.array([value(np.zeros((UNITS, 1)), unit) for unit in units])
+        matrix = without_rounding(matrix, np.abs([*matrix.ravel(), *of_values]).max())
+        matters = matrix.any(axis=0)
+        form = Form(
+            units[matters],
+            matrix[np.ix_(matters, matters)],
+            without_rounding(of_values, np.abs(of_values).max()) @ units,
+        )
         rng = np.random.default_rng(0)
         for scale, sign in itertools.product((1.0, 1e30, 1e-30), (1, -1)):
             basis, values = scale * rng.normal(size=(UNITS, 3)), sign * scale**2 * np.cos(np.arange(UNITS))
             expected = np.sum(matrix * (units @ basis @ (units @ basis).T)) + form.values @ values
             size = scale**2 * (np.abs(matrix).sum() + np.abs(form.values).sum())
-            if not abs(value(basis, values) - expected) <= 1e-10 * size:
+            if not abs(value(basis, values) - expected) <= 1e-10 * size + (1e-14 * scale) ** 2:
                 raise refusal
     except (BadQuantity, NotLinear):
         raise refusal from None
@@ -170,9 +179,15 @@ def _with_each_vector(state: Any, change: Callable[[Vector], Vector]) -> Any:
         return change(state)
     if isinstance(state, dict):
         return {key: _with_each_vector(part, change) for key, part in state.items()}
-    if type(state) in (list, tuple):
-        return [_with_each_vector(part, change) for part in state]
+    if isinstance(state, list | tuple):
+        parts = [_with_each_vector(part, change) for part in state]
+        return type(state)(*parts) if hasattr(state, "_fields") else parts
     return state
+
+
+def without_rounding(coefficients: Vector, scale: float = 1.0) -> Vector:
+    """What should cancel, as the origin does in an average of iterates, must not count as a tiny dependence."""
+    return np.where(np.abs(coefficients) <= 2e-14 * scale, 0.0, coefficients)
 
 
 def is_never_negative(bound: Bound, side: Sum) -> bool:

@@ -12,8 +12,8 @@ from scipy import sparse
 from sarahlab.core.arrays import Vector
 from sarahlab.core.quantities import SMOOTHNESS
 from sarahlab.problems.interpolated import CONVEXITY, InterpolatedProblem
-from sarahlab.refuting.exact.formal import UNITS, FormalProblem
-from sarahlab.refuting.exact.forms import Form, Inequality, Sum
+from sarahlab.refuting.exact.formal import ORIGIN, UNITS, FormalProblem
+from sarahlab.refuting.exact.forms import Form, Inequality, Sum, without_rounding
 
 SLACK = 1e-6  # of the curvature, which is left for the solver's error when functions are built
 Range = tuple[float, float]  # of a second derivative
@@ -55,33 +55,54 @@ class Example(NamedTuple):
 
 
 class Program:
-    """Its unknowns are the Gram matrix of the units that matter, row by row, and then the values."""
+    """Its unknowns are the Gram matrix of the units that matter, row by row, and then the values.
+
+    Each is measured in a length of its own, so that all are about 1 in a typical problem, whatever L and the step are.
+    """
 
     def __init__(self, formal: FormalProblem, inequality: Inequality) -> None:
         self._formal, self._inequality = formal, inequality
         forms = [form for _, form in (*inequality.left, *inequality.right)]
         self._minima = list({id(form): form for form in forms if form.least_of}.values())
         parts = [part for form in forms for part in form.least_of or [form]]
-        matters = np.any([part.vectors.any(axis=0) | (part.values != 0) for part in parts], axis=0)
-        points: list[int] = []
-        for point in reversed(range(len(formal.points))):  # a point depends on the gradients at earlier ones
-            if point == 0 or matters[formal.units_of(point)].any():
-                points.insert(0, point)
-                matters |= formal.points[point] != 0
-        gradients = np.array([formal.gradients_at(point) for point in points])
-        values = np.array([formal.values_at(point) for point in points])
-        self._units, self._values = (
-            gradients.any(axis=(0, 1)) | np.eye(1, UNITS, dtype=bool)[0],
-            values.any(axis=(0, 1)),
-        )
-        self.size = int(self._units.sum())
-        self._x, self._g = formal.points[points][:, self._units], gradients[..., self._units]
-        self._f = np.pad(values[..., self._values], [(0, 0), (0, 0), (0, len(self._minima))])
+        positions = without_rounding(formal.points - formal.points[0])
+        has_vector = np.any([part.vectors.any(axis=0) for part in parts], axis=0) | np.eye(1, UNITS, dtype=bool)[0]
+        has_value = np.any([part.values != 0 for part in parts], axis=0)
+        points = [0]
+        for point in reversed(range(1, len(positions))):  # a point depends on the gradients at earlier ones
+            if (has_vector | has_value)[formal.units_of(point)].any():
+                points.insert(1, point)
+                has_vector |= positions[point] != 0
+        rises = np.array([formal.rises_at(point) for point in points])
+        self._units, self._values = has_vector | rises.any(axis=(0, 1)), has_value | rises.any(axis=(0, 1))
+        self.size, self._L = int(self._units.sum()), formal.L_F
+        self._is_free = np.isin(np.arange(UNITS), [*formal.units_of(0), ORIGIN])[self._units]
+        self._lengths = np.where(np.flatnonzero(self._units) == 0, 1.0, self._L)
+        self._lengths[self._is_free] = 1.0
+        self._x, self._g = positions[points][:, self._units], rises[..., self._units] * self._lengths
+        self._f = np.pad(self._L * rises[..., self._values], [(0, 0), (0, 0), (0, len(self._minima))])
+        self._lengths[self._is_free] = 1 / self._effects()[self._is_free]
+        self._x = self._x * self._lengths
+
+    def _effects(self) -> Vector:
+        """Of each unit on the iterates and on the bound, beside that of the way to the start.
+
+        Nothing limits the noise at w* or the distance of w* from 0. However weakly they act, the solver must see it.
+        """
+        on_the_bound = sum(np.abs(np.diag(self._split(side)[0])) for side in self._sides())
+        usual = max(self._strength(side) for side in self._sides()) or 1.0
+        effects = np.maximum(np.abs(self._x).max(axis=0), np.sqrt(on_the_bound / usual))
+        return np.where(effects > 0, effects, 1.0)
+
+    def _strength(self, side: Vector) -> float:
+        """About how large it is on a problem without noise, from a start at a distance of 1."""
+        matrix, values = self._split(side)
+        return float(np.abs(np.diag(matrix))[~self._is_free].sum() + np.abs(values).sum())
 
     def highest_share(self, problems: ProblemClass, of_the_excess: bool = False) -> float:
         """An upper limit of the left side, or of its excess, where the right side is at most 1.
 
-        It is the dual solution's, plus what that solution's residual amounts to at the worst case.
+        It is the dual solution's, plus what that solution's residual amounts to on the largest such problem.
         """
         left, right = self._sides()
         aim, rows = left - of_the_excess * right, self._stacked(self._necessary(problems))
@@ -89,9 +110,11 @@ class Program:
             return math.inf
         unknowns, multipliers, share = solution
         matrix, values = self._split(share * right - aim - multipliers @ rows)
-        gram, worst_values = self._split(unknowns)
+        of_free_units = np.abs(np.diag(self._split(right)[0]))[self._is_free]
+        weakest = min([self._strength(right) or self._strength(left) or 1.0, *of_free_units[of_free_units > 0]])
+        gram, worst_values = self._split(np.maximum(np.abs(unknowns), 1 / weakest))
         shortfall = max(-np.linalg.eigvalsh(matrix)[0], 0.0)
-        return float(share + shortfall * np.trace(gram) + np.abs(values) @ np.abs(worst_values))
+        return float(share + shortfall * np.trace(gram) + np.abs(values) @ worst_values)
 
     def examples(self, problems: ProblemClass) -> Iterator[Example]:
         """With the highest share, and then with the highest excess at a fixed size, which is always finite."""
@@ -116,11 +139,11 @@ class Program:
             moves, changes = self._x[a] - self._x[b], (self._g[a] - self._g[b]).swapaxes(0, 1)
             yield limits["L_avg"] ** 2 * self._dot(moves, moves) - sum(self._dot(each, each) for each in changes) / n
         if problems.of_f[0] < 0:  # a step of descent cannot lead below F*
-            yield self._value(f - f[0]) - self._dot(g, g) / (2 * problems.of_f[1])
+            yield self._value(f) - self._dot(g, g) / (2 * problems.of_f[1])
             if n == 2 and high < math.inf:
                 yield from self._above_the_floor(high)
         if limits.get("mu_PL", 0) > limits.get("mu", 0):
-            yield self._dot(g, g) - 2 * limits["mu_PL"] * self._value(f - f[0])
+            yield self._dot(g, g) - 2 * limits["mu_PL"] * self._value(f)
 
     def _curving(self, g: Vector, f: Vector, curvature: Range) -> Vector:
         """Some function with this curvature has these gradients and values just if no row is negative."""
@@ -137,18 +160,30 @@ class Program:
         centres, heights = [], []
         for g, f in zip(self._g.swapaxes(0, 1), self._f.swapaxes(0, 1), strict=True):
             centres.append((x - g / L) / 2)
-            heights.append(self._value(f - f[0]) + L / 2 * self._dot(x, x) - self._dot(g + L * x, g + L * x) / (4 * L))
+            heights.append(self._value(f) + L / 2 * self._dot(x, x) - self._dot(g + L * x, g + L * x) / (4 * L))
         for i, k in list(itertools.combinations(range(n), 2)) or [(0, 0)]:
             yield (heights[i][a] + heights[k][b]) / 2 - L * self._dot(centres[i][a], centres[k][b])
 
     def _built(self, unknowns: Vector, low: float, high: float) -> InterpolatedProblem:
-        gram, values = self._split(unknowns)
+        formal, (gram, values) = self._formal, self._split(unknowns)
         spectrum, axes = np.linalg.eigh(gram)
         basis = (axes * np.sqrt(np.abs(spectrum)))[:, spectrum >= 1e-9 * spectrum[-1]]
         x = self._x @ basis
         slopes = (self._g @ basis).swapaxes(0, 1) - low * x
         heights = (self._f @ values).T - low / 2 * np.sum(x**2, axis=1) - np.sum(slopes**2, axis=2) / (2 * (high - low))
-        return InterpolatedProblem(x - slopes / (high - low), heights, (low, high), basis[0], self._formal.constants)
+        units, at_the_minimum = np.zeros((UNITS, basis.shape[1])), np.zeros(UNITS)
+        units[self._units] = self._lengths[:, None] * basis
+        at_the_minimum[self._values] = self._L * values[: self._values.sum()]
+        return InterpolatedProblem(
+            x - slopes / (high - low),
+            heights,
+            (low, high),
+            start=formal.initial_point() @ units,
+            minimiser=units[ORIGIN],
+            slopes=formal.gradients_at(0) @ units,
+            values=at_the_minimum[formal.units_of(0)],
+            constants=formal.constants,
+        )
 
     def _solve(self, aim: Vector, limited: Vector, rows: Any) -> tuple[Vector, Vector, float] | None:
         """The unknowns with the highest aim, and the multipliers of the rows and of the limit of 1."""
@@ -183,9 +218,14 @@ class Program:
         return sum((weight * self._row(form) for weight, form in side), self._row(Form()))
 
     def _row(self, form: Form) -> Vector:
-        vectors = form.vectors[:, self._units]
-        minima = [form is each for each in self._minima]
-        return np.concatenate([(vectors.T @ form.matrix @ vectors).ravel(), form.values[self._values], minima])
+        vectors = form.vectors[:, self._units] * self._lengths
+        minima = [self._size_of(form) if form is each else 0.0 for each in self._minima]
+        return np.concatenate(
+            [(vectors.T @ form.matrix @ vectors).ravel(), self._L * form.values[self._values], minima]
+        )
+
+    def _size_of(self, minimum: Form) -> float:
+        return max(np.abs(self._row(part)).max() for part in minimum.least_of) or 1.0
 
     def _dot(self, first: Vector, second: Vector) -> Vector:
         """A row for the inner product of each two vectors."""

@@ -111,8 +111,7 @@ class SmallCase:
         traits = [f"{name} {signs[name]} {value:g}" for name, value in limits.items()]
         if "sigma_sq" in self._constants:
             traits.append("sigma_sq = 0")
-        if self.theorem.covers_a_proximal_term:
-            traits.append("no proximal term")
+        traits.append("no proximal term")
         kind = "convex" if problems.convex else "smooth"
         return f"every sum of n = {problems.n} {kind} components with {', '.join(traits)}"
 
@@ -191,8 +190,10 @@ class SmallCase:
                 f"n = {self.problems.n} with T = {self.T} has {size}, and the limit is {max_size} vectors"
             ) from None
         except NotLinear as reason:
-            place = place_of_fault(reason, otherwise="as a run in another basis shows")
-            raise SarahLabError(f"{lead} it is not linear in its gradients: {reason} ({place}); use refute") from None
+            place = place_of_fault(reason, otherwise=self.theorem.algorithm.name)
+            raise SarahLabError(
+                f"{lead} it is not seen to be linear in its gradients: {reason} ({place}); use refute"
+            ) from None
         except (CannotEnumerate, SarahLabError) as reason:
             raise SarahLabError(f"{lead} {reason}; use refute") from None
 
