@@ -55,8 +55,8 @@ class InterpolatedProblem(ProblemOfAClass):
         tightest = dict.fromkeys(SMOOTHNESS, self.high) | dict.fromkeys(CONVEXITY, max(self.low, 0.0))
         super().__init__(len(self._centres), tightest | dict(constants or {}), convex=self.low >= 0)
         self.d, self.counts = self._start.size, [1] * self.n
-        self._minimiser, self._values = np.zeros(self.d) + minimiser, np.zeros(self.n) + values
-        self._slopes, self.f_star = np.zeros((self.n, self.d)) + slopes, float(self._values.mean())
+        self._minimiser, self._values = np.full(self.d, minimiser, float), np.full(self.n, values, float)
+        self._slopes, self.f_star = np.full((self.n, self.d), slopes, float), float(self._values.mean())
         self._check(tightest)
         arrays = {"centres": self._centres, "heights": self._heights, "curvature": np.array([self.low, self.high])}
         arrays |= {"start": self._start, "minimiser": self._minimiser, "slopes": self._slopes, "values": self._values}

@@ -22,7 +22,7 @@ from sarahlab.solvers.paths import Path
 _ADDING = {np.add, np.subtract, np.negative, np.positive}
 _ARRANGING = {np.copy, np.copyto, np.zeros_like, np.empty_like, np.full_like, np.tile, np.repeat, np.stack, np.vstack}
 _ARRANGING |= {np.concatenate, np.sum, np.mean, np.average, np.shape, np.ndim, np.size, np.roll, np.where}
-_MAKING = set(map(id, (np.array, np.asarray, np.ascontiguousarray, np.zeros, np.ones, np.empty, np.full)))
+_MAKING = {id(make) for make in (np.array, np.asarray, np.ascontiguousarray, np.zeros, np.ones, np.empty, np.full)}
 _plain = np.asarray
 
 
@@ -57,7 +57,7 @@ class _Linear(np.ndarray[Any, Any]):
     def _read(self, *_: Any, **__: Any) -> NoReturn:
         raise NotLinear("it reads the coordinates of its vectors")
 
-    tolist = item = argmax = argmin = argsort = nonzero = round = _read  # type: ignore[assignment]
+    tolist = item = argmax = argmin = argsort = nonzero = round = _read
 
 
 def _linear(vectors: Any) -> Any:
