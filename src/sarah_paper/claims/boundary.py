@@ -104,7 +104,10 @@ def _figure(series: dict[str, Series]) -> "Figure":
         every_m, open_ended = np.unique(points["m"]), points[(points["unit"] == unit) & np.isinf(points["high"])]
         ax.plot(every_m, scale(every_m), color="black")
         ax.plot(open_ended["m"], open_ended["top"], "^", color="0.3")
-    figure.axes[1].set_yscale("log", base=2)
+    if points["top"].max() > 4:
+        figure.axes[1].set_yscale("log", base=2)
+    else:
+        figure.axes[1].set_yscale("linear")
     figure.axes[1].yaxis.set_major_formatter("{x:g}")
     figure.add_to_legend({"the paper's bound": {"color": "black"}})
     if np.isinf(points["high"]).any():
