@@ -275,7 +275,7 @@ def test_the_tutorial_goes_from_a_wrong_lemma_to_the_mended_theorem(lab):
     (file := lab.folder / blocks["python"].splitlines()[0].removeprefix("# ")).write_text(blocks["python"], "utf-8")
     _, *command = shlex.split(blocks["sh"], comments=True)
     output = lab.run(*command, f"--seconds={AMPLE}", script=CLI)
-    assert blocks["text"].removesuffix(" (sampled)\n") in output
+    assert blocks["text"] in output
     measured, bound = map(
         float,
         re.findall(

@@ -117,6 +117,7 @@ def test_the_papers_figures_tables_and_verdicts_keep_their_numbers(lab):
         then, now = (read_exactly(each) for each in (file, lab.folder / "now" / file.name))
         words = ["curve", "note", "uncertainty"]  # names have more settings now, and a list in a cell is text
         if file.stem == "verdicts":
+            now = now[now.claim != "worst_case_step"].reset_index(drop=True)  # of which that store has no runs
             then, now = (rows[~rows.claim.isin(TOO_SMALL_TO_DECIDE)] for rows in (then, now))
         elif file.stem in TOO_SMALL_TO_DECIDE:
             assert set(now.verdict) == {"inconclusive"} and now.note.str.contains(TOO_SMALL_TO_DECIDE[file.stem]).all()

@@ -96,7 +96,8 @@ def test_a_counterexample_is_marked_and_has_its_picture_and_script(browser, lab)
         page.goto(re.sub(r"runs/\w+", "runs", address))
         answers = page.locator('.ag-cell[col-id="tags.`answer`"]')
         answers.first.wait_for()
-        assert set(answers.all_inner_texts()) == {"gd, false: refuted", "gd, true: no counterexample found"}
+        verdicts = {answer.partition("; proved")[0] for answer in answers.all_inner_texts()}
+        assert verdicts == {"gd, false: refuted", "gd, true: no counterexample found"}
 
 
 def test_a_run_that_rose_says_so_and_grouping_outlasts_back(browser, lab):

@@ -14,6 +14,7 @@ from sarahlab.refuting.wording import listed
 from sarahlab.solvers.endings import why_unclear
 
 N, LONGEST, MU = 2, 4, 0.1
+LONGEST_FOR_A_LEMMA = 3  # which has a program for each state
 QUICK_SIZE = 32  # vectors, with which a program takes about a second
 
 
@@ -43,8 +44,9 @@ def smallest_cases(theorem: Theorem, watchdog: Watchdog, deadline: float) -> Sma
     """At the longest step, and with the other settings at their defaults."""
     fixed, step = dict(theorem.fixed), theorem.coverage.step
     given = ({step: "theory"} if step else {}) | dict.fromkeys(theorem.constants.intersection(CONVEXITY), MU) | fixed
+    longest = LONGEST_FOR_A_LEMMA if theorem.bound.is_a_lemma else LONGEST
     proved: list[tuple[SmallCase, WorstCase]] = []
-    for T in [int(given.pop(ITERATIONS))] if isinstance(fixed.get(ITERATIONS), int) else range(1, LONGEST + 1):
+    for T in [int(given.pop(ITERATIONS))] if isinstance(fixed.get(ITERATIONS), int) else range(1, longest + 1):
         if ITERATIONS in given or time.time() > deadline:
             break
         try:
