@@ -98,7 +98,7 @@ class Proposals:
             trial = trial.with_setting(key, self._setting(key))
         return trial.tidied()
 
-    def plain_at_its_limit(self) -> Trial:
+    def plain_at_its_limit(self, method_draws: bool) -> Trial:
         """With the longest step, and perhaps with many components, or a start from which noise alone leads away."""
         trial = self.plain()
         counts = trial.counts * self._pick({1: 3, self._count(): 1})
@@ -112,7 +112,7 @@ class Proposals:
         if self._horizon in self.knobs:
             may_be_long = self._may_be_summed_in_part or self._is_for_a_lemma
             trial = trial.with_setting(self._horizon, self._horizon_of(may_be_long and self._rng.random() < 0.4))
-        return replace(self._new_path(trial), is_sampled=self._may_be_summed_in_part).tidied()
+        return replace(self._new_path(trial), is_sampled=method_draws and self._may_be_summed_in_part).tidied()
 
     def strides_from(self, trial: Trial) -> Iterator[Trial]:
         """The trials that differ from a plain one in one respect, and clearly. Their order is random."""

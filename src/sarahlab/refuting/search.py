@@ -158,7 +158,8 @@ class Search:
     def _climb_from_a_plain_trial(self) -> None:
         """Most mistakes show on two quadratics at the longest step, but some only when noise has built up."""
         rng = self.progress.rng
-        fresh = filter(None, (self._try(self.proposals.plain_at_its_limit()) for _ in range(FRESH_TRIALS)))
+        draws = any(result.total.count > 1 for result in self.progress.best.values())
+        fresh = filter(None, (self._try(self.proposals.plain_at_its_limit(draws)) for _ in range(FRESH_TRIALS)))
         starts = [each for each in fresh if each.share > 0 and not _is_tight(each)]
         if not starts:
             return
