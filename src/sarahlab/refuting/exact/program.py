@@ -89,8 +89,9 @@ class Program:
 
         Nothing limits the noise at w* or the distance of w* from 0. However weakly they act, the solver must see it.
         """
-        on_the_bound = sum(np.abs(np.diag(self._split(side)[0])) for side in self._sides())
-        usual = max(self._strength(side) for side in self._sides()) or 1.0
+        sides = self._sides()
+        on_the_bound = sum(np.abs(np.diag(self._split(side)[0])) for side in sides)
+        usual = max(map(self._strength, sides)) or 1.0
         effects = np.maximum(np.abs(self._x).max(axis=0), np.sqrt(on_the_bound / usual))
         return np.where(effects > 0, effects, 1.0)
 
@@ -105,7 +106,8 @@ class Program:
         It is the dual solution's, plus what that solution's residual amounts to on the largest such problem.
         """
         left, right = self._sides()
-        aim, rows = left - of_the_excess * right, self._stacked(self._necessary(problems))
+        aim = left - right if of_the_excess else left
+        rows = self._stacked(self._necessary(problems))
         if not (solution := self._solve(aim, right, rows)):
             return math.inf
         unknowns, multipliers, share = solution
@@ -121,7 +123,9 @@ class Program:
         (low, high), (left, right) = problems.sufficient, self._sides()
         inside = low + SLACK * (high - low) / 2, high - SLACK * (high - low) / 2
         blocks = [self._curving(self._g[:, i], self._f[:, i], inside) for i in range(problems.n)]
-        rows = self._stacked(blocks + list(self._above_the_floor(inside[1])) * (low < 0))
+        if low < 0:
+            blocks += self._above_the_floor(inside[1])
+        rows = self._stacked(blocks)
         trace = np.append(np.eye(self.size), np.zeros(self._f.shape[2]))
         for aim, limited in ((left, right), (left - right, trace)):
             if solution := self._solve(aim, limited, rows):
